@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Debian packages: installed if the host runs them, only unpacked if they are for a guest."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from .host import ROOT, Error, run
+
+APT_LISTS = Path("/var/lib/apt/lists")
+
+
+def need(*packages: str) -> None:
+    """Installs those of the packages that are missing."""
+    if subprocess.run([ROOT / "tools/need", *packages], stdout=sys.__stderr__).returncode:
+        raise Error(f"tools/need {' '.join(packages)} failed")
+
+
+def _apt(*argv: str, cwd: str | None = None) -> str:
+    """Runs one of apt's unprivileged commands, again with fresh lists if it fails."""
+    try:
+        return run(*argv, cwd=cwd, progress="downloading")
+    except Error:
+        need("--update")
+    try:
+        return run(*argv, cwd=cwd, progress="downloading")
+    except Error as error:
+        raise Error(f"{error}If Debian has just replaced that version, try again.") from None
+
+
+def describe(package: str) -> str:
+    return _apt("apt-cache", "show", "--no-all-versions", package)
+
+
+def with_dependencies(*packages: str) -> list[str]:
+    """The packages, and whatever they depend on that the host lacks."""
+    plan = _apt("apt-get", "install", "--simulate", "--no-install-recommends", *packages)
+    return sorted({*packages, *re.findall(r"^Inst (\S+) \(", plan, re.MULTILINE)})
+
+
+def unpack(folder: Path, *packages: str) -> None:
+    """Puts the packages' files under a folder with a merged /usr. None of their scripts runs."""
+    for name in ("bin", "sbin", "lib"):
+        (folder / "usr" / name).mkdir(parents=True)
+        (folder / name).symlink_to(f"usr/{name}")
+    with tempfile.TemporaryDirectory(dir=folder) as downloads:
+        _apt("apt-get", "download", *packages, cwd=downloads)
+        for archive in sorted(Path(downloads).glob("*.deb")):
+            run("bash", "-o", "pipefail", "-c",
+                'dpkg --fsys-tarfile "$1" | tar -x --keep-directory-symlink -C "$2"',
+                "unpack", archive, folder, progress=f"unpacking {archive.name}")
