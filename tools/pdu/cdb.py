@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Builders for common CDBs."""
+
+from struct import pack
+
+
+def naca(cdb: bytes) -> bytes:
+    """The same fixed-length CDB with NACA set."""
+    return cdb[:-1] + bytes([cdb[-1] | 0x04])
+
+
+def test_unit_ready() -> bytes:
+    return bytes(6)
+
+
+def request_sense(length: int = 252) -> bytes:
+    return pack(">B3xBx", 0x03, length)
+
+
+def inquiry(length: int = 255, page: int | None = None) -> bytes:
+    return pack(">BBBHx", 0x12, page is not None, page or 0, length)
+
+
+def reserve6() -> bytes:
+    return pack(">B5x", 0x16)
+
+
+def release6() -> bytes:
+    return pack(">B5x", 0x17)
+
+
+def mode_sense6(page: int = 0x3F, length: int = 255) -> bytes:
+    return pack(">BxBxBx", 0x1A, page, length)
+
+
+def read_capacity10() -> bytes:
+    return pack(">B9x", 0x25)
+
+
+def read_capacity16(length: int = 32) -> bytes:
+    return pack(">BB8xI2x", 0x9E, 0x10, length)
+
+
+def report_luns(length: int = 4096) -> bytes:
+    return pack(">B5xI2x", 0xA0, length)
+
+
+def read10(lba: int, blocks: int) -> bytes:
+    return pack(">BxIxHx", 0x28, lba, blocks)
+
+
+def write10(lba: int, blocks: int, fua: bool = False) -> bytes:
+    return pack(">BBIxHx", 0x2A, fua << 3, lba, blocks)
+
+
+def read16(lba: int, blocks: int) -> bytes:
+    return pack(">BxQI2x", 0x88, lba, blocks)
+
+
+def write16(lba: int, blocks: int, fua: bool = False) -> bytes:
+    return pack(">BBQI2x", 0x8A, fua << 3, lba, blocks)
+
+
+def write_same16(lba: int, blocks: int, unmap: bool = False) -> bytes:
+    return pack(">BBQI2x", 0x93, unmap << 3, lba, blocks)
+
+
+def write_same32(lba: int, blocks: int) -> bytes:
+    """A CDB long enough to need an AHS."""
+    return pack(">B6xBH2xQ8xI", 0x7F, 0x18, 0x000D, lba, blocks)
+
+
+def compare_and_write(lba: int, blocks: int) -> bytes:
+    return pack(">BxQ3xB2x", 0x89, lba, blocks)
+
+
+def synchronize_cache() -> bytes:
+    return pack(">B9x", 0x35)
+
+
+def persistent_reserve_in(action: int, length: int = 4096) -> bytes:
+    return pack(">BB5xHx", 0x5E, action, length)
+
+
+def persistent_reserve_out(action: int, kind: int = 0, key: int = 0, action_key: int = 0,
+                           aptpl: bool = False) -> tuple[bytes, bytes]:
+    """The CDB and its parameter list."""
+    return pack(">BBB2xIx", 0x5F, action, kind, 24), pack(">QQ4xB3x", key, action_key, aptpl)
