@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Answers and proposals; RFC 7143 6.2. */
+#ifndef _TCMI_NEGOTIATION_H
+#define _TCMI_NEGOTIATION_H
+
+#include "text/keys.h"
+#include "text/refusal.h"
+#include "text/text.h"
+
+#define TCMI_UNKNOWN_KEYS_MAX	1024	/* in one login or text sequence */
+
+/**
+ * struct tcmi_request - the known keys of one complete request
+ * @value: by key, NULL if absent; points into the request's text
+ */
+struct tcmi_request {
+	const char *value[TCMI_KEY_COUNT];
+};
+
+/**
+ * struct tcmi_history - the keys of a login or text sequence so far
+ * @known: BIT_ULL() of each key of the table
+ * @unknown: the names of the others, each terminated
+ * @unknown_count: how many
+ * @answered: how much of @unknown has been answered
+ */
+struct tcmi_history {
+	u64 known;
+	struct tcmi_text unknown;
+	unsigned int unknown_count;
+	size_t answered;
+};
+
+void tcmi_history_init(struct tcmi_history *history);
+void tcmi_history_clear(struct tcmi_history *history);
+
+int tcmi_request_read(struct tcmi_request *request, struct tcmi_history *history,
+		      enum tcmi_stage stage, const char *data, size_t len,
+		      struct tcmi_refusal *refusal);
+
+/**
+ * struct tcmi_negotiation - the parameters of one login
+ * @history: what the initiator has sent
+ * @own: what the target would choose
+ * @result: what holds so far
+ * @proposal: the values of the keys in @proposed
+ * @proposed: BIT_ULL() of each key that the target has proposed
+ * @agreed: BIT_ULL() of each key whose result both sides have spoken for
+ * @discovery: the session is for discovery
+ * @joining: the session exists, so its session-wide results are fixed
+ */
+struct tcmi_negotiation {
+	struct tcmi_history history;
+	struct tcmi_params own;
+	struct tcmi_params result;
+	struct tcmi_params proposal;
+	u64 proposed;
+	u64 agreed;
+	bool discovery;
+	bool joining;
+};
+
+void tcmi_negotiation_start(struct tcmi_negotiation *neg, const struct tcmi_params *settings,
+			    const struct tcmi_params *session, bool discovery);
+int tcmi_negotiation_answer(struct tcmi_negotiation *neg, const struct tcmi_request *request,
+			    struct tcmi_text *out, struct tcmi_refusal *refusal);
+void tcmi_negotiation_declare(struct tcmi_negotiation *neg, struct tcmi_text *out);
+u64 tcmi_negotiation_wanted(const struct tcmi_negotiation *neg, enum tcmi_stage stage);
+bool tcmi_negotiation_propose(struct tcmi_negotiation *neg, enum tcmi_stage stage,
+			      struct tcmi_text *out);
+int tcmi_negotiation_close(struct tcmi_negotiation *neg, enum tcmi_stage stage,
+			   struct tcmi_refusal *refusal);
+
+/**
+ * tcmi_negotiate_text() - answer a Text Request; RFC 7143 6.4
+ * @history: of the sequence; clear it when the sequence ends or is reset
+ * @results: the connection's; takes a new MaxRecvDataSegmentLength. Pass a copy
+ *	to hold that back until the sequence ends.
+ * @data: the request's text, with its continuations joined
+ * @len: its length
+ * @out: takes the answers
+ * @send_targets: set to the value of SendTargets, within @data, or to NULL
+ *
+ * Return: 0; -EPROTO for malformed text or a repeated key, which calls for a
+ * Reject with reason Protocol Error; or -EMSGSIZE or -ENOMEM. A failure leaves
+ * @results alone.
+ */
+int tcmi_negotiate_text(struct tcmi_history *history, struct tcmi_params *results,
+			const char *data, size_t len, struct tcmi_text *out,
+			const char **send_targets);
+
+#endif
