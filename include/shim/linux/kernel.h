@@ -24,4 +24,15 @@
 #define min_t(type, a, b)	min((type)(a), (type)(b))
 #define max_t(type, a, b)	max((type)(a), (type)(b))
 
+static inline char *bin2hex(char *dst, const void *src, size_t count)
+{
+	const u8 *byte = src;
+
+	for (; count--; byte++) {
+		*dst++ = "0123456789abcdef"[*byte >> 4];
+		*dst++ = "0123456789abcdef"[*byte & 15];
+	}
+	return dst;
+}
+
 #endif

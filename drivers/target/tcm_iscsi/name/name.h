@@ -19,18 +19,61 @@ enum tcmi_name_policy {
 /**
  * struct tcmi_name - a valid name and what it is matched by
  * @text: the name as spelt, terminated
- * @hash: of the match key, so the same for equal names
+ * @hash: of the match key, so the same for equal names; it differs from load to load
+ * @policy: the policy that made the key
+ * @key_len: bytes in the match key
+ * @long_key: the match key if it has outgrown @short_key, which ASCII never does
+ * @short_key: the match key otherwise
+ *
+ * Nothing points into the structure, so assignment moves a name to a new owner.
  */
 struct tcmi_name {
 	char text[TCMI_NAME_MAX + 1];
 	u32 hash;
+	u16 policy;
+	u16 key_len;
+	char *long_key;
+	char short_key[TCMI_NAME_MAX];
 };
 
+enum tcmi_name_reason {
+	/* Bad encoding */
+	TCMI_NAME_STRAY_BYTE = 1,
+	TCMI_NAME_CUT_SEQUENCE,
+	TCMI_NAME_OVERLONG,
+	TCMI_NAME_SURROGATE,
+	TCMI_NAME_BEYOND_UNICODE,
+	/* Bad character */
+	TCMI_NAME_CONTROL,
+	TCMI_NAME_SPACE,
+	TCMI_NAME_SLASH,
+	TCMI_NAME_PROHIBITED,
+	TCMI_NAME_UNASSIGNED,
+	/* Bad name */
+	TCMI_NAME_MIXED_DIRECTIONS,
+	TCMI_NAME_EMPTY,
+	TCMI_NAME_TOO_LONG,
+};
+
+/**
+ * struct tcmi_name_fault - why a name was refused
+ * @reason: what is wrong
+ * @offset: where in the name as spelt, in bytes
+ * @value: the code point there; for a bad encoding, the byte
+ *
+ * An empty name and one that is too long have neither @offset nor @value.
+ */
 struct tcmi_name_fault {
-	int reason;
+	enum tcmi_name_reason reason;
 	u32 offset;
 	u32 value;
 };
+
+/* The match key: @name->key_len bytes, not terminated. */
+static inline const char *tcmi_name_key(const struct tcmi_name *name)
+{
+	return name->long_key ?: name->short_key;
+}
 
 int tcmi_name_policy_parse(const char *word);
 const char *tcmi_name_policy_word(enum tcmi_name_policy policy);
