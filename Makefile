@@ -5,9 +5,11 @@
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 KERNEL ?= 6.12
+DRIVER ?= tcm_iscsi
 
 NEED := tools/need
 PYTHON := PYTHONPATH=$(CURDIR)/tools /usr/bin/python3
+VM := $(PYTHON) -m vm
 LINT :=
 
 MAKEFLAGS += --no-print-directory
@@ -15,12 +17,28 @@ MAKEFLAGS += --no-print-directory
 
 .PHONY: all
 all: ## Build tcm_iscsi.ko for the running kernel, or for the one in KDIR=
+	@command -v gcc >/dev/null || $(NEED) gcc
+	@test -d $(KDIR) || test '$(origin KDIR)' != file || $(NEED) linux-headers-$$(uname -r) || :
+	@test -d $(KDIR) || { \
+		echo "There are no kernel headers in $(KDIR). Name others with KDIR=,"; \
+		echo "or try the module in a guest with 'make run'."; exit 1; } >&2
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
+
+.PHONY: python
+python:
+	@test -x /usr/bin/python3 || $(NEED) python3
 
 include $(sort $(wildcard tools/*/rules.mk tests/*/rules.mk))
 
 .PHONY: lint $(LINT)
 lint: $(LINT) ## Run every static check
+
+.PHONY: clean
+clean: ## Remove all that was built here; disk images and ~/.cache/tcm_iscsi stay
+	rm -rf build
+	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
+		-o -name '*.mod.c' -o -name '.*.cmd' -o -name '.*.d' -o -name '*.gcno' \
+		-o -name Module.symvers -o -name modules.order \) -exec rm {} +
 
 .PHONY: help
 help: ## List these goals

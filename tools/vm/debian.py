@@ -37,13 +37,13 @@ def describe(package: str) -> str:
 def with_dependencies(*packages: str) -> list[str]:
     """The packages, and whatever they depend on that the host lacks."""
     plan = _apt("apt-get", "install", "--simulate", "--no-install-recommends", *packages)
-    return sorted({*packages, *re.findall(r"^Inst (\S+) \(", plan, re.MULTILINE)})
+    return sorted({*packages, *re.findall(r"^Inst (\S+)", plan, re.MULTILINE)})
 
 
 def unpack(folder: Path, *packages: str) -> None:
     """Puts the packages' files under a folder with a merged /usr. None of their scripts runs."""
     for name in ("bin", "sbin", "lib"):
-        (folder / "usr" / name).mkdir(parents=True)
+        (folder / "usr" / name).mkdir(parents=True, exist_ok=True)
         (folder / name).symlink_to(f"usr/{name}")
     with tempfile.TemporaryDirectory(dir=folder) as downloads:
         _apt("apt-get", "download", *packages, cwd=downloads)

@@ -24,19 +24,24 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def run(*argv: str | Path, progress: str = "", **options: Any) -> str:
-    """Returns a program's output. With `progress`, reports twice a minute that it still runs."""
+def run(*argv: str | Path, progress: str = "", merge: bool = False, check: bool = True,
+        **options: Any) -> str:
+    """Returns a program's output, with its standard error if `merge` is set.
+
+    With `progress`, reports twice a minute that it still runs.
+    """
     start = time.monotonic()
     with subprocess.Popen(argv, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                          stderr=subprocess.PIPE, text=True, **options) as process:
+                          stderr=subprocess.STDOUT if merge else subprocess.PIPE, text=True,
+                          **options) as process:
         while True:
             try:
                 output, errors = process.communicate(timeout=30 if progress else None)
                 break
             except subprocess.TimeoutExpired:
                 say(f"  {progress}: {time.monotonic() - start:.0f} s")
-    if process.returncode:
-        raise Error(f"{' '.join(map(str, argv))} failed:\n{output}{errors}")
+    if check and process.returncode:
+        raise Error(f"{' '.join(map(str, argv))} failed:\n{output}{errors or ''}")
     return str(output)
 
 

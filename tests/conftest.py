@@ -1,0 +1,183 @@
+# SPDX-License-Identifier: GPL-2.0
+"""One guest for the whole run, and the rule that a test fails if its kernel complains or hangs."""
+
+import functools
+import os
+import signal
+from contextlib import suppress
+
+import pytest
+
+from vm import debian, kbuild, kernels
+from vm.guest import Guest, GuestError
+from vm.host import Error
+from vm.lio import DRIVERS, OURS, Lio
+from vm.qemu import Machine
+
+TIMEOUT = 120
+
+
+class Timeout(BaseException):
+    """Not an Exception, so that the code under test cannot swallow it."""
+
+
+class Rig:
+    """Owns the guest, and boots another when it has failed."""
+
+    def __init__(self, config):
+        self.kernel = config.getoption("kernel")
+        self.driver = DRIVERS[config.getoption("driver")]
+        self.machine = None
+        self.guest = None
+        self.lio = None
+        self.in_use = False  # by the current test
+
+    def prepare(self, driver, kunit):
+        modules = [kbuild.driver(self.kernel)] if driver and self.driver == OURS else []
+        self.machine = Machine(self.kernel, modules + ([kbuild.kunit()] if kunit else []))
+        self.machine.prepare()
+
+    def boot(self):
+        if self.guest and self.guest.failure:
+            self.close()
+        self.guest = self.guest or Guest(self.machine)
+
+    def close(self):
+        if self.guest:
+            self.guest.close()
+        self.guest = self.lio = None
+
+
+RIG = pytest.StashKey[Rig]()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kernel", choices=kernels.NAMES,
+                     default=os.environ.get("KERNEL") or kernels.DEFAULT)
+    parser.addoption("--driver", choices=DRIVERS, default=os.environ.get("DRIVER") or OURS)
+
+
+def pytest_configure(config):
+    config.stash[RIG] = Rig(config)
+    config.add_cleanup(config.stash[RIG].close)
+
+
+def pytest_report_header(config):
+    return f"kernel: {config.stash[RIG].kernel}, driver: {config.stash[RIG].driver}"
+
+
+def uses(items, fixture):
+    return any(fixture in item.fixturenames for item in items)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_collection_modifyitems(config, items):
+    kernel = config.stash[RIG].kernel
+    items[:] = [item for item in items
+                if all(kernel in mark.args for mark in item.iter_markers("kernels"))]
+    last = [item for item in items if item.get_closest_marker("last")]
+    others = [item for item in items if item not in last]
+    yield  # pytest applies the filter
+    chosen = set(items)
+    others = [item for item in others if item in chosen]
+    items[:] = others + [item for item in last if item in chosen or uses(others, "lio")]
+
+
+def pytest_collection_finish(session):
+    if session.config.getoption("collectonly"):
+        return
+    items = session.items
+    packages = {name for item in items for mark in item.iter_markers("needs") for name in mark.args}
+    try:
+        if packages:
+            debian.need(*sorted(packages))
+        if uses(items, "rig"):
+            session.config.stash[RIG].prepare(uses(items, "lio"), uses(items, "kunit_results"))
+    except Error as error:
+        pytest.exit(str(error), pytest.ExitCode.INTERNAL_ERROR)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_call(item):
+    rig, mark = item.config.stash[RIG], item.get_closest_marker("timeout")
+    seconds = (mark.args[0] if mark else TIMEOUT) * (rig.guest.slowness if rig.in_use else 1)
+
+    def expire(*_):
+        raise Timeout(f"the test took over {seconds} s")
+
+    signal.signal(signal.SIGALRM, expire)
+    signal.alarm(seconds)
+    outcome = yield
+    signal.alarm(0)
+    if rig.in_use and outcome.excinfo and outcome.excinfo[0] is Timeout:
+        rig.guest.hung(str(outcome.excinfo[1]))
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    rig = item.config.stash[RIG]
+    if not rig.in_use:
+        return
+    rig.in_use = call.when != "teardown"
+    already_reported = getattr(item, "guest_failure_reported", False)
+    with suppress(GuestError):
+        rig.guest.check()
+    if rig.guest.failure and not already_reported:
+        item.guest_failure_reported = True
+        if not report.failed:
+            report.outcome, report.longrepr = "failed", rig.guest.failure
+            vars(report).pop("wasxfail", None)
+    if report.failed and "GuestError: " not in report.longreprtext:
+        report.sections.append(("kernel log", rig.guest.report()))
+
+
+@pytest.fixture(scope="session")
+def rig(pytestconfig):
+    """For a test that boots guests of its own: `rig.machine` is the one to vary."""
+    return pytestconfig.stash[RIG]
+
+
+def tidy(guest, *steps):
+    """A guest that cannot be put back in order is not handed to the next test."""
+    if guest.failure:
+        return
+    try:
+        for step in steps:
+            step()
+    except Exception as error:
+        guest.failure = guest.failure or f"cannot clean up: {error}"
+        raise
+
+
+@pytest.fixture
+def guest(rig):
+    """The running guest. Its background processes end with the test."""
+    rig.boot()
+    rig.in_use = True
+    rig.guest.mark_log()
+    yield rig.guest
+    tidy(rig.guest, rig.guest.kill_processes)
+
+
+def restore_driver(rig):
+    lio = rig.lio
+    discovery = f"{lio.fabric.path}/discovery_auth"
+    settings = {lio.guest.read(path) for path in lio.guest.find(discovery, "*", "f")}
+    if (lio.driver != rig.driver or lio.parameters or not lio.guest.exists(lio.fabric.path)
+            or settings - {"", "0", "none"}):
+        lio.load(rig.driver)
+
+
+@pytest.fixture
+def lio(rig, guest):
+    """The driver, loaded and empty. What the test configures, or loads instead, is undone."""
+    rig.lio = rig.lio or Lio(guest, rig.driver)
+    yield rig.lio
+    tidy(guest, guest.kill_processes, rig.lio.clear, functools.partial(restore_driver, rig))
+
+
+@pytest.fixture
+def export(lio):
+    """A target that is open to anyone, with 64 MiB of fileio as LUN 0."""
+    return lio.export()
