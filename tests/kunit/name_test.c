@@ -127,6 +127,7 @@ static const struct pair {
 	{ "dot on another letter", "z<0307>", "z" },
 	{ "dot above another mark", "i<0301><0307>", "i<0301>" },
 	{ "order of marks of one class", "a<0301><0308>", "a<0308><0301>" },
+	{ "blocked mark", "<0DD9><094D><0DCF><0DCA>", "<0DDD><094D>" },
 	{ "Cyrillic look-alike", "<0430>", "a" },
 	{ "Punycode", "xn--bcher-kva", "b<00FC>cher" },
 	{ "after a comma", "a,b", "a,c", 0, RFC3722 },

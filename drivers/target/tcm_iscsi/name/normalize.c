@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Unicode normalization (UAX #15) for short strings. A name of 223 bytes grows
- * to 1,333 characters at most, with no more than 222 marks in a row to sort.
+ * to 1,333 characters at most, with no more than 223 marks in a row to sort.
  */
 #include <linux/errno.h>
 #include <linux/slab.h>
