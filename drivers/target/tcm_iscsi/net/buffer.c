@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/mm.h>
+#include <linux/percpu_counter.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+
+#include "net/buffer.h"
+
+#define SPARE_PAGES	(SZ_4M / PAGE_SIZE)
+/* What a session may still take once all pools together hold a quarter of memory. */
+#define RESERVED_PAGES	(SZ_1M / PAGE_SIZE)
+
+/* In all pools, lent or spare. Reuse does not touch it. */
+static struct percpu_counter all_pages;
+
+int tcmi_pools_init(void)
+{
+	return percpu_counter_init(&all_pages, 0, GFP_KERNEL);
+}
+
+void tcmi_pools_exit(void)
+{
+	percpu_counter_destroy(&all_pages);
+}
+
+static bool pool_may_lend(const struct tcmi_pool *pool, unsigned int pages)
+{
+	unsigned long used, total;
+
+	if (pages <= pool->count)
+		return true;
+	used = percpu_counter_read_positive(&all_pages);
+	total = totalram_pages();
+	return used < total / 4 || (used < total / 2 && pool->lent + pages <= RESERVED_PAGES);
+}
+
+static void page_discard(struct page *page)
+{
+	put_page(page);
+	percpu_counter_dec(&all_pages);
+}
+
+static struct page *pool_take_oldest(struct tcmi_pool *pool)
+{
+	struct page *page = pool->spare[pool->first];
+
+	pool->first = (pool->first + 1) % SPARE_PAGES;
+	pool->count--;
+	return page;
+}
+
+static struct page *pool_get(struct tcmi_pool *pool, bool must_not_grow)
+{
+	struct page *page;
+
+	if (pool->count) {
+		/* TCP holds a page until the peer has acknowledged it, oldest first. */
+		if (page_ref_count(pool->spare[pool->first]) == 1) {
+			/* The last holder's reads come before our writes. */
+			smp_mb();
+			return pool_take_oldest(pool);
+		}
+		if (must_not_grow)
+			page_discard(pool_take_oldest(pool));
+	}
+	page = alloc_page(GFP_KERNEL | __GFP_ZERO | __GFP_NOWARN | __GFP_RETRY_MAYFAIL);
+	if (page)
+		percpu_counter_inc(&all_pages);
+	return page;
+}
+
+static void pool_put(struct tcmi_pool *pool, struct page *page)
+{
+	if (unlikely(!pool->spare)) {
+		pool->spare = kmalloc_array(SPARE_PAGES, sizeof(*pool->spare),
+					    GFP_KERNEL | __GFP_NOWARN);
+		if (!pool->spare) {
+			page_discard(page);
+			return;
+		}
+	}
+	if (pool->count == SPARE_PAGES)
+		page_discard(pool_take_oldest(pool));
+	pool->spare[(pool->first + pool->count++) % SPARE_PAGES] = page;
+}
+
+/* Gives the spare pages back to the system. */
+void tcmi_pool_trim(struct tcmi_pool *pool)
+{
+	while (pool->count)
+		page_discard(pool_take_oldest(pool));
+	kfree(pool->spare);
+	pool->spare = NULL;
+}
+
+static void buffer_free_table(struct tcmi_buffer *buf)
+{
+	if (buf->sg != &buf->single)
+		kvfree(buf->sg);
+}
+
+/* Makes room for @size bytes and keeps the contents, also when it fails. */
+int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size)
+{
+	unsigned int i, pages = DIV_ROUND_UP(size, PAGE_SIZE);
+	struct scatterlist *sg = &buf->single;
+	bool tight;
+
+	if (pages <= buf->pages)
+		return 0;
+	if (!pool_may_lend(pool, pages - buf->pages))
+		return -ENOMEM;
+	if (pages > 1) {
+		sg = kvmalloc_array(pages, sizeof(*sg), GFP_KERNEL | __GFP_NOWARN);
+		if (!sg)
+			return -ENOMEM;
+	}
+	sg_init_table(sg, pages);
+	for (i = 0; i < buf->pages; i++)
+		sg_set_page(&sg[i], sg_page(&buf->sg[i]), PAGE_SIZE, 0);
+	if (buf->sg)
+		buffer_free_table(buf);
+	buf->sg = sg;
+
+	tight = percpu_counter_read_positive(&all_pages) >= totalram_pages() / 4;
+	while (buf->pages < pages) {
+		struct page *page = pool_get(pool, tight);
+
+		if (!page)
+			return -ENOMEM;
+		sg_set_page(&sg[buf->pages++], page, PAGE_SIZE, 0);
+		pool->lent++;
+	}
+	return 0;
+}
+
+void tcmi_buffer_release(struct tcmi_buffer *buf, struct tcmi_pool *pool)
+{
+	unsigned int i;
+
+	if (!buf->sg)
+		return;
+	for (i = 0; i < buf->pages; i++)
+		pool_put(pool, sg_page(&buf->sg[i]));
+	pool->lent -= buf->pages;
+	buffer_free_table(buf);
+	buf->sg = NULL;
+	buf->pages = 0;
+}

@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A link's socket: its callbacks, its owner and its end. */
+#include <linux/slab.h>
+#include <net/tcp.h>
+
+#include "net/link.h"
+
+/*
+ * TCP calls back only with the socket locked, by a softirq or by its user. So
+ * once tcmi_link_own() or tcmi_link_close() returns, no call to the previous
+ * owner is under way.
+ */
+static void link_wake(struct sock *sk)
+{
+	struct tcmi_link *link = sk->sk_user_data;
+
+	link->ops->wake(link);
+}
+
+static void link_write_space(struct sock *sk)
+{
+	if (!sk_stream_is_writeable(sk))
+		return;
+	/* TCP sets this again when a send next falls short. */
+	clear_bit(SOCK_NOSPACE, &sk->sk_socket->flags);
+	link_wake(sk);
+}
+
+static int link_address(union tcmi_address *addr, struct socket *sock,
+			int (*getname)(struct socket *sock, struct sockaddr *addr))
+{
+	struct sockaddr_storage name = {};
+	int ret = getname(sock, (struct sockaddr *)&name);
+
+	if (ret < 0)
+		return ret;
+	tcmi_address_set(addr, &name);
+	return 0;
+}
+
+/* Takes over @sock, or releases it and returns NULL. */
+struct tcmi_link *tcmi_link_create(struct socket *sock)
+{
+	struct tcmi_link *link = kzalloc(sizeof(*link), GFP_KERNEL | __GFP_NOWARN);
+
+	if (!link || link_address(&link->local, sock, kernel_getsockname) ||
+	    link_address(&link->peer, sock, kernel_getpeername)) {
+		kfree(link);
+		sock_release(sock);
+		return NULL;
+	}
+	link->sock = sock;
+	link->data_ready = sock->sk->sk_data_ready;
+	link->write_space = sock->sk->sk_write_space;
+	link->state_change = sock->sk->sk_state_change;
+	tcmi_rx_init(&link->rx);
+	return link;
+}
+
+/* The new owner must look for input that came before this call. */
+void tcmi_link_own(struct tcmi_link *link, const struct tcmi_link_ops *ops, void *owner)
+{
+	struct sock *sk = link->sock->sk;
+
+	lock_sock(sk);
+	link->ops = ops;
+	link->owner = owner;
+	sk->sk_user_data = link;
+	sk->sk_data_ready = link_wake;
+	sk->sk_write_space = link_write_space;
+	sk->sk_state_change = link_wake;
+	release_sock(sk);
+}
+
+/* What the socket has taken is still delivered, unless the peer has stopped reading. */
+void tcmi_link_close(struct tcmi_link *link)
+{
+	struct msghdr msg = {};
+	struct sock *sk = link->sock->sk;
+	struct kvec none = {};
+
+	lock_sock(sk);
+	sk->sk_data_ready = link->data_ready;
+	sk->sk_write_space = link->write_space;
+	sk->sk_state_change = link->state_change;
+	sk->sk_user_data = NULL;
+	release_sock(sk);
+
+	if (link->tx.blocked)
+		sock_no_linger(sk);
+	else	/* Unread input would turn the close into a reset. */
+		kernel_recvmsg(link->sock, &msg, &none, 1, SZ_1M, MSG_DONTWAIT | MSG_TRUNC);
+	sock_release(link->sock);
+	tcmi_tx_discard(&link->tx);
+	kfree(link);
+}
+
+struct net *tcmi_link_net(const struct tcmi_link *link)
+{
+	return sock_net(link->sock->sk);
+}
+
+/* Whether the peer has closed or reset the connection. Input may remain. */
+bool tcmi_link_hung_up(const struct tcmi_link *link)
+{
+	return READ_ONCE(link->sock->sk->sk_shutdown) & RCV_SHUTDOWN;
+}
+
+/* A number that changes as the peer's TCP acknowledges our bytes. */
+u32 tcmi_link_acked(const struct tcmi_link *link)
+{
+	return READ_ONCE(tcp_sk(link->sock->sk)->snd_una);
+}

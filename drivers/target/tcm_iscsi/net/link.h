@@ -1,0 +1,182 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A link is a TCP connection that carries PDUs. It never blocks and has no
+ * lock: it has one owner at a time, first a login and then a session.
+ */
+#ifndef _TCMI_LINK_H
+#define _TCMI_LINK_H
+
+#include <linux/bvec.h>
+#include <linux/sizes.h>
+#include <scsi/iscsi_proto.h>
+
+#include "net/address.h"
+#include "net/buffer.h"
+
+#define TCMI_AHS_MAX		(255 * 4)
+/* The longest data segment that can be queued for sending. */
+#define TCMI_SEGMENT_MAX	SZ_256K
+/* The pieces of the longest PDU: unaligned data, its header and its trailer. */
+#define TCMI_PDU_PIECES		(TCMI_SEGMENT_MAX / PAGE_SIZE + 3)
+#define TCMI_TX_PIECES		160
+
+struct sock;
+struct socket;
+struct tcmi_link;
+
+/**
+ * struct tcmi_link_ops - how a link calls its owner
+ * @wake: there may be something to receive, or room to send. Any context.
+ * @header: a header is in and its digest is right. May set the sink.
+ * @pdu: the rest is in too; @intact is false after a data digest error.
+ *
+ * @header and @pdu run with the socket locked, so they may queue PDUs but not
+ * flush or close a link. They return 0 or an error; @pdu may also return
+ * TCMI_RX_PAUSE to leave what follows in the socket.
+ */
+struct tcmi_link_ops {
+	void (*wake)(struct tcmi_link *link);
+	int (*header)(struct tcmi_link *link);
+	int (*pdu)(struct tcmi_link *link, bool intact);
+};
+
+#define TCMI_RX_PAUSE	1
+
+enum tcmi_rx_state {
+	TCMI_RX_BHS,		/* the basic header */
+	TCMI_RX_AHS,		/* additional headers and the header digest */
+	TCMI_RX_DATA,
+	TCMI_RX_TRAILER,	/* padding and the data digest */
+};
+
+/**
+ * struct tcmi_sink - where a data segment goes; cleared for each PDU
+ * @buffer: pages to fill, or NULL for @linear
+ * @linear: memory to fill
+ * @offset: of the next byte in either
+ * @room: bytes still wanted. The rest is checked and dropped.
+ */
+struct tcmi_sink {
+	const struct tcmi_buffer *buffer;
+	u8 *linear;
+	u32 offset;
+	u32 room;
+};
+
+/**
+ * struct tcmi_rx - the PDU that is being received
+ * @state: the part that is being received
+ * @left: bytes missing from that part
+ * @next: where they go, unless they are data
+ * @data_len: DataSegmentLength
+ * @crc: of the data so far
+ * @sink: where the data goes
+ * @bytes: received on this link; wraps
+ * @hdr: the basic header
+ * @ahs: directly after @hdr, the additional headers and the digest
+ * @trailer: padding and the data digest
+ */
+struct tcmi_rx {
+	enum tcmi_rx_state state;
+	u32 left;
+	u8 *next;
+	u32 data_len;
+	u32 crc;
+	struct tcmi_sink sink;
+	u32 bytes;
+	struct iscsi_hdr hdr;
+	u8 ahs[TCMI_AHS_MAX + ISCSI_CRC_LEN];
+	u8 trailer[ISCSI_PAD_LEN + ISCSI_CRC_LEN];
+};
+
+/**
+ * struct tcmi_tx - PDUs queued for one send
+ * @first: the first piece that the socket has not taken whole
+ * @count: pieces in use; each holds a reference to its page
+ * @bytes: in the pieces from @first on
+ * @scratch: the page that takes headers and other copies
+ * @scratch_used: bytes of it
+ * @blocked: the socket is full, and will wake the owner
+ * @error: a PDU could not be queued whole, so the stream is broken
+ * @marked_left: with urgent framing, unsent bytes of the first PDU
+ * @pieces: the stream
+ */
+struct tcmi_tx {
+	unsigned int first;
+	unsigned int count;
+	size_t bytes;
+	struct page *scratch;
+	u32 scratch_used;
+	bool blocked;
+	int error;
+	u32 marked_left;
+	struct bio_vec pieces[TCMI_TX_PIECES];
+};
+
+/**
+ * struct tcmi_link - a TCP connection
+ * @sock: the socket
+ * @ops: the owner's; the socket lock guards the change of owner
+ * @owner: for the owner's use
+ * @local: the address that the peer reached
+ * @peer: its own address
+ * @header_digest: CRC32C follows each header
+ * @data_digest: CRC32C follows each data segment
+ * @urgent: the first byte of each PDU is sent as urgent data
+ * @data_ready: the socket's own callback
+ * @write_space: likewise
+ * @state_change: likewise
+ * @rx: the receiving half
+ * @tx: the sending half
+ */
+struct tcmi_link {
+	struct socket *sock;
+	const struct tcmi_link_ops *ops;
+	void *owner;
+	union tcmi_address local;
+	union tcmi_address peer;
+	bool header_digest;
+	bool data_digest;
+	bool urgent;
+	void (*data_ready)(struct sock *sk);
+	void (*write_space)(struct sock *sk);
+	void (*state_change)(struct sock *sk);
+	struct tcmi_rx rx;
+	struct tcmi_tx tx;
+};
+
+struct tcmi_link *tcmi_link_create(struct socket *sock);
+void tcmi_link_own(struct tcmi_link *link, const struct tcmi_link_ops *ops, void *owner);
+void tcmi_link_close(struct tcmi_link *link);
+struct net *tcmi_link_net(const struct tcmi_link *link);
+bool tcmi_link_hung_up(const struct tcmi_link *link);
+u32 tcmi_link_acked(const struct tcmi_link *link);
+
+void tcmi_rx_init(struct tcmi_rx *rx);
+int tcmi_rx_run(struct tcmi_link *link, size_t budget);
+
+void tcmi_tx_pdu(struct tcmi_link *link, void *hdr, const void *data, u32 len);
+void tcmi_tx_pdu_pages(struct tcmi_link *link, void *hdr, const struct tcmi_buffer *buf,
+		       u32 offset, u32 len);
+int tcmi_tx_send(struct tcmi_link *link, size_t len, int flags);
+int tcmi_tx_flush(struct tcmi_link *link, bool more);
+void tcmi_tx_discard(struct tcmi_tx *tx);
+
+/* Whether one more PDU may be queued. */
+static inline bool tcmi_tx_has_room(const struct tcmi_link *link)
+{
+	return !link->tx.blocked && link->tx.count + TCMI_PDU_PIECES <= TCMI_TX_PIECES;
+}
+
+static inline u32 tcmi_padding(u32 len)
+{
+	return -len & (ISCSI_PAD_LEN - 1);
+}
+
+/* What follows a data segment of @len bytes. */
+static inline u32 tcmi_trailer_len(const struct tcmi_link *link, u32 len)
+{
+	return tcmi_padding(len) + (len && link->data_digest ? ISCSI_CRC_LEN : 0);
+}
+
+#endif

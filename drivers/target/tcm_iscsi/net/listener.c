@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/kthread.h>
+#include <linux/nsproxy.h>
+#include <linux/slab.h>
+#include <net/ip.h>
+#include <net/tcp.h>
+
+#include "net/listener.h"
+
+#define ACCEPT_BATCH	16
+#define ACCEPT_RETRY	(HZ / 10)
+
+/**
+ * struct tcmi_listener - a listening socket
+ * @node: in listeners
+ * @users: portals that share it
+ * @addr: where it listens
+ * @sock: the socket, which pins its network namespace
+ * @data_ready: the socket's own callback
+ * @accept: takes new connections
+ * @retry: runs @accept again after a failure, which no callback would
+ */
+struct tcmi_listener {
+	struct list_head node;
+	unsigned int users;
+	union tcmi_address addr;
+	struct socket *sock;
+	void (*data_ready)(struct sock *sk);
+	struct kthread_work accept;
+	struct kthread_delayed_work retry;
+};
+
+/* Guards the list and each listener's users. */
+static DEFINE_MUTEX(listeners_lock);
+static LIST_HEAD(listeners);
+
+static struct kthread_worker *accept_worker;
+static void (*accept_socket)(struct socket *sock);
+
+/* @accepted runs on @worker and takes over each new socket. */
+void tcmi_listeners_init(struct kthread_worker *worker, void (*accepted)(struct socket *sock))
+{
+	accept_worker = worker;
+	accept_socket = accepted;
+}
+
+static void listener_data_ready(struct sock *sk)
+{
+	struct tcmi_listener *listener;
+
+	/* A new connection inherits this callback until it is accepted. */
+	if (sk->sk_state != TCP_LISTEN)
+		return;
+	read_lock_bh(&sk->sk_callback_lock);
+	listener = sk->sk_user_data;
+	if (listener)
+		kthread_queue_work(accept_worker, &listener->accept);
+	read_unlock_bh(&sk->sk_callback_lock);
+}
+
+static void hook(struct sock *sk, void *user_data, void (*data_ready)(struct sock *sk))
+{
+	write_lock_bh(&sk->sk_callback_lock);
+	sk->sk_user_data = user_data;
+	WRITE_ONCE(sk->sk_data_ready, data_ready);
+	write_unlock_bh(&sk->sk_callback_lock);
+}
+
+static void accept_batch(struct tcmi_listener *listener)
+{
+	struct socket *sock;
+	int i, err;
+
+	for (i = 0; i < ACCEPT_BATCH; i++) {
+		err = kernel_accept(listener->sock, &sock, O_NONBLOCK);
+		if (err) {
+			if (err != -EAGAIN)
+				kthread_queue_delayed_work(accept_worker, &listener->retry,
+							   ACCEPT_RETRY);
+			return;
+		}
+		hook(sock->sk, NULL, listener->data_ready);
+		accept_socket(sock);
+	}
+	kthread_queue_delayed_work(accept_worker, &listener->retry, 0);
+}
+
+static void accept_work(struct kthread_work *work)
+{
+	accept_batch(container_of(work, struct tcmi_listener, accept));
+}
+
+static void retry_work(struct kthread_work *work)
+{
+	accept_batch(container_of(work, struct tcmi_listener, retry.work));
+}
+
+static void listener_free(struct tcmi_listener *listener)
+{
+	hook(listener->sock->sk, NULL, listener->data_ready);
+	/* In this order: accept queues retry, and retry queues only itself. */
+	kthread_cancel_work_sync(&listener->accept);
+	kthread_cancel_delayed_work_sync(&listener->retry);
+	sock_release(listener->sock);
+	kfree(listener);
+}
+
+static struct tcmi_listener *listener_create(const union tcmi_address *addr)
+{
+	struct tcmi_listener *listener;
+	struct sock *sk;
+	int err;
+
+	listener = kzalloc(sizeof(*listener), GFP_KERNEL);
+	if (!listener)
+		return ERR_PTR(-ENOMEM);
+	listener->addr = *addr;
+	kthread_init_work(&listener->accept, accept_work);
+	kthread_init_delayed_work(&listener->retry, retry_work);
+
+	/* Unlike a kernel socket, this one and its children pin the namespace. */
+	err = sock_create(addr->sa.sa_family, SOCK_STREAM, IPPROTO_TCP, &listener->sock);
+	if (err) {
+		kfree(listener);
+		return ERR_PTR(err);
+	}
+	sk = listener->sock->sk;
+	sock_set_reuseaddr(sk);
+	/* Lets wildcard and specific addresses share a port; the closest one accepts. */
+	sock_set_reuseport(sk);
+	/* A saved configuration may be restored before its address is up. */
+	ip_sock_set_freebind(sk);
+	/* Inherited, so that they hold from a connection's first byte. */
+	tcp_sock_set_nodelay(sk);
+	sock_set_flag(sk, SOCK_URGINLINE);
+
+	listener->data_ready = sk->sk_data_ready;
+	hook(sk, listener, listener_data_ready);
+	err = kernel_bind(listener->sock, &listener->addr.sa, sizeof(listener->addr)) ?:
+	      kernel_listen(listener->sock, SOMAXCONN);
+	if (err) {
+		listener_free(listener);
+		return ERR_PTR(err);
+	}
+	list_add(&listener->node, &listeners);
+	return listener;
+}
+
+/* Listens on @addr in the caller's network namespace. */
+struct tcmi_listener *tcmi_listener_get(const union tcmi_address *addr)
+{
+	struct tcmi_listener *listener;
+
+	mutex_lock(&listeners_lock);
+	list_for_each_entry(listener, &listeners, node)
+		if (net_eq(sock_net(listener->sock->sk), current->nsproxy->net_ns) &&
+		    tcmi_address_equal(&listener->addr, addr))
+			goto found;
+	listener = listener_create(addr);
+found:
+	if (!IS_ERR(listener))
+		listener->users++;
+	mutex_unlock(&listeners_lock);
+	return listener;
+}
+
+/* Connections that were accepted stay open. */
+void tcmi_listener_put(struct tcmi_listener *listener)
+{
+	mutex_lock(&listeners_lock);
+	if (!--listener->users) {
+		list_del(&listener->node);
+		listener_free(listener);
+	}
+	mutex_unlock(&listeners_lock);
+}

@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Cuts the TCP stream into PDUs. One pass over the socket's queue takes in any
+ * number of them, and copies each data segment once, to where it will be used.
+ */
+#include <linux/crc32c.h>
+#include <net/tcp.h>
+#include <trace/events/tcm_iscsi.h>
+
+#include "compat.h"
+#include "net/link.h"
+#include "net/urgent.h"
+
+static_assert(offsetof(struct tcmi_rx, ahs) == offsetof(struct tcmi_rx, hdr) + ISCSI_HDR_LEN);
+
+static void expect(struct tcmi_rx *rx, enum tcmi_rx_state state, void *next, u32 len)
+{
+	rx->state = state;
+	rx->next = next;
+	rx->left = len;
+}
+
+void tcmi_rx_init(struct tcmi_rx *rx)
+{
+	expect(rx, TCMI_RX_BHS, &rx->hdr, ISCSI_HDR_LEN);
+}
+
+static int header_done(struct tcmi_link *link)
+{
+	struct tcmi_rx *rx = &link->rx;
+	u32 ahs_len = rx->hdr.hlength * 4;
+
+	/* RFC 7143 7.8: the length may be wrong too, so the next PDU cannot be found. */
+	if (link->header_digest &&
+	    ~crc32c(~0, &rx->hdr, ISCSI_HDR_LEN + ahs_len) != get_unaligned_le32(rx->ahs + ahs_len))
+		return -EBADMSG;
+
+	trace_tcmi_pdu_in(&link->peer.sa, &rx->hdr);
+	rx->data_len = ntoh24(rx->hdr.dlength);
+	rx->crc = ~0;
+	rx->sink = (struct tcmi_sink){};
+	expect(rx, TCMI_RX_DATA, NULL, rx->data_len);
+	return link->ops->header(link);
+}
+
+static int pdu_done(struct tcmi_link *link)
+{
+	struct tcmi_rx *rx = &link->rx;
+	u32 padding = tcmi_padding(rx->data_len);
+	bool intact = true;
+
+	if (link->data_digest && rx->data_len) {
+		if (padding)
+			rx->crc = crc32c(rx->crc, rx->trailer, padding);
+		intact = ~rx->crc == get_unaligned_le32(rx->trailer + padding);
+	}
+	tcmi_rx_init(rx);
+	return link->ops->pdu(link, intact);
+}
+
+/* Moves on from a complete part to the next one that has any bytes. */
+static int next_part(struct tcmi_link *link)
+{
+	struct tcmi_rx *rx = &link->rx;
+	int err;
+
+	switch (rx->state) {
+	case TCMI_RX_BHS:
+		expect(rx, TCMI_RX_AHS, rx->ahs,
+		       rx->hdr.hlength * 4 + (link->header_digest ? ISCSI_CRC_LEN : 0));
+		if (rx->left)
+			return 0;
+		fallthrough;
+	case TCMI_RX_AHS:
+		err = header_done(link);
+		if (err || rx->left)
+			return err;
+		fallthrough;
+	case TCMI_RX_DATA:
+		expect(rx, TCMI_RX_TRAILER, rx->trailer, tcmi_trailer_len(link, rx->data_len));
+		if (rx->left)
+			return 0;
+		fallthrough;
+	default:
+		return pdu_done(link);
+	}
+}
+
+/* Takes up to @len bytes of a data segment. Returns how many, or an error. */
+static int take_data(struct tcmi_link *link, const struct sk_buff *skb, u32 offset, u32 len)
+{
+	struct tcmi_sink *sink = &link->rx.sink;
+	u8 unwanted[256], *to = unwanted;
+
+	if (likely(sink->room)) {
+		len = min(len, sink->room);
+		if (sink->buffer) {
+			len = tcmi_page_span(sink->offset, len);
+			to = tcmi_buffer_at(sink->buffer, sink->offset);
+		} else {
+			to = sink->linear + sink->offset;
+		}
+		sink->offset += len;
+		sink->room -= len;
+	} else if (link->data_digest) {
+		len = min_t(u32, len, sizeof(unwanted));
+	} else {
+		return len;
+	}
+	if (skb_copy_bits(skb, offset, to, len))
+		return -EFAULT;
+	if (link->data_digest)
+		link->rx.crc = crc32c(link->rx.crc, to, len);
+	return len;
+}
+
+static int take_framing(struct tcmi_rx *rx, const struct sk_buff *skb, u32 offset, u32 len)
+{
+	if (skb_copy_bits(skb, offset, rx->next, len))
+		return -EFAULT;
+	rx->next += len;
+	return len;
+}
+
+static int take_skb(read_descriptor_t *desc, struct sk_buff *skb, unsigned int offset, size_t len)
+{
+	struct tcmi_link *link = desc->arg.data;
+	struct tcmi_rx *rx = &link->rx;
+	u32 taken = 0;
+	int ret;
+
+	if (!desc->count)
+		return 0;
+	while (taken < len && !desc->error) {
+		u32 part = min_t(u32, len - taken, rx->left);
+
+		if (rx->state == TCMI_RX_DATA)
+			ret = take_data(link, skb, offset + taken, part);
+		else
+			ret = take_framing(rx, skb, offset + taken, part);
+		if (ret < 0) {
+			desc->error = ret;
+			break;
+		}
+		taken += ret;
+		rx->left -= ret;
+		if (!rx->left)
+			desc->error = next_part(link);
+	}
+	rx->bytes += taken;
+	desc->count = desc->error ? 0 : desc->count - min_t(size_t, desc->count, taken);
+	return taken;
+}
+
+/**
+ * tcmi_rx_run() - hand the owner the PDUs that have arrived
+ * @link: the link
+ * @budget: about how many bytes to take
+ *
+ * Return: 0 if the socket is empty and will wake the owner, TCMI_RX_PAUSE if
+ * input may remain, -ECONNRESET at the end of the stream, -EBADMSG after a
+ * header digest error, or the owner's error.
+ */
+int tcmi_rx_run(struct tcmi_link *link, size_t budget)
+{
+	read_descriptor_t desc = { .arg.data = link, .count = budget };
+	struct sock *sk = link->sock->sk;
+	int ret = 0;
+
+	if (skb_queue_empty_lockless(&sk->sk_receive_queue) && !tcmi_link_hung_up(link))
+		return 0;
+
+	lock_sock(sk);
+	tcmi_urgent_pass_mark(sk);
+	tcp_read_sock(sk, &desc, take_skb);
+	if (!desc.count)
+		ret = desc.error ?: TCMI_RX_PAUSE;
+	else if (tcmi_link_hung_up(link))
+		ret = -ECONNRESET;
+	release_sock(sk);
+	return ret;
+}

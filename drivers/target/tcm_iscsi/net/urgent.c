@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-2.0
+/* draft-wakeley-iscsi-msgbndry-00, for connections that have negotiated it. */
+#include <linux/mm.h>
+#include <linux/net.h>
+
+#include "net/link.h"
+#include "net/urgent.h"
+
+/* Section 3.2: a lost header should hide no more than a few segments. */
+#define SEGMENTS_PER_PDU	4
+#define MARKED_DATA_MAX		SZ_32K
+
+/* Marks the PDUs queued from now on. Returns the longest Data-In segment to send. */
+u32 tcmi_urgent_start(struct tcmi_link *link)
+{
+	u32 mss = READ_ONCE(tcp_sk(link->sock->sk)->mss_cache);
+
+	link->urgent = true;
+	link->tx.marked_left = link->tx.bytes;
+	return clamp_t(u32, round_down(SEGMENTS_PER_PDU * mss, SZ_512), SZ_512, MARKED_DATA_MAX);
+}
+
+/* The length of the PDU at the head of the queue, whose header is in one piece. */
+static u32 first_pdu_len(const struct tcmi_link *link)
+{
+	const struct bio_vec *piece = &link->tx.pieces[link->tx.first];
+	const struct iscsi_hdr *hdr = page_address(piece->bv_page) + piece->bv_offset;
+	u32 data_len = ntoh24(hdr->dlength);
+
+	return ISCSI_HDR_LEN + (link->header_digest ? ISCSI_CRC_LEN : 0) + data_len +
+	       tcmi_trailer_len(link, data_len);
+}
+
+/* Sends a PDU's first byte or the rest of it: TCP marks the last byte of a send. */
+int tcmi_urgent_send(struct tcmi_link *link)
+{
+	struct tcmi_tx *tx = &link->tx;
+	u32 left = tx->marked_left ?: first_pdu_len(link);
+	int ret;
+
+	if (tx->marked_left)
+		ret = tcmi_tx_send(link, left, 0);
+	else
+		ret = tcmi_tx_send(link, 1, MSG_OOB | MSG_MORE);
+	if (ret > 0)
+		tx->marked_left = left - ret;
+	return ret;
+}

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <net/net_namespace.h>
+
+#include "node/access.h"
+
+struct tcmi_discovery_auth tcmi_discovery_auth;
+
+/*
+ * Decides a login by its names and addresses. Returns 0, or an error with
+ * @refusal filled in; for a redirect, route->tpg says where to.
+ */
+int tcmi_route_find(struct tcmi_route *route, const struct tcmi_visitor *visitor,
+		    const struct tcmi_name *target_name, bool new_session,
+		    struct tcmi_refusal *refusal)
+{
+	const struct tcmi_target *target = tcmi_target_find(target_name);
+	struct tcmi_tpg *tpg;
+
+	if (!target)
+		return tcmi_refuse(refusal, TCMI_LOGIN_NOT_FOUND, "no such target");
+	if (!tcmi_portal_find(target, visitor->net, visitor->local, &tpg))
+		return tcmi_refuse(refusal, TCMI_LOGIN_NOT_FOUND,
+				   "the target has no portal on this address");
+	route->tpg = tpg;
+	if (!tcmi_prefixes_match(tpg->sources, visitor->peer))
+		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
+				   "the address is not in allowed_sources of TPG %u", tpg->tag);
+	if (!tpg->enabled)
+		return tcmi_refuse(refusal, TCMI_LOGIN_UNAVAILABLE, "TPG %u is disabled", tpg->tag);
+
+	route->acl = tcmi_acl_find(tpg, visitor->name);
+	if (route->acl && !tcmi_prefixes_match(route->acl->sources, visitor->peer))
+		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
+				   "the address is not in allowed_sources of the ACL");
+	/* A front portal needs no ACLs of its own. */
+	if (tpg->redirect && new_session)
+		return tcmi_refuse(refusal, TCMI_LOGIN_MOVED_TEMPORARILY, "redirected");
+	if (!route->acl && !tpg->attribs.generate_node_acls)
+		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
+				   "TPG %u has no ACL for this initiator", tpg->tag);
+	return 0;
+}
+
+static bool tpg_is_visible(const struct tcmi_tpg *tpg, const struct tcmi_visitor *visitor)
+{
+	const struct tcmi_acl *acl;
+
+	if (!tpg->enabled && tpg->attribs.tpg_enabled_sendtargets)
+		return false;
+	if (!tcmi_prefixes_match(tpg->sources, visitor->peer))
+		return false;
+	acl = tcmi_acl_find(tpg, visitor->name);
+	if (acl)
+		return tcmi_prefixes_match(acl->sources, visitor->peer);
+	return tpg->attribs.generate_node_acls || tpg->attribs.demo_mode_discovery;
+}
+
+/* The address at which @visitor can reach @portal, if there is one. */
+static bool portal_address(union tcmi_address *addr, const struct tcmi_portal *portal,
+			   const struct tcmi_target *target, const struct tcmi_visitor *visitor)
+{
+	struct tcmi_tpg *tpg;
+
+	if (!net_eq(portal->net, visitor->net))
+		return false;
+	*addr = portal->addr;
+	if (!tcmi_address_is_any(addr))
+		return true;
+
+	*addr = *visitor->local;
+	if (addr->sa.sa_family == AF_INET)
+		addr->in.sin_port = tcmi_address_port(&portal->addr);
+	else
+		addr->in6.sin6_port = tcmi_address_port(&portal->addr);
+	/* A closer portal takes that address, and is listed for it. */
+	return tcmi_portal_find(target, portal->net, addr, &tpg) == portal;
+}
+
+static void list_tpg(struct tcmi_text *out, const struct tcmi_visitor *visitor,
+		     const struct tcmi_tpg *tpg)
+{
+	const char *next = tpg->advertised, *item;
+	const struct tcmi_portal *portal;
+	union tcmi_address addr;
+	size_t len;
+
+	if (next) {
+		while (tcmi_list_next(&next, &item, &len))
+			tcmi_text_add(out, "TargetAddress", "%.*s,%u", (int)len, item, tpg->tag);
+		return;
+	}
+	list_for_each_entry(portal, &tpg->portals, node)
+		if (portal_address(&addr, portal, tpg->target, visitor))
+			tcmi_text_add(out, "TargetAddress", "%pISpc,%u", &addr.sa, tpg->tag);
+}
+
+/* Adds the SendTargets record of @target, if @visitor may see it; RFC 7143 appendix C. */
+void tcmi_list_target(struct tcmi_text *out, const struct tcmi_visitor *visitor,
+		      const struct tcmi_target *target)
+{
+	size_t before_name = out->len, after_name;
+	const struct tcmi_tpg *tpg;
+
+	lockdep_assert_held(&tcmi_nodes_lock);
+	tcmi_text_add(out, "TargetName", "%s", target->name.text);
+	after_name = out->len;
+	list_for_each_entry(tpg, &target->tpgs, node)
+		if (tpg_is_visible(tpg, visitor))
+			list_tpg(out, visitor, tpg);
+	if (out->len == after_name)
+		out->len = before_name;
+}

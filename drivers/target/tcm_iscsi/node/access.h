@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Who may see which target, and who may log in to it. */
+#ifndef _TCMI_ACCESS_H
+#define _TCMI_ACCESS_H
+
+#include "node/acl.h"
+#include "text/refusal.h"
+#include "text/text.h"
+
+/**
+ * struct tcmi_discovery_auth - discovery_auth/, under tcmi_nodes_lock
+ * @enforce: enforce_discovery_auth
+ * @credentials: the other files
+ */
+struct tcmi_discovery_auth {
+	u32 enforce;
+	struct tcmi_credentials credentials;
+};
+
+extern struct tcmi_discovery_auth tcmi_discovery_auth;
+
+/**
+ * struct tcmi_visitor - an initiator on one connection
+ * @name: who it says it is
+ * @net: the connection's network namespace
+ * @local: the address that it reached
+ * @peer: its own address
+ */
+struct tcmi_visitor {
+	const struct tcmi_name *name;
+	const struct net *net;
+	const union tcmi_address *local;
+	const union tcmi_address *peer;
+};
+
+/**
+ * struct tcmi_route - where a login leads; valid while tcmi_nodes_lock is held
+ * @tpg: the TPG
+ * @acl: the explicit ACL, or NULL for a generated one
+ */
+struct tcmi_route {
+	struct tcmi_tpg *tpg;
+	struct tcmi_acl *acl;
+};
+
+int tcmi_route_find(struct tcmi_route *route, const struct tcmi_visitor *visitor,
+		    const struct tcmi_name *target_name, bool new_session,
+		    struct tcmi_refusal *refusal);
+void tcmi_list_target(struct tcmi_text *out, const struct tcmi_visitor *visitor,
+		      const struct tcmi_target *target);
+
+#endif

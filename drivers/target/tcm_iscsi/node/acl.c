@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/hashtable.h>
+#include <linux/slab.h>
+
+#include "node/acl.h"
+
+/* Generated ACLs that a TPG keeps after their last session. */
+#define CACHED_ACLS_MAX	4096
+
+/* The explicit ACLs of all TPGs. */
+static DEFINE_HASHTABLE(acls_by_name, 13);
+
+static u32 acl_key(const struct tcmi_tpg *tpg, const struct tcmi_name *name)
+{
+	return name->hash + tpg->serial;
+}
+
+void tcmi_acl_set_defaults(struct se_node_acl *se_acl)
+{
+	tcmi_acl_of(se_acl)->attribs = (struct tcmi_acl_attribs){
+		.authentication = TCMI_AUTH_INHERIT,
+		.dataout_timeout = 3,
+		.dataout_timeout_retries = 5,
+		.default_erl = READ_ONCE(tcmi_tpg_of(se_acl->se_tpg)->attribs.default_erl),
+		.nopin_timeout = 15,
+		.nopin_response_timeout = 30,
+	};
+}
+
+/* Peers choose the names of generated ACLs, so the cache needs a bound. */
+int tcmi_acl_may_cache(struct se_portal_group *se_tpg)
+{
+	struct se_node_acl *se_acl;
+	unsigned int generated = 0;
+
+	lockdep_assert_held(&se_tpg->acl_node_mutex);
+	if (!READ_ONCE(tcmi_tpg_of(se_tpg)->attribs.cache_dynamic_acls))
+		return false;
+	list_for_each_entry(se_acl, &se_tpg->acl_node_list, acl_list)
+		generated += se_acl->dynamic_node_acl;
+	return generated <= CACHED_ACLS_MAX;
+}
+
+struct tcmi_acl *tcmi_acl_find(const struct tcmi_tpg *tpg, const struct tcmi_name *name)
+{
+	struct tcmi_acl *acl;
+
+	lockdep_assert_held(&tcmi_nodes_lock);
+	hash_for_each_possible(acls_by_name, acl, hash, acl_key(tpg, name))
+		if (acl->se_acl.se_tpg == &tpg->se_tpg && tcmi_name_equal(&acl->name, name))
+			return acl;
+	return NULL;
+}
+
+/* Makes a new or generated @acl explicit. Fails with -EEXIST for an equivalent name. */
+int tcmi_acl_add(struct tcmi_acl *acl, const char *name)
+{
+	struct tcmi_tpg *tpg = tcmi_tpg_of(acl->se_acl.se_tpg);
+	struct tcmi_acl *existing;
+	int err;
+
+	err = tcmi_node_name_init(&acl->name, "ACL", name);
+	if (err)
+		return err;
+
+	down_write(&tcmi_nodes_lock);
+	existing = tcmi_acl_find(tpg, &acl->name);
+	if (existing) {
+		tcmi_node_name_clash("ACL", &acl->name, &existing->name);
+	} else {
+		WRITE_ONCE(acl->serial, tcmi_node_serial());
+		hash_add(acls_by_name, &acl->hash, acl_key(tpg, &acl->name));
+	}
+	up_write(&tcmi_nodes_lock);
+	if (!existing)
+		return 0;
+	tcmi_name_destroy(&acl->name);
+	return -EEXIST;
+}
+
+/* Stops new logins. The caller then ends its sessions, for which the core waits. */
+void tcmi_acl_remove(struct tcmi_acl *acl)
+{
+	down_write(&tcmi_nodes_lock);
+	hash_del(&acl->hash);
+	up_write(&tcmi_nodes_lock);
+	tcmi_credentials_wipe(&acl->credentials);
+	tcmi_name_destroy(&acl->name);
+	kfree(acl->sources);
+}

@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* ACLs: what one initiator may do in one TPG. */
+#ifndef _TCMI_ACL_H
+#define _TCMI_ACL_H
+
+#include "node/tpg.h"
+
+#define TCMI_AUTH_INHERIT	(-1)
+
+/* The numbers in acls/NAME/attrib/, each named for its file. */
+struct tcmi_acl_attribs {
+	s32 authentication;
+	u32 dataout_timeout;
+	u32 dataout_timeout_retries;
+	u32 default_erl;
+	u32 nopin_timeout;
+	u32 nopin_response_timeout;
+	u32 random_datain_pdu_offsets;
+	u32 random_datain_seq_offsets;
+	u32 random_r2t_offsets;
+};
+
+/**
+ * struct tcmi_acl - an ACL; the target core allocates and frees it
+ * @se_acl: the core's part, which must come first. Its queue_depth is ours to set.
+ * @attribs: see there; a single one may be read without the lock
+ * @sessions: how many it has, under the TPG's attach_lock
+ * @serial: 0 for a generated ACL, which uses none of the fields below
+ * @hash: in the table of names
+ * @name: as the administrator typed it
+ * @sources: allowed_sources
+ * @credentials: auth/ and extra_credentials
+ * @stats_group: its directory in fabric_statistics
+ */
+struct tcmi_acl {
+	struct se_node_acl se_acl;
+	struct tcmi_acl_attribs attribs;
+	unsigned int sessions;
+	u64 serial;
+	struct hlist_node hash;
+	struct tcmi_name name;
+	struct tcmi_prefixes *sources;
+	struct tcmi_credentials credentials;
+	struct config_group stats_group;
+};
+
+static inline struct tcmi_acl *tcmi_acl_of(struct se_node_acl *se_acl)
+{
+	return container_of(se_acl, struct tcmi_acl, se_acl);
+}
+
+/* Callbacks for the target core. */
+void tcmi_acl_set_defaults(struct se_node_acl *se_acl);
+int tcmi_acl_may_cache(struct se_portal_group *se_tpg);
+
+int tcmi_acl_add(struct tcmi_acl *acl, const char *name);
+void tcmi_acl_remove(struct tcmi_acl *acl);
+struct tcmi_acl *tcmi_acl_find(const struct tcmi_tpg *tpg, const struct tcmi_name *name);
+
+#endif

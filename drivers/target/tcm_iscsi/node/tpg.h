@@ -1,0 +1,107 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Target portal groups and their portals. */
+#ifndef _TCMI_TPG_H
+#define _TCMI_TPG_H
+
+#include "net/prefix.h"
+#include "node/target.h"
+#include "text/credentials.h"
+#include "text/keys.h"
+
+#define TCMI_DEPTH_MAX		512	/* commands in a session's window */
+#define TCMI_LOGIN_TIMEOUT	15	/* seconds, until a TPG says otherwise */
+
+/* The numbers in tpgt_N/attrib/, each named for its file. */
+struct tcmi_tpg_attribs {
+	u32 authentication;
+	u32 login_timeout;
+	u32 generate_node_acls;
+	u32 default_cmdsn_depth;
+	u32 cache_dynamic_acls;
+	u32 demo_mode_write_protect;
+	u32 prod_mode_write_protect;
+	u32 demo_mode_discovery;
+	u32 default_erl;
+	u32 t10_pi;
+	u32 fabric_prot_type;
+	u32 tpg_enabled_sendtargets;
+	u32 login_keys_workaround;
+	u32 netif_timeout;
+	u32 redirect_permanent;
+	u32 emulate_aca;
+	u32 urgent_framing;
+};
+
+/**
+ * struct tcmi_tpg - a target portal group; owned by its configfs directory
+ * @se_tpg: the target core's part
+ * @target: its target
+ * @node: in the target's tpgs
+ * @serial: never used for another TPG or ACL, so it can be kept without a pin
+ * @tag: the portal group tag
+ * @enabled: logins are admitted
+ * @pins: sessions and finishing logins; tcmi_tpg_remove() waits for them
+ * @attach_lock: serializes the adding and removing of the core's sessions,
+ *	whose handling of generated ACLs races with itself
+ * @portals: its portals
+ * @attribs: see there; a single one may be read without the lock
+ * @sources: allowed_sources
+ * @redirect: redirect_address, or NULL
+ * @advertised: advertised_addresses with commas between, or NULL
+ * @settings: param/
+ * @credentials: for generated ACLs
+ */
+struct tcmi_tpg {
+	struct se_portal_group se_tpg;
+	struct tcmi_target *target;
+	struct list_head node;
+	u64 serial;
+	u16 tag;
+	bool enabled;
+	atomic_t pins;
+	struct mutex attach_lock;	/* see above */
+	struct list_head portals;
+	struct tcmi_tpg_attribs attribs;
+	struct tcmi_prefixes *sources;
+	char *redirect;
+	char *advertised;
+	struct tcmi_settings settings;
+	struct tcmi_credentials credentials;
+};
+
+/**
+ * struct tcmi_portal - an address of a TPG; owned by its configfs directory
+ * @se_np: the target core's part
+ * @node: in the TPG's portals
+ * @net: the network namespace of its creator, which @listener pins
+ * @addr: its address
+ * @listener: the socket behind it
+ */
+struct tcmi_portal {
+	struct se_tpg_np se_np;
+	struct list_head node;
+	struct net *net;
+	union tcmi_address addr;
+	struct tcmi_listener *listener;
+};
+
+static inline struct tcmi_tpg *tcmi_tpg_of(struct se_portal_group *se_tpg)
+{
+	return container_of(se_tpg, struct tcmi_tpg, se_tpg);
+}
+
+u64 tcmi_node_serial(void);
+
+struct tcmi_tpg *tcmi_tpg_create(struct tcmi_target *target, u16 tag);
+void tcmi_tpg_set_enabled(struct tcmi_tpg *tpg, bool enabled);
+void tcmi_tpg_pin(struct tcmi_tpg *tpg);
+void tcmi_tpg_unpin(struct tcmi_tpg *tpg);
+bool tcmi_tpg_wait_unpinned(struct tcmi_tpg *tpg, long timeout);
+void tcmi_tpg_remove(struct tcmi_tpg *tpg);
+
+struct tcmi_portal *tcmi_portal_create(struct tcmi_tpg *tpg, const char *name);
+void tcmi_portal_remove(struct tcmi_portal *portal);
+struct tcmi_portal *tcmi_portal_find(const struct tcmi_target *target, const struct net *net,
+				     const union tcmi_address *local, struct tcmi_tpg **tpg);
+
+#endif

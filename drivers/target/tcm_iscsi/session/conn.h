@@ -1,0 +1,142 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A connection of a session. The session's lock guards it, and its work item frees it. */
+#ifndef _TCMI_CONN_H
+#define _TCMI_CONN_H
+
+#include "net/link.h"
+#include "session/session.h"
+#include "session/task.h"
+
+/* Reject reasons and events that <scsi/iscsi_proto.h> misnames or lacks. */
+#define TCMI_REJECT_INVALID_DATA_ACK	0x08
+#define TCMI_REJECT_INVALID_FIELD	0x09
+#define TCMI_REJECT_NO_RESOURCES	0x0a
+#define TCMI_ASYNC_TASKS_TERMINATED	5
+
+struct tcmi_exchange;
+
+enum tcmi_conn_state {
+	TCMI_CONN_LIVE,		/* in full-feature phase */
+	TCMI_CONN_FAILED,	/* lost, and not yet logged out; level 2 keeps its commands */
+	TCMI_CONN_RETIRED,	/* logged out for recovery: its commands may be reassigned */
+	TCMI_CONN_CLOSED,	/* its tasks are cancelled; some may be in a backend yet */
+};
+
+/**
+ * struct tcmi_liveness - what the watchdog remembers of a connection
+ * @rx_bytes: received when it last looked
+ * @tx_acked: acknowledged by the peer's TCP when it last looked
+ * @heard: when the peer last sent anything
+ * @progress: when it last sent or accepted anything
+ * @drained: when the send side last moved, or had no need to
+ * @data: when write data last came, or could not have
+ * @pinged: a NOP-In of ours awaits a sign of life
+ * @logout_by: when the peer's time to log out ends, or 0
+ */
+struct tcmi_liveness {
+	u32 rx_bytes;
+	u32 tx_acked;
+	unsigned long heard;
+	unsigned long progress;
+	unsigned long drained;
+	unsigned long data;
+	bool pinged;
+	unsigned long logout_by;
+};
+
+/**
+ * struct tcmi_conn - a connection
+ * @node: in the session's conns
+ * @sess: its session
+ * @state: only ever advances
+ * @cid: the initiator's name for it
+ * @local: the address that the peer reached
+ * @peer: its own address
+ * @link: open while live, and after that only for @farewell; else NULL
+ * @params: the results of its login and of later Text Requests
+ * @tx_limit: the longest Data-In segment to send
+ * @stat_sn: the next StatSN
+ * @exp_stat_sn: the first one that is not acknowledged
+ * @tasks: how many are allegiant to it
+ * @incoming: the task that the arriving PDU belongs to, or NULL
+ * @send: tasks with PDUs to send
+ * @throttled: how many of them throttle receiving
+ * @unacked: at recovery levels 1 and 2, answered tasks in StatSN order
+ * @notices: how many of its tasks are notices
+ * @ping: a NOP-In that asks for an answer is due
+ * @ack_asked: @stat_sn when the last one was sent
+ * @logout: the request that is answered when this connection has drained
+ * @farewell: a last response is owed on this connection, so @link stays open
+ * @expires: when a failed or retired connection is given up
+ * @exchange: a Text Request sequence that is under way, or NULL
+ * @liveness: for the watchdog
+ */
+struct tcmi_conn {
+	struct list_head node;
+	struct tcmi_session *sess;
+	enum tcmi_conn_state state;
+	u16 cid;
+	union tcmi_address local;
+	union tcmi_address peer;
+	struct tcmi_link *link;
+	struct tcmi_params params;
+	u32 tx_limit;
+	u32 stat_sn;
+	u32 exp_stat_sn;
+	unsigned int tasks;
+	struct tcmi_task *incoming;
+	struct list_head send;
+	unsigned int throttled;
+	struct list_head unacked;
+	unsigned int notices;
+	bool ping;
+	u32 ack_asked;
+	struct tcmi_task *logout;
+	bool farewell;
+	unsigned long expires;
+	struct tcmi_exchange *exchange;
+	struct tcmi_liveness liveness;
+};
+
+#define tcmi_for_each_live_conn(conn, sess) \
+	list_for_each_entry(conn, &(sess)->conns, node) \
+		for_each_if((conn)->state == TCMI_CONN_LIVE)
+
+/* conn.c */
+struct tcmi_conn *tcmi_conn_find(struct tcmi_session *sess, u16 cid);
+unsigned int tcmi_conn_count_live(struct tcmi_session *sess);
+void tcmi_conn_set_limits(struct tcmi_conn *conn);
+void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault);
+void tcmi_conn_fail(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why);
+void tcmi_conn_retire(struct tcmi_conn *conn, const struct tcmi_task *spared);
+void tcmi_conn_close(struct tcmi_conn *conn, const struct tcmi_task *spared, bool lost);
+bool tcmi_conn_keeps_session(const struct tcmi_conn *conn);
+void tcmi_conn_settle(struct tcmi_conn *conn);
+
+/* request.c */
+extern const struct tcmi_link_ops tcmi_conn_link_ops;
+bool tcmi_conn_receive(struct tcmi_conn *conn);
+
+/* response.c */
+void tcmi_task_send(struct tcmi_task *task);
+void tcmi_task_unqueue(struct tcmi_task *task);
+void tcmi_stamp_window(struct tcmi_conn *conn, void *hdr);
+void tcmi_stamp_status(struct tcmi_task *task, void *hdr);
+void tcmi_conn_ask_for_ack(struct tcmi_conn *conn);
+void tcmi_conn_acknowledge(struct tcmi_conn *conn, u32 exp_stat_sn);
+void tcmi_conn_resend_status(struct tcmi_conn *conn, const struct iscsi_snack *snack);
+void tcmi_fence_advance(struct tcmi_session *sess);
+bool tcmi_conn_send(struct tcmi_conn *conn);
+
+/* nop.c, text.c and logout.c */
+int tcmi_nop_header(struct tcmi_conn *conn);
+void tcmi_nop_emit(struct tcmi_conn *conn);
+int tcmi_text_header(struct tcmi_conn *conn);
+void tcmi_exchange_end(struct tcmi_conn *conn);
+int tcmi_logout_header(struct tcmi_conn *conn);
+
+/* watchdog.c */
+void tcmi_liveness_init(struct tcmi_conn *conn);
+void tcmi_watchdog_run(struct work_struct *work);
+
+#endif

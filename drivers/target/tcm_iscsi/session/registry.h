@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* All sessions, and what an administrator can do to many at once. */
+#ifndef _TCMI_REGISTRY_H
+#define _TCMI_REGISTRY_H
+
+#include "session/session.h"
+
+struct tcmi_session *tcmi_registry_add(struct tcmi_session *sess);
+void tcmi_registry_remove(struct tcmi_session *sess);
+struct tcmi_session *tcmi_registry_find(u16 tsih);
+struct tcmi_session *tcmi_registry_next(struct tcmi_session *prev, const struct tcmi_tpg *tpg,
+					const struct tcmi_acl *acl);
+
+/*
+ * Visits the sessions of @tpg and @acl, either of which may be NULL for all.
+ * @sess is referenced but not locked, and may be detached by the time it is.
+ * Whoever leaves the loop early must put @sess.
+ */
+#define tcmi_for_each_session(sess, tpg, acl) \
+	for (sess = NULL; (sess = tcmi_registry_next(sess, tpg, acl));)
+
+/* From its return on, no command of those sessions starts. It does not wait for the rest. */
+void tcmi_sessions_close(const struct tcmi_tpg *tpg, const struct tcmi_acl *acl);
+/* Applies a new queue depth or new timeouts of @acl. */
+void tcmi_sessions_retune(const struct tcmi_acl *acl);
+
+/* cpus_allowed_list. A new mask also moves the sessions that exist. */
+void tcmi_sessions_get_cpus(struct cpumask *mask);
+int tcmi_sessions_set_cpus(const struct cpumask *mask);
+
+#endif

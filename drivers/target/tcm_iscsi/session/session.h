@@ -1,0 +1,194 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A session in full-feature phase. One mutex guards it with all its connections
+ * and tasks, and one work item does its receiving and sending in turns. Nothing
+ * that holds the mutex waits for a peer or a backend.
+ */
+#ifndef _TCMI_SESSION_H
+#define _TCMI_SESSION_H
+
+#include <linux/hashtable.h>
+#include <linux/kref.h>
+#include <linux/llist.h>
+#include <linux/workqueue.h>
+
+#include "net/buffer.h"
+#include "node/acl.h"
+#include "session/window.h"
+
+struct tcmi_conn;
+struct tcmi_nexus;
+struct tcmi_task;
+
+enum tcmi_session_state {
+	TCMI_SESSION_ACTIVE,	/* takes requests and connections */
+	TCMI_SESSION_ENDING,	/* waits for backends to return its commands */
+	TCMI_SESSION_DETACHED,	/* gone from the core and the registry; may owe a response */
+	TCMI_SESSION_DEAD,	/* only references keep it */
+};
+
+/* Since login. The bytes are those of SCSI data. */
+struct tcmi_session_counters {
+	u64 commands;
+	u64 responses;
+	u64 read_bytes;
+	u64 written_bytes;
+	u32 digest_errors;
+	u32 timeouts;
+};
+
+/**
+ * struct tcmi_session - a session
+ * @ref: one for being alive, and one for each outsider that is looking at it
+ * @lock: guards everything here that changes, and all connections and tasks
+ * @state: only ever advances
+ * @work: takes the turns
+ * @cpu: where @work runs
+ * @returned: tasks that other threads have handed back; the one lock-free way in
+ * @watchdog: checks for progress, see watchdog.c
+ * @watching: @watchdog is due within a second
+ * @busy: there has been a request since @watchdog last ran
+ * @drained: woken when the session or one of its connections has no tasks left
+ * @funeral: frees the session
+ * @id: unique since the module was loaded, but for wrapping
+ * @tsih: unique among the registered sessions
+ * @isid: the initiator's part of the session's name
+ * @name: the initiator, as it spelt itself
+ * @alias: InitiatorAlias as sent, so escape it
+ * @born: when it logged in, in seconds since the epoch
+ * @discovery: it is a discovery session
+ * @by_name: in the registry
+ * @tpg: pinned. NULL for discovery and once detached.
+ * @acl: held through the core's session. NULL when @tpg is.
+ * @nexus: the SCSI side. NULL for discovery.
+ * @observed: the observer has been told of it
+ * @observer_data: for the observer's use
+ * @params: the results of the leading login
+ * @conns: connections in every state
+ * @window: the CmdSN window
+ * @tasks: all its tasks, oldest first
+ * @by_itt: those that the initiator can refer to
+ * @immediate: how many of them were sent for immediate delivery
+ * @held: tasks whose PDUs wait behind a response fence
+ * @fence_sent: a fenced response awaits acknowledgment
+ * @strays_until: until when Data-Out may come for a transfer that has ended
+ * @pool: its pages
+ * @counters: for the administrator
+ */
+struct tcmi_session {
+	struct kref ref;
+	struct mutex lock;	/* see above */
+	enum tcmi_session_state state;
+	struct work_struct work;
+	int cpu;
+	struct llist_head returned;
+	struct delayed_work watchdog;
+	bool watching;
+	bool busy;
+	wait_queue_head_t drained;
+	struct rcu_work funeral;
+
+	u32 id;
+	u16 tsih;
+	u8 isid[6];
+	struct tcmi_name name;
+	char *alias;
+	time64_t born;
+	bool discovery;
+	struct hlist_node by_name;
+	struct tcmi_tpg *tpg;
+	struct tcmi_acl *acl;
+	struct tcmi_nexus *nexus;
+	bool observed;
+	void *observer_data;
+	struct tcmi_params params;
+
+	struct list_head conns;
+	struct tcmi_window window;
+	struct list_head tasks;
+	DECLARE_HASHTABLE(by_itt, 6);
+	unsigned int immediate;
+	struct list_head held;
+	bool fence_sent;
+	u64 strays_until;
+	struct tcmi_pool pool;
+	struct tcmi_session_counters counters;
+};
+
+/**
+ * struct tcmi_scsi_ops - how a normal session calls the SCSI layer, under its lock
+ * @attach: registers with the core under the given ACL name; sets nexus and acl
+ * @detach: undoes that, once no commands are left
+ * @free: frees the nexus; called without the lock
+ * @advance: starts what has been waiting; called in each turn
+ * @watch: checks @conn's transfers, once a second; returns false if they stall
+ * @command: the header of a SCSI Command is in
+ * @management: the header of a Task Management Function Request is in
+ * @data_header: the header of a Data-Out is in
+ * @data: the rest of it is
+ * @snack: a SNACK for data or R2Ts, or a DataACK, is in
+ */
+struct tcmi_scsi_ops {
+	int (*attach)(struct tcmi_session *sess, const char *acl_name);
+	void (*detach)(struct tcmi_session *sess);
+	void (*free)(struct tcmi_session *sess);
+	void (*advance)(struct tcmi_session *sess);
+	bool (*watch)(struct tcmi_conn *conn);
+	int (*command)(struct tcmi_conn *conn);
+	int (*management)(struct tcmi_conn *conn);
+	int (*data_header)(struct tcmi_conn *conn);
+	void (*data)(struct tcmi_conn *conn, bool intact);
+	void (*snack)(struct tcmi_conn *conn);
+};
+
+/**
+ * struct tcmi_session_observer - who shows normal sessions to the administrator
+ * @added: called before the final Login Response is sent
+ * @removed: called once after @added, while tpg and acl are still set
+ *
+ * Both run in the session's work item without its lock, and may sleep.
+ */
+struct tcmi_session_observer {
+	void (*added)(struct tcmi_session *sess);
+	void (*removed)(struct tcmi_session *sess);
+};
+
+extern const struct tcmi_scsi_ops *tcmi_scsi;
+
+int tcmi_sessions_init(const struct tcmi_scsi_ops *scsi,
+		       const struct tcmi_session_observer *observer);
+void tcmi_sessions_exit(void);
+
+struct tcmi_session *tcmi_session_alloc(void);
+void tcmi_session_put(struct tcmi_session *sess);
+void tcmi_session_kick(struct tcmi_session *sess);
+void tcmi_session_watch(struct tcmi_session *sess, unsigned long delay);
+void tcmi_session_end(struct tcmi_session *sess, struct tcmi_task *farewell);
+
+/* These take the lock themselves. */
+void tcmi_session_close(struct tcmi_session *sess);
+void tcmi_session_request_logout(struct tcmi_session *sess);
+
+static inline void tcmi_session_get(struct tcmi_session *sess)
+{
+	kref_get(&sess->ref);
+}
+
+/* For an outsider that has changed the session: the next turn acts on it. */
+static inline void tcmi_session_unlock_and_kick(struct tcmi_session *sess)
+{
+	tcmi_session_kick(sess);
+	mutex_unlock(&sess->lock);
+}
+
+static inline u32 tcmi_session_param(const struct tcmi_session *sess, enum tcmi_key key)
+{
+	return sess->params.value[key];
+}
+
+static inline u32 tcmi_session_erl(const struct tcmi_session *sess)
+{
+	return tcmi_session_param(sess, TCMI_KEY_ERL);
+}
+
+#endif

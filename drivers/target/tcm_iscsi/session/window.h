@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Command numbering: requests are delivered in CmdSN order; RFC 7143 4.2.2.1. */
+#ifndef _TCMI_WINDOW_H
+#define _TCMI_WINDOW_H
+
+#include <linux/bitmap.h>
+#include <linux/list.h>
+
+#include "node/tpg.h"
+
+struct tcmi_task;
+
+/**
+ * struct tcmi_window - a session's CmdSN window
+ * @exp: ExpCmdSN
+ * @max: MaxCmdSN, which never goes back
+ * @told: the last MaxCmdSN that was sent
+ * @depth: how many numbered tasks the session may have
+ * @used: how many it has, of those before @exp
+ * @early: tasks after a hole, in CmdSN order
+ * @seen: by CmdSN modulo its size, the numbers from @exp on that are no holes
+ */
+struct tcmi_window {
+	u32 exp;
+	u32 max;
+	u32 told;
+	u32 depth;
+	u32 used;
+	struct list_head early;
+	DECLARE_BITMAP(seen, TCMI_DEPTH_MAX);
+};
+
+void tcmi_window_init(struct tcmi_window *window, u32 cmd_sn, u32 depth);
+u32 tcmi_window_open(struct tcmi_window *window);
+bool tcmi_window_awaits(const struct tcmi_window *window, u32 cmd_sn);
+void tcmi_window_enter(struct tcmi_window *window, struct tcmi_task *task);
+void tcmi_window_plug(struct tcmi_window *window, u32 cmd_sn);
+void tcmi_window_unplug(struct tcmi_window *window, u32 cmd_sn);
+void tcmi_window_deliver(struct tcmi_window *window);
+
+#endif
