@@ -211,9 +211,10 @@ class Connection(Wire):
         raise ProtocolError(f"the target never leaves stage {csg}")
 
     def owed(self) -> dict[str, Value]:
-        """Agreeable answers to the target's open proposals."""
-        return {key: value.split(",")[0] if key in KEYS else "NotUnderstood"
-                for key, value in self._proposals.items() if key not in self.ours}
+        """Agreeable answers to the target's open proposals. From a list, None is preferred."""
+        lists = {key: value.split(",") for key, value in self._proposals.items()}
+        return {key: "NotUnderstood" if key not in KEYS else "None" if "None" in items else items[0]
+                for key, items in lists.items() if key not in self.ours}
 
     def authenticate(self, first: Mapping[str, Value], nsg: int = Stage.OPERATIONAL,
                      **fields: Any) -> LoginResponse:
