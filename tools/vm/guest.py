@@ -21,8 +21,8 @@ from .host import Error
 
 # The first line of a warning, oops, lock-up or sanitizer's report. A peer's text can appear in
 # the log, but never at the start of a line.
-_COMPLAINT = re.compile(
-    r"^(?:\[[^]]*\] *)*(?:BUG:|WARNING:|Oops|UBSAN:|ODEBUG:|kernel BUG|Kernel panic|"
+COMPLAINT = re.compile(
+    r"^(?:\[[^]]*\] *)*(?:BUG[: ]|WARNING:|Oops|UBSAN:|ODEBUG:|kernel BUG|Kernel panic|"
     r"general protection fault|watchdog: BUG|INFO: task .* blocked|rcu: INFO: .* stall|"
     r"INFO: trying to register non-static key|Out of memory: Kill|-+\[ cut here).*", re.MULTILINE)
 
@@ -270,7 +270,7 @@ class Guest:
         self._fetch_log()
         lines, self._log_checked = self._log[self._log_checked:], len(self._log)
         # The console has what an overflow of the log may have lost.
-        if complaint := _COMPLAINT.search("\n".join([*lines, self._console()])):
+        if complaint := COMPLAINT.search("\n".join([*lines, self._console()])):
             raise self._fail(f"the kernel complained: {complaint[0]}")
 
     def hung(self, reason: str) -> GuestError:

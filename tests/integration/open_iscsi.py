@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The kernel's own initiator and its daemon, in the same guest as the target."""
+
+import time
+from contextlib import contextmanager
+
+INITIATOR = "iqn.2026-01.org.example:open-iscsi"
+PORTAL = "127.0.0.1:3260"
+SESSIONS = "/sys/class/iscsi_session"
+
+
+def until(guest, condition, what):
+    deadline = time.monotonic() + 30 * guest.slowness
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+class OpenIscsi:
+    """iscsid runs until the test ends."""
+
+    def __init__(self, guest):
+        self.guest = guest
+        guest.write("/etc/iscsi/initiatorname.iscsi", f"InitiatorName={INITIATOR}\n", create=True)
+        self.configure({})
+        guest.run("modprobe", "--all", "crc32c", "iscsi_tcp", "sd_mod")
+        guest.start("iscsid", "--foreground")
+        until(guest, lambda: "ISCSIADM_ABSTRACT" in guest.read("/proc/net/unix"), "iscsid")
+
+    def configure(self, settings):
+        """Replaces iscsid.conf, which the next discovery copies into its records."""
+        text = "".join(f"{name} = {value}\n" for name, value in settings.items())
+        self.guest.write("/etc/iscsi/iscsid.conf", text, create=True)
+
+    def discover(self, portal=PORTAL):
+        """Returns lines such as "127.0.0.1:3260,1 iqn..."."""
+        return self.guest.run("iscsiadm", "-m", "discovery", "-t", "sendtargets",
+                              "-p", portal).stdout.splitlines()
+
+    def _disk(self):
+        for session in self.guest.listdir(SESSIONS):
+            for path in self.guest.find(f"{SESSIONS}/{session}/device", "target*/*/block/*"):
+                device = f"/dev/{path.rpartition('/')[2]}"
+                if self.guest.exists(device):
+                    return device
+
+    def negotiated(self, name):
+        """A setting of the only connection, such as "header_digest"."""
+        (connection,) = self.guest.find("/sys/class/iscsi_connection", "*")
+        return self.guest.read(f"{connection}/{name}")
+
+    @contextmanager
+    def session(self, target, portal=PORTAL):
+        """Logs in to a discovered target and gives the path of its disk."""
+        node = ("iscsiadm", "-m", "node", "-T", target, "-p", portal)
+        self.guest.run(*node, "--login")
+        try:
+            yield until(self.guest, self._disk, "the disk")
+        except BaseException:
+            if not self.guest.failure and self.guest.run(*node, "--logout", check=False).status:
+                self.guest.hung("open-iscsi cannot log out")
+            raise
+        self.guest.run(*node, "--logout")

@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-2.0
+"""libiscsi's conformance suite, iscsi-test-cu, against this driver and the in-tree one."""
+
+import re
+import subprocess
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from vm.lio import IN_TREE, TARGET
+
+pytestmark = pytest.mark.needs("libiscsi-bin")
+
+# The suite sends one command at a time and often sleeps, so parts run side by side, each on a
+# target of its own.
+PARTS = 6
+
+# The core decides these. Documentation/testing.rst gives each cause.
+CORE_FAILURES = {
+    "CompareAndWrite.Simple", "CompareAndWrite.Miscompare",
+    "ReceiveCopyResults.CopyStatus",
+    *(f"Verify{size}.{case}" for size in (10, 16) for case in ("VerifyProtect", "Dpo", "Mismatch")),
+    *(f"iSCSIResiduals.{command}Residuals"
+      for command in ("Write10", "Write12", "Write16", "WriteVerify10", "WriteVerify16")),
+}
+
+# It asserts on the reply to a request that it has not yet sent.
+BROKEN_CASES = {"iSCSITMF.LUNResetSimpleAsync"}
+
+# Allowed only when the in-tree driver is the one under test.
+IN_TREE_FAILURES = {"iSCSIdatasn.iSCSIDataSnInvalid", "Reserve6.Logout", "Reserve6.ITNexusLoss"}
+
+
+def all_cases():
+    listing = subprocess.run(["iscsi-test-cu", "--list"], capture_output=True, text=True).stdout
+    return re.findall(r"^ALL\.(\w+\..+)$", listing, re.MULTILINE)
+
+
+def verdict(text):
+    """CUnit calls a case that skips itself passed."""
+    if re.search(r"^ +1\. \S+:\d+ +- ", text, re.MULTILINE) or "passed" not in text:
+        return "failed"
+    return "skipped" if "[SKIPPED]" in text.partition("passed")[0] else "passed"
+
+
+@contextmanager
+def quiet_console(guest):
+    """The core logs thousands of refused commands, and the serial port is slow."""
+    levels = guest.read("/proc/sys/kernel/printk")
+    guest.write("/proc/sys/kernel/printk", 1)
+    yield
+    guest.write("/proc/sys/kernel/printk", levels)
+
+
+def run_cases(lio, cases, folder):
+    """Returns each case's verdict and output. The cases of a suite stay together and in order."""
+    suites = list(dict.fromkeys(case.partition(".")[0] for case in cases))
+    parts = [[case for case in cases if case.partition(".")[0] in suites[number::PARTS]]
+             for number in range(min(PARTS, len(suites)))]
+    urls = [lio.export(name=f"{TARGET}{number}").url for number in range(len(parts))]
+    with ExitStack() as stack:
+        processes = []
+        for number, (part, url) in enumerate(zip(parts, urls)):
+            processes.append(stack.enter_context(subprocess.Popen(
+                ["stdbuf", "-oL", "iscsi-test-cu", "--dataloss", "--verbose",
+                 # It works through its list from the end.
+                 "--test=" + ",".join(f"ALL.{case}" for case in reversed(part)), url],
+                stdout=stack.enter_context(open(folder / str(number), "wb")),
+                stderr=subprocess.STDOUT)))
+            stack.callback(processes[-1].kill)
+        for process in processes:
+            process.wait()
+    results = {}
+    for number, part in enumerate(parts):
+        output = (folder / str(number)).read_text(errors="replace")
+        texts = re.split(r"^ +Test: ", output, flags=re.MULTILINE)[1:]
+        ran = [text.partition(" ...")[0] for text in texts]
+        assert ran == [case.partition(".")[2] for case in part], output[-2000:]
+        results.update((case, (verdict(text), text)) for case, text in zip(part, texts))
+    return results
+
+
+def having(results, *verdicts):
+    return [case for case, (result, _) in results.items() if result in verdicts]
+
+
+@pytest.mark.timeout(400)
+def test_passes_all_that_the_in_tree_driver_passes(guest, lio, tmp_path):
+    cases = all_cases()
+    assert len(cases) >= 230
+    allowed = CORE_FAILURES | BROKEN_CASES | (IN_TREE_FAILURES if lio.driver == IN_TREE else set())
+
+    with quiet_console(guest):
+        ours = run_cases(lio, cases, tmp_path)
+        # Where we pass, the in-tree driver cannot do better, so it runs only the rest.
+        lio.load(IN_TREE)
+        theirs = run_cases(lio, having(ours, "failed", "skipped"), tmp_path)
+
+    print({name: len(having(ours, name)) for name in ("passed", "skipped", "failed")})
+    worse = set(having(theirs, "passed")) - (allowed & IN_TREE_FAILURES)
+    unexplained = set(having(ours, "failed")) - allowed
+    if wrong := sorted(worse | unexplained):
+        pytest.fail("\n".join(f"{case}: {ours[case][0]}; in-tree: {theirs[case][0]}\n"
+                              f"{ours[case][1][:1500]}" for case in wrong), pytrace=False)
