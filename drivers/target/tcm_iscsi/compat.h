@@ -16,6 +16,13 @@
 #include <asm/unaligned.h>
 #endif
 
+/* Newer driver cores pass const pointers to the methods of a class. */
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 4, 0)
+#define TCMI_SYSFS_CONST const
+#else
+#define TCMI_SYSFS_CONST
+#endif
+
 /* Older cores always submit in the caller's thread. */
 static inline void tcmi_submit_directly(struct target_core_fabric_ops *ops)
 {

@@ -88,3 +88,19 @@ void tcmi_acl_remove(struct tcmi_acl *acl)
 	tcmi_name_destroy(&acl->name);
 	kfree(acl->sources);
 }
+
+/*
+ * For an ACL that the core is about to delete. Until it does, it would hand the
+ * ACL to a login that asks for a generated one of that name, and then wait for
+ * a session that nobody ends.
+ */
+void tcmi_acl_withdraw(struct tcmi_acl *acl)
+{
+	struct tcmi_tpg *tpg = tcmi_tpg_of(acl->se_acl.se_tpg);
+
+	mutex_lock(&tpg->attach_lock);
+	mutex_lock(&tpg->se_tpg.acl_node_mutex);
+	list_del_init(&acl->se_acl.acl_list);
+	mutex_unlock(&tpg->se_tpg.acl_node_mutex);
+	mutex_unlock(&tpg->attach_lock);
+}

@@ -55,6 +55,7 @@ int tcmi_acl_may_cache(struct se_portal_group *se_tpg);
 
 int tcmi_acl_add(struct tcmi_acl *acl, const char *name);
 void tcmi_acl_remove(struct tcmi_acl *acl);
+void tcmi_acl_withdraw(struct tcmi_acl *acl);
 struct tcmi_acl *tcmi_acl_find(const struct tcmi_tpg *tpg, const struct tcmi_name *name);
 
 #endif

@@ -1,0 +1,288 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * /sys/class/tcm_iscsi: a device for each normal session, and the refused
+ * logins. Documentation/monitoring.rst fixes the formats. Values are grouped in
+ * a few files, because each file costs every login time, and so that a reader
+ * gets values of one moment.
+ */
+#include <linux/device.h>
+#include <linux/slab.h>
+
+#include "compat.h"
+#include "config/config.h"
+#include "config/dirs.h"
+#include "login/journal.h"
+#include "session/conn.h"
+
+#define CONN_LINE_MAX	320
+
+/* Tabs and newlines, which separate fields and records, are among what is escaped. */
+static int emit_field(char *page, int at, const char *label, const char *text)
+{
+	int len = tcmi_emit_escaped(page, at, label, text);
+
+	page[at + len - 1] = '\t';
+	return len;
+}
+
+static int info_print(struct tcmi_session *sess, char *page)
+{
+	const struct se_node_acl *se_acl = &sess->acl->se_acl;
+	const char *state = tcmi_conn_count_live(sess) ? "active" : "recovering";
+	int len;
+
+	len = tcmi_emit_escaped(page, 0, "initiator=", sess->name.text);
+	len += tcmi_emit_escaped(page, len, "alias=", sess->alias ?: "");
+	len += tcmi_emit_escaped(page, len, "target=", sess->tpg->target->name.text);
+	len += tcmi_emit_escaped(page, len, "acl=", se_acl->initiatorname);
+	return len + sysfs_emit_at(page, len,
+				   "acl_generated=%d\ntpgt=%u\nisid=%6phN\ntsih=%u\nstate=%s\nlogin_time=%lld\n",
+				   se_acl->dynamic_node_acl, sess->tpg->tag, sess->isid, sess->tsih,
+				   sess->state == TCMI_SESSION_ACTIVE ? state : "ending", sess->born);
+}
+
+static int params_print(struct tcmi_session *sess, char *page)
+{
+	enum tcmi_key key;
+	int len = 0;
+
+	for (key = 0; key < TCMI_PARAM_COUNT; key++) {
+		const struct tcmi_key_info *info = &tcmi_keys[key];
+		u32 value = tcmi_session_param(sess, key);
+
+		if (!(info->flags & TCMI_KEYF_SESSION))
+			continue;
+		if (info->words)
+			len += sysfs_emit_at(page, len, "%s=%s\n", info->name, info->words[value]);
+		else
+			len += sysfs_emit_at(page, len, "%s=%u\n", info->name, value);
+	}
+	return len;
+}
+
+static const char *conn_word(const struct tcmi_conn *conn, enum tcmi_key key)
+{
+	return tcmi_keys[key].words[conn->params.value[key]];
+}
+
+static int connections_print(struct tcmi_session *sess, char *page)
+{
+	static const char *const states[] = {
+		[TCMI_CONN_LIVE] = "live",
+		[TCMI_CONN_FAILED] = "failed",
+		[TCMI_CONN_RETIRED] = "retired",
+		[TCMI_CONN_CLOSED] = "closed",
+	};
+	struct tcmi_conn *conn;
+	int len = 0;
+
+	list_for_each_entry(conn, &sess->conns, node) {
+		if (len > PAGE_SIZE - CONN_LINE_MAX)
+			break;
+		len += sysfs_emit_at(page, len, "cid=%u\tstate=%s\tpeer=%pISpc\tlocal=%pISpc\t",
+				     conn->cid, states[conn->state], &conn->peer.sa, &conn->local.sa);
+		len += sysfs_emit_at(page, len, "auth=%s\theader_digest=%s\tdata_digest=%s\t",
+				     conn_word(conn, TCMI_KEY_AUTH_METHOD),
+				     conn_word(conn, TCMI_KEY_HEADER_DIGEST),
+				     conn_word(conn, TCMI_KEY_DATA_DIGEST));
+		len += sysfs_emit_at(page, len, "max_recv=%u\tmax_send=%u\turgent_framing=%s\n",
+				     tcmi_params_rx_limit(&conn->params),
+				     tcmi_params_tx_limit(&conn->params),
+				     conn_word(conn, TCMI_KEY_URGENT_FRAMING));
+	}
+	return len;
+}
+
+static int stats_print(struct tcmi_session *sess, char *page)
+{
+	const struct tcmi_session_counters *counters = &sess->counters;
+	unsigned int in_flight = 0, oldest_ms = 0;
+	struct tcmi_task *task;
+	int len;
+
+	list_for_each_entry(task, &sess->tasks, node)
+		if (tcmi_task_is_command(task) && !task->answered && !in_flight++)
+			oldest_ms = jiffies_to_msecs(jiffies - task->born);
+
+	len = sysfs_emit(page, "commands=%llu\nresponses=%llu\nread_bytes=%llu\nwritten_bytes=%llu\n",
+			 counters->commands, counters->responses, counters->read_bytes,
+			 counters->written_bytes);
+	return len + sysfs_emit_at(page, len,
+				   "digest_errors=%u\ntimeouts=%u\nqueue_depth=%u\nin_flight=%u\noldest_ms=%u\n",
+				   counters->digest_errors, counters->timeouts, sess->window.depth,
+				   in_flight, oldest_ms);
+}
+
+/**
+ * struct session_file - a file of a session, which has one of the two methods
+ * @attr: the driver core's part
+ * @print: fills the page, under the session's lock
+ * @trigger: called when 1 is written
+ */
+struct session_file {
+	struct device_attribute attr;
+	int (*print)(struct tcmi_session *sess, char *page);
+	void (*trigger)(struct tcmi_session *sess);
+};
+
+/* Removing the device waits for these, so the session, its TPG and its ACL are there. */
+static ssize_t session_show(struct device *dev, struct device_attribute *attr, char *page)
+{
+	struct tcmi_session *sess = dev_get_drvdata(dev);
+	int len;
+
+	if (mutex_lock_interruptible(&sess->lock))
+		return -ERESTARTSYS;
+	len = container_of(attr, struct session_file, attr)->print(sess, page);
+	mutex_unlock(&sess->lock);
+	return len;
+}
+
+static ssize_t session_store(struct device *dev, struct device_attribute *attr, const char *page,
+			     size_t count)
+{
+	const char *text = skip_spaces(page);
+
+	if (*text != '1' || *skip_spaces(text + 1)) {
+		pr_err("cannot %s %s: expected 1\n", attr->attr.name, dev_name(dev));
+		return -EINVAL;
+	}
+	container_of(attr, struct session_file, attr)->trigger(dev_get_drvdata(dev));
+	return count;
+}
+
+#define PRINTED(name)		{ __ATTR(name, 0444, session_show, NULL), .print = name##_print }
+#define TRIGGER(name, fn)	{ __ATTR(name, 0200, NULL, session_store), .trigger = (fn) }
+
+static struct session_file session_files[] = {
+	PRINTED(info),
+	PRINTED(params),
+	PRINTED(connections),
+	PRINTED(stats),
+	TRIGGER(close, tcmi_session_close),
+	TRIGGER(logout, tcmi_session_request_logout),
+};
+
+static struct attribute *session_attrs[ARRAY_SIZE(session_files) + 1];
+ATTRIBUTE_GROUPS(session);
+
+/* An event has room for three names; only one full of escapes is cut. */
+static int add_name(struct kobj_uevent_env *env, const char *key, const char *name)
+{
+	char shown[2 * TCMI_NAME_MAX];
+
+	return add_uevent_var(env, "%s=%s", key,
+			      tcmi_escape(shown, sizeof(shown), name, strlen(name)));
+}
+
+/* All of this is constant while the device exists. */
+static int session_uevent(TCMI_SYSFS_CONST struct device *dev, struct kobj_uevent_env *env)
+{
+	const struct tcmi_session *sess = dev_get_drvdata(dev);
+
+	return add_name(env, "ISCSI_INITIATOR", sess->name.text) ?:
+	       add_name(env, "ISCSI_TARGET", sess->tpg->target->name.text) ?:
+	       add_name(env, "ISCSI_ACL", sess->acl->se_acl.initiatorname) ?:
+	       add_uevent_var(env, "ISCSI_TPGT=%u", sess->tpg->tag) ?:
+	       add_uevent_var(env, "ISCSI_ISID=%6phN", sess->isid);
+}
+
+static void session_release(struct device *dev)
+{
+	kfree(dev);
+}
+
+/* One refusal to a file: all together exceed a page, and would tear between two reads. */
+static struct class_attribute refusal_files[TCMI_JOURNAL_SIZE];
+static char refusal_names[TCMI_JOURNAL_SIZE][sizeof("00")];
+static struct attribute *refusal_attrs[TCMI_JOURNAL_SIZE + 1];
+
+static int refusal_print(const struct tcmi_journal_entry *entry, char *page)
+{
+	int len;
+
+	len = sysfs_emit(page, "time=%lld\tcount=%u\tpeer=%pISpc\tlocal=%pISpc\tstatus=0x%04x\t",
+			 entry->time, entry->count, &entry->peer.sa, &entry->local.sa,
+			 entry->status);
+	len += emit_field(page, len, "initiator=", entry->initiator);
+	len += emit_field(page, len, "target=", entry->target);
+	return len + sysfs_emit_at(page, len, "reason=%s\n", entry->reason);
+}
+
+static ssize_t refusal_show(TCMI_SYSFS_CONST struct class *class,
+			    TCMI_SYSFS_CONST struct class_attribute *attr, char *page)
+{
+	unsigned int age = attr - refusal_files;
+	struct tcmi_journal_entry *entries;
+	int len = 0;
+
+	entries = kvmalloc_array(TCMI_JOURNAL_SIZE, sizeof(*entries), GFP_KERNEL);
+	if (!entries)
+		return -ENOMEM;
+	if (age < tcmi_journal_read(entries))
+		len = refusal_print(&entries[age], page);
+	kvfree(entries);
+	return len;
+}
+
+static CLASS_ATTR_STRING(fabric, 0444, tcmi_fabric_name);
+static struct attribute *top_attrs[] = { &class_attr_fabric.attr.attr, NULL };
+static const struct attribute_group top_group = { .attrs = top_attrs };
+static const struct attribute_group refusal_group = { .name = "refusals", .attrs = refusal_attrs };
+static const struct attribute_group *class_groups[] = { &top_group, &refusal_group, NULL };
+
+static struct class session_class = {
+	.name = "tcm_iscsi",
+	.class_groups = class_groups,
+	.dev_groups = session_groups,
+	.dev_uevent = session_uevent,
+	.dev_release = session_release,
+};
+
+/* A session that cannot be shown is served all the same. */
+static void session_added(struct tcmi_session *sess)
+{
+	struct device *dev = kzalloc(sizeof(*dev), GFP_KERNEL);
+
+	if (!dev)
+		return;
+	device_initialize(dev);
+	device_set_pm_not_required(dev);
+	dev->class = &session_class;
+	dev_set_drvdata(dev, sess);
+	if (dev_set_name(dev, "session%u", sess->id) || device_add(dev))
+		put_device(dev);
+	else
+		sess->observer_data = dev;
+}
+
+static void session_removed(struct tcmi_session *sess)
+{
+	if (sess->observer_data)
+		device_unregister(sess->observer_data);
+}
+
+const struct tcmi_session_observer tcmi_sysfs_observer = {
+	.added = session_added,
+	.removed = session_removed,
+};
+
+int tcmi_sysfs_init(void)
+{
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(session_files); i++)
+		session_attrs[i] = &session_files[i].attr.attr;
+	for (i = 0; i < TCMI_JOURNAL_SIZE; i++) {
+		snprintf(refusal_names[i], sizeof(refusal_names[i]), "%02u", i);
+		refusal_files[i].attr = (struct attribute){ .name = refusal_names[i], .mode = 0444 };
+		refusal_files[i].show = refusal_show;
+		refusal_attrs[i] = &refusal_files[i].attr;
+	}
+	return class_register(&session_class);
+}
+
+void tcmi_sysfs_exit(void)
+{
+	class_unregister(&session_class);
+}
