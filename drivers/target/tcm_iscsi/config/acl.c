@@ -65,14 +65,16 @@ static int info_print(struct tcmi_session *sess, char *page)
 			     "  CmdSN/WR  :  CmdSN/WC  :  ExpCmdSN  :  MaxCmdSN  :     ITT    :     TTT\n"
 			     " 0x%08x   0x%08x   0x%08x   0x%08x   0xffffffff   0xffffffff\n"
 			     "----------------------[iSCSI Connections]-------------------------\n",
-			     window->depth, window->max - window->exp + 1, window->exp, window->max);
+			     window->depth, window->max - window->exp + 1, window->exp,
+			     window->max);
 	list_for_each_entry(conn, &sess->conns, node) {
 		if (len > PAGE_SIZE - INFO_CONN_MAX)
 			break;
 		len += sysfs_emit_at(page, len,
 				     "CID: %u  Connection State: TARG_CONN_STATE_%s\n"
 				     "   Address %pISc TCP  StatSN: 0x%08x\n",
-				     conn->cid, conn_state_name(conn), &conn->peer.sa, conn->stat_sn);
+				     conn->cid, conn_state_name(conn), &conn->peer.sa,
+				     conn->stat_sn);
 	}
 	return len;
 }
@@ -84,7 +86,8 @@ static int info_show(const struct tcmi_attr *attr, void *field, char *page)
 	int len;
 
 	if (!sess)
-		return tcmi_emit_escaped(page, 0, "No active iSCSI Session for Initiator Endpoint: ",
+		return tcmi_emit_escaped(page, 0,
+					 "No active iSCSI Session for Initiator Endpoint: ",
 					 acl->name.text);
 	len = info_print(sess, page);
 	tcmi_acl_session_unlock(sess);
@@ -106,7 +109,8 @@ static int tag_show(const struct tcmi_attr *attr, void *field, char *page)
 {
 	struct se_node_acl *se_acl = field;
 
-	return sysfs_emit(page, "%s", se_acl->acl_tag);
+	/* As it was written, with no newline added. */
+	return strscpy(page, se_acl->acl_tag, PAGE_SIZE);
 }
 
 static int tag_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)

@@ -91,13 +91,14 @@ static ssize_t store_row(struct config_item *item, unsigned int row, const char 
 
 /* configfs does not tell a method which file it is called for, so each row has its own. */
 #define ROW_METHODS(n)									\
+enum { ROW_##n = (n) };									\
 static ssize_t show_##n(struct config_item *item, char *page)				\
 {											\
-	return show_row(item, n, page);							\
+	return show_row(item, ROW_##n, page);						\
 }											\
 static ssize_t store_##n(struct config_item *item, const char *page, size_t count)	\
 {											\
-	return store_row(item, n, page, count);						\
+	return store_row(item, ROW_##n, page, count);					\
 }
 
 ROW_METHODS(0)  ROW_METHODS(1)  ROW_METHODS(2)  ROW_METHODS(3)  ROW_METHODS(4)  ROW_METHODS(5)

@@ -5,7 +5,7 @@
 
 #include "session/session.h"
 
-/* Registers with the target core as /sys/kernel/config/target/@name. */
+/* Registers with the target core as /sys/kernel/config/target/@name, in lower case. */
 int tcmi_fabric_register(const char *name);
 void tcmi_fabric_unregister(void);
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The fabric's own directory, and the targets in it. */
-#include <linux/ctype.h>
 #include <linux/module.h>
 #include <linux/slab.h>
 
@@ -10,10 +9,7 @@
 #include "node/access.h"
 #include "session/registry.h"
 
-#define FABRIC_NAME_MAX	24
-#define CORE_PREFIX	"iSCSI-"
-
-char tcmi_fabric_name[FABRIC_NAME_MAX + 1];
+char tcmi_fabric_name[32];	/* as long as the core allows */
 
 static int cpus_show(const struct tcmi_attr *attr, void *field, char *page)
 {
@@ -106,39 +102,21 @@ static void drop_target(struct se_wwn *wwn)
 	kfree(dir);
 }
 
-/*
- * Stored reservations and the path of stored ALUA state carry this name. The
- * core also unregisters by it, so only the fabric "iscsi" may be "iSCSI".
- */
-static char core_name[sizeof(CORE_PREFIX) + FABRIC_NAME_MAX] = "iSCSI";
-
 static struct target_core_fabric_ops fabric_ops = {
 	.module = THIS_MODULE,
 	.fabric_alias = tcmi_fabric_name,
-	.fabric_name = core_name,
 	.fabric_make_wwn = make_target,
 	.fabric_drop_wwn = drop_target,
 };
 
-static bool is_fabric_name(const char *name)
-{
-	size_t len = 0;
-
-	while (isascii(name[len]) && (isalnum(name[len]) || name[len] == '_' || name[len] == '-'))
-		len++;
-	return len && len <= FABRIC_NAME_MAX && !name[len] && strcmp(name, "core");
-}
-
 int tcmi_fabric_register(const char *name)
 {
-	if (!is_fabric_name(name)) {
-		pr_err("fabric= takes up to %d letters, digits, _ and -, but not \"core\"\n",
-		       FABRIC_NAME_MAX);
-		return -EINVAL;
-	}
 	strscpy(tcmi_fabric_name, name, sizeof(tcmi_fabric_name));
-	if (strcmp(name, "iscsi"))
-		snprintf(core_name, sizeof(core_name), CORE_PREFIX "%s", tcmi_fabric_name);
+	/*
+	 * Stored reservations and the path of stored ALUA state carry fabric_name.
+	 * The core also unregisters by it, so beside the in-tree driver it must differ.
+	 */
+	fabric_ops.fabric_name = strcmp(name, "iscsi") ? tcmi_fabric_name : "iSCSI";
 
 	fabric_ops.tfc_wwn_attrs = tcmi_dir_build(&fabric_dir);
 	tcmi_tpg_fill_fabric_ops(&fabric_ops);

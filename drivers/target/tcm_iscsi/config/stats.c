@@ -6,13 +6,13 @@
 #include "config/dirs.h"
 #include "session/registry.h"
 
-/* Adds up @attr->max counters. */
+/* Adds up the counters from @attr->min to before @attr->max. */
 static int sum_show(const struct tcmi_attr *attr, void *field, char *page)
 {
 	u32 *counters = field, sum = 0;
 	int i;
 
-	for (i = 0; i < attr->max; i++)
+	for (i = attr->min; i < attr->max; i++)
 		sum += READ_ONCE(counters[i]);
 	return sysfs_emit(page, "%u\n", sum);
 }
@@ -90,7 +90,7 @@ static int refused_peer_show(const struct tcmi_attr *attr, void *field, char *pa
 #define SHOW(file, fn, member)	{ (file), (fn), .offset = AT(member) }
 #define COUNTER(file, member)	SHOW(file, tcmi_number_show, member)
 #define SUM(file, array, first, end) \
-	{ (file), sum_show, .offset = AT(array[first]), .max = (end) - (first) }
+	{ (file), sum_show, .offset = AT(array), .min = (first), .max = (end) }
 
 static const struct tcmi_attr instance_attrs[] = {
 	COUNTER("inst", index),
@@ -197,40 +197,54 @@ static int acl_inst_show(const struct tcmi_attr *attr, void *field, char *page)
 	return sysfs_emit(page, "%u\n", tcmi_tpg_of(acl->se_acl.se_tpg)->target->index);
 }
 
-/* Shows a constant, or the @attr->max bytes at @attr->offset of the session. Empty without one. */
-static int session_show(const struct tcmi_attr *attr, void *field, char *page)
+/* Shows what is at @attr->offset in the ACL's session, or nothing without one. */
+static int session_show(const struct tcmi_attr *attr, void *field, char *page,
+			int (*show)(const struct tcmi_attr *attr, void *field, char *page))
 {
 	struct tcmi_session *sess = tcmi_acl_session_lock(field - attr->offset);
 	int len;
 
 	if (!sess)
 		return 0;
-	field = (void *)sess + attr->offset;
-	if (attr->text)
-		len = tcmi_constant_show(attr, field, page);
-	else if (attr->max == sizeof(u64))
-		len = sysfs_emit(page, "%llu\n", *(u64 *)field);
-	else
-		len = tcmi_number_show(attr, field, page);
+	len = show(attr, (void *)sess + attr->offset, page);
 	tcmi_acl_session_unlock(sess);
 	return len;
 }
 
-#define SESSION(file, member)						\
-	{ (file), session_show, .flags = TCMI_ATTR_UNLOCKED,		\
-	  .offset = offsetof(struct tcmi_session, member),		\
-	  .max = sizeof_field(struct tcmi_session, member) }
+static int u64_show(const struct tcmi_attr *attr, void *field, char *page)
+{
+	return sysfs_emit(page, "%llu\n", *(u64 *)field);
+}
+
+static int session_u64_show(const struct tcmi_attr *attr, void *field, char *page)
+{
+	return session_show(attr, field, page, u64_show);
+}
+
+static int session_u32_show(const struct tcmi_attr *attr, void *field, char *page)
+{
+	return session_show(attr, field, page, tcmi_number_show);
+}
+
+static int session_node_show(const struct tcmi_attr *attr, void *field, char *page)
+{
+	return session_show(attr, field, page, tcmi_constant_show);
+}
+
+#define SESSION(file, type, member)					\
+	{ (file), session_##type##_show, .flags = TCMI_ATTR_UNLOCKED,	\
+	  .offset = offsetof(struct tcmi_session, member) }
 
 static const struct tcmi_attr session_attrs[] = {
 	{ "inst", acl_inst_show },
-	{ "node", session_show, .flags = TCMI_ATTR_UNLOCKED, .text = "1" },
-	SESSION("indx", id),
-	SESSION("cmd_pdus", counters.commands),
-	SESSION("rsp_pdus", counters.responses),
-	SESSION("txdata_octs", counters.read_bytes),
-	SESSION("rxdata_octs", counters.written_bytes),
-	SESSION("conn_digest_errors", counters.digest_errors),
-	SESSION("conn_timeout_errors", counters.timeouts),
+	{ "node", session_node_show, .flags = TCMI_ATTR_UNLOCKED, .text = "1" },
+	SESSION("indx", u32, id),
+	SESSION("cmd_pdus", u64, counters.commands),
+	SESSION("rsp_pdus", u64, counters.responses),
+	SESSION("txdata_octs", u64, counters.read_bytes),
+	SESSION("rxdata_octs", u64, counters.written_bytes),
+	SESSION("conn_digest_errors", u32, counters.digest_errors),
+	SESSION("conn_timeout_errors", u32, counters.timeouts),
 	{}
 };
 

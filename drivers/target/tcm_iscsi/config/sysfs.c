@@ -28,9 +28,11 @@ static int emit_field(char *page, int at, const char *label, const char *text)
 static int info_print(struct tcmi_session *sess, char *page)
 {
 	const struct se_node_acl *se_acl = &sess->acl->se_acl;
-	const char *state = tcmi_conn_count_live(sess) ? "active" : "recovering";
+	const char *state = "ending";
 	int len;
 
+	if (sess->state == TCMI_SESSION_ACTIVE)
+		state = tcmi_conn_count_live(sess) ? "active" : "recovering";
 	len = tcmi_emit_escaped(page, 0, "initiator=", sess->name.text);
 	len += tcmi_emit_escaped(page, len, "alias=", sess->alias ?: "");
 	len += tcmi_emit_escaped(page, len, "target=", sess->tpg->target->name.text);
@@ -38,7 +40,7 @@ static int info_print(struct tcmi_session *sess, char *page)
 	return len + sysfs_emit_at(page, len,
 				   "acl_generated=%d\ntpgt=%u\nisid=%6phN\ntsih=%u\nstate=%s\nlogin_time=%lld\n",
 				   se_acl->dynamic_node_acl, sess->tpg->tag, sess->isid, sess->tsih,
-				   sess->state == TCMI_SESSION_ACTIVE ? state : "ending", sess->born);
+				   state, sess->born);
 }
 
 static int params_print(struct tcmi_session *sess, char *page)
@@ -80,7 +82,8 @@ static int connections_print(struct tcmi_session *sess, char *page)
 		if (len > PAGE_SIZE - CONN_LINE_MAX)
 			break;
 		len += sysfs_emit_at(page, len, "cid=%u\tstate=%s\tpeer=%pISpc\tlocal=%pISpc\t",
-				     conn->cid, states[conn->state], &conn->peer.sa, &conn->local.sa);
+				     conn->cid, states[conn->state], &conn->peer.sa,
+				     &conn->local.sa);
 		len += sysfs_emit_at(page, len, "auth=%s\theader_digest=%s\tdata_digest=%s\t",
 				     conn_word(conn, TCMI_KEY_AUTH_METHOD),
 				     conn_word(conn, TCMI_KEY_HEADER_DIGEST),
@@ -104,7 +107,8 @@ static int stats_print(struct tcmi_session *sess, char *page)
 		if (tcmi_task_is_command(task) && !task->answered && !in_flight++)
 			oldest_ms = jiffies_to_msecs(jiffies - task->born);
 
-	len = sysfs_emit(page, "commands=%llu\nresponses=%llu\nread_bytes=%llu\nwritten_bytes=%llu\n",
+	len = sysfs_emit(page,
+			 "commands=%llu\nresponses=%llu\nread_bytes=%llu\nwritten_bytes=%llu\n",
 			 counters->commands, counters->responses, counters->read_bytes,
 			 counters->written_bytes);
 	return len + sysfs_emit_at(page, len,
@@ -275,7 +279,8 @@ int tcmi_sysfs_init(void)
 		session_attrs[i] = &session_files[i].attr.attr;
 	for (i = 0; i < TCMI_JOURNAL_SIZE; i++) {
 		snprintf(refusal_names[i], sizeof(refusal_names[i]), "%02u", i);
-		refusal_files[i].attr = (struct attribute){ .name = refusal_names[i], .mode = 0444 };
+		refusal_files[i].attr.name = refusal_names[i];
+		refusal_files[i].attr.mode = 0444;
 		refusal_files[i].show = refusal_show;
 		refusal_attrs[i] = &refusal_files[i].attr;
 	}

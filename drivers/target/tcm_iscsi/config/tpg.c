@@ -102,7 +102,8 @@ static int dynamic_sessions_show(const struct tcmi_attr *attr, void *field, char
 	tcmi_for_each_session(sess, field, NULL) {
 		mutex_lock(&sess->lock);
 		if (sess->acl && sess->acl->se_acl.dynamic_node_acl && len < room)
-			len += tcmi_emit_escaped(page, len, "", sess->acl->se_acl.initiatorname) + 1;
+			len += 1 + tcmi_emit_escaped(page, len, "",
+						     sess->acl->se_acl.initiatorname);
 		mutex_unlock(&sess->lock);
 	}
 	return len;
@@ -119,7 +120,7 @@ static int offload_store(const struct tcmi_attr *attr, void *field, struct tcmi_
 
 	err = tcmi_input_number(in, 0, 1, &value);
 	if (!err && value)
-		return tcmi_input_refuse(in, -EOPNOTSUPP, "only iscsi_target_mod has this transport");
+		return tcmi_input_refuse(in, -EOPNOTSUPP, "only iscsi_target_mod has that");
 	return err;
 }
 

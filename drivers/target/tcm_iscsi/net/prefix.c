@@ -89,7 +89,8 @@ int tcmi_prefixes_print(const struct tcmi_prefixes *list, char *buf, size_t size
 
 		if (ipv6_addr_v4mapped(&prefix->addr))
 			len += scnprintf(buf + len, size - len, "%pI4/%u%c",
-					 &prefix->addr.s6_addr32[3], prefix->bits - MAPPED_BITS, end);
+					 &prefix->addr.s6_addr32[3], prefix->bits - MAPPED_BITS,
+					 end);
 		else
 			len += scnprintf(buf + len, size - len, "%pI6c/%u%c",
 					 &prefix->addr, prefix->bits, end);
