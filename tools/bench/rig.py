@@ -1,0 +1,159 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A guest in which all the targets are served at once, each on a port of its own."""
+
+import re
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from vm import lio
+from vm.guest import Batch, Guest, Process
+from vm.host import Error, say
+from vm.qemu import Machine
+
+OURS, IN_TREE, NVMET, LIMIT = "tcm_iscsi", "in-tree", "nvmet-tcp", "limit"
+PORTS = {IN_TREE: 3260, OURS: 3261, NVMET: 4420, LIMIT: 3262}
+TARGETS = tuple(PORTS)
+DRIVERS = (IN_TREE, OURS)
+
+PROGRAMS = "/src/build/bench"  # in the guest
+PREFIX = "2026-01.invalid.bench"
+WHOLE_BURST = 262144
+
+# A disk is "null" (iblock on null_blk), "file" (fileio on tmpfs), or "burst": null_blk again,
+# behind a target that takes a whole write as immediate data.
+_NULL_SIZE, _FILE_SIZE = 1024 * lio.MIB, 64 * lio.MIB
+_NVMET = "/sys/kernel/config/nvmet"
+
+
+@dataclass(frozen=True)
+class Settings:
+    kernel: str
+    modules: Sequence[Path]
+    targets: Sequence[str]
+    rounds: int
+    seconds: float
+
+    def machine(self, cpus: int = 1, icount: bool = False, index: int = 0) -> Machine:
+        # A line on the serial console costs more than a login.
+        return Machine(self.kernel, self.modules, cpus=cpus, icount=icount, index=index,
+                       kernel_arguments=("loglevel=1",))
+
+    def among(self, targets: Sequence[str]) -> list[str]:
+        return [target for target in self.targets if target in targets]
+
+    def turns(self, targets: Sequence[str]) -> Iterator[str]:
+        """Each round goes the other way, so that a drift in speed favours nobody."""
+        for number in range(self.rounds):
+            yield from self.among(targets)[::-1 if number % 2 else 1]
+
+
+class Rig:
+    """Sets a target up when its URL is first asked for."""
+
+    QUIET = 0.1  # seconds with little to do, after which a guest has settled
+
+    def __init__(self, guest: Guest, settings: Settings) -> None:
+        self.guest, self.settings = guest, settings
+        self.exports: dict[tuple[str, str], lio.Export] = {}
+        self._drivers: dict[str, lio.Lio] = {}
+        self._urls: dict[tuple[str, str], str] = {}
+
+    def driver(self, target: str) -> lio.Lio:
+        if target not in self._drivers:
+            self._drivers[target] = (lio.Lio(self.guest, lio.OURS, fabric="bench") if target == OURS
+                                     else lio.Lio(self.guest, lio.IN_TREE))
+        return self._drivers[target]
+
+    def portal(self, target: str) -> str:
+        return f"{self.guest.address}:{PORTS[target]}"
+
+    def url(self, target: str, disk: str = "null") -> str:
+        key = target, "null" if target == LIMIT else disk
+        if key not in self._urls:
+            serve = {NVMET: self._serve_nvmet, LIMIT: self._serve_limit}.get(target, self._serve)
+            self._urls[key] = serve(*key)
+        return self._urls[key]
+
+    def _backing(self, owner: lio.Lio, disk: str) -> str:
+        if disk != "file":
+            return owner.null_blk(_NULL_SIZE, memory_backed=0)
+        # Holes are quicker to read than data, which would favour whoever writes least.
+        path = owner.file(0)
+        self.guest.run("dd", "if=/dev/zero", f"of={path}", "bs=1M",
+                       f"count={_FILE_SIZE // lio.MIB}")
+        return path
+
+    def _serve(self, target: str, disk: str) -> str:
+        driver = self.driver(target)
+        backing = self._backing(driver, disk)
+        store = driver.fileio(_FILE_SIZE, backing) if disk == "file" else driver.iblock(backing)
+        export = driver.export(store, f"iqn.{PREFIX}:{target.replace('_', '-')}-{disk}",
+                               port=PORTS[target],
+                               param={"FirstBurstLength": WHOLE_BURST} if disk == "burst" else {})
+        self.exports[target, disk] = export
+        return export.url
+
+    def _serve_nvmet(self, target: str, disk: str) -> str:
+        name, port = f"nqn.{PREFIX}:{disk}", f"{_NVMET}/ports/1"
+        subsystem = f"{_NVMET}/subsystems/{name}"
+        namespace = f"{subsystem}/namespaces/1"
+        self.guest.run("modprobe", "nvmet-tcp")
+        batch = Batch().mkdir(subsystem).write(f"{subsystem}/attr_allow_any_host", 1)
+        batch.mkdir(namespace).write(f"{namespace}/buffered_io", int(disk == "file"))
+        batch.write(f"{namespace}/device_path", self._backing(self.driver(IN_TREE), disk))
+        batch.write(f"{namespace}/enable", 1)
+        if not self.guest.exists(port):
+            batch.mkdir(port)
+            for field, value in (("trtype", "tcp"), ("adrfam", "ipv4"),
+                                 ("traddr", self.guest.address), ("trsvcid", str(PORTS[target]))):
+                batch.write(f"{port}/addr_{field}", value)
+        self.guest.apply(batch.symlink(subsystem, f"{port}/subsystems/{name}"))
+        return f"nvme://{self.portal(target)}/{name}/1"
+
+    def _serve_limit(self, target: str, disk: str) -> str:
+        self.start(f"{PROGRAMS}/limit", self.guest.address, str(PORTS[target]))
+        return f"iscsi://{self.portal(target)}/iqn.{PREFIX}:limit/0"
+
+    def start(self, *argv: str) -> Process:
+        """Starts a program in the guest and waits for its first words."""
+        process, deadline = self.guest.start(*argv), time.monotonic() + 60
+        while not process.output() and process.running:
+            if time.monotonic() > deadline:
+                raise Error(f"in the guest, {argv[0]} does not start")
+            time.sleep(0.05)
+        if not process.running:
+            process.wait()
+        return process
+
+    def busy(self) -> int:
+        """The nanoseconds that a guest with one CPU has not been idle, interrupts included."""
+        text = self.guest.read("/proc/timer_list")
+        now, idle = re.findall(r"(?:^now at|\.idle_sleeptime *:) (\d+)", text, re.MULTILINE)[:2]
+        return int(now) - int(idle)
+
+    def settle(self) -> None:
+        """Gives the guest some seconds to finish what the last turn left behind."""
+        before = self.busy()
+        for _ in range(300):
+            time.sleep(self.QUIET)
+            after = self.busy()
+            if after - before < self.QUIET * 1e9 / 5:
+                return
+            before = after
+
+
+@contextmanager
+def boot(settings: Settings, cpus: int = 1, icount: bool = False) -> Iterator[Rig]:
+    say(f"Booting a guest with {cpus} CPU{'s' * (cpus > 1)}{', counting instructions' * icount}")
+    with Guest(settings.machine(cpus, icount)) as guest:
+        try:
+            yield Rig(guest, settings)
+        except Error as error:
+            if guest.failure:
+                raise
+            log = "\n".join(guest.log()[-40:])
+            raise Error(f"{error}\nThe end of the guest's log:\n{log}") from None
+        guest.check()

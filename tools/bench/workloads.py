@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The main table: each workload's rate, and its cost in guest instructions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import mean
+
+from vm.host import Error, say
+
+from . import loadgen
+from .loadgen import Loadgen, Report
+from .results import Results, at_least, at_most
+from .rig import DRIVERS, IN_TREE, LIMIT, OURS, TARGETS, WHOLE_BURST, Rig
+
+RATE, COST, FAIRNESS = "Per second", "Guest instructions per command", "Fairness"
+WARMUP = 0.15
+
+
+@dataclass(frozen=True)
+class Workload:
+    title: str
+    options: Mapping[str, object]  # for the load generator
+    rate: float | None = None  # the goals, as ratios to the in-tree driver
+    cost: float | None = None
+    mode: str = "io"
+    disk: str = "null"
+    targets: Sequence[str] = TARGETS
+
+
+def _io(rw: str, size: str, depth: int, **more: object) -> Mapping[str, object]:
+    return {"rw": rw, "block_size": size, "depth": depth, "overwrite": True, **more}
+
+
+WORKLOADS = {
+    "read4k": Workload("4 KiB read, depth 32", _io("read", "4k", 32), 2.5, 0.45),
+    "write4k": Workload("4 KiB write, depth 32", _io("write", "4k", 32), 1.8, 0.6),
+    "read4k-1": Workload("4 KiB read, depth 1", _io("read", "4k", 1), 1, 0.75),
+    "write4k-1": Workload("4 KiB write, depth 1", _io("write", "4k", 1), 1, 0.75),
+    "read128k": Workload("128 KiB read, depth 8", _io("read", "128k", 8), 2, 0.6),
+    "write128k": Workload("128 KiB write, depth 8", _io("write", "128k", 8), 1.2, 0.9),
+    "digests": Workload("4 KiB mixed, both digests, depth 32",
+                        _io("mixed", "4k", 32, header_digest=True, data_digest=True), 1.8, 0.6),
+    "fileio": Workload("4 KiB mixed on fileio, depth 32", _io("mixed", "4k", 32), 1.5,
+                       disk="file", targets=[target for target in TARGETS if target != LIMIT]),
+    "sessions64": Workload("64 sessions, 4 KiB read, depth 4",
+                           _io("read", "4k", 4, sessions=64), 1.5, targets=(*DRIVERS, LIMIT)),
+    "logins": Workload("Logins, 32 at a time", {"sessions": 32}, 3, mode="login",
+                       targets=(*DRIVERS, LIMIT)),
+    # No goal hangs on this, so it runs only when named.
+    "write128k-immediate": Workload("128 KiB write, all immediate, depth 8",
+                                    _io("write", "128k", 8, first_burst=WHOLE_BURST),
+                                    disk="burst", targets=(*DRIVERS, LIMIT)),
+}
+MAIN = [name for name, workload in WORKLOADS.items() if workload.rate]
+
+
+def run(rig: Rig, workload: Workload, target: str, **more: object) -> Report:
+    options = dict(workload.options, seconds=rig.settings.seconds, warmup=WARMUP) | more
+    return loadgen.run(workload.mode, rig.url(target, workload.disk), **options)
+
+
+def warm_up(rig: Rig, workload: Workload, targets: Sequence[str]) -> None:
+    """Lets the emulator translate the code, and makes sure that the race is on equal terms."""
+    negotiated = {target: run(rig, workload, target, seconds=0.1, sessions=1).get("negotiated")
+                  for target in rig.settings.among(targets)}
+    if all(map(negotiated.get, DRIVERS)) and negotiated[OURS] != negotiated[IN_TREE]:
+        raise Error(f"the drivers negotiate different values: {negotiated}")
+
+
+def measure_rate(rig: Rig, results: Results, workload: Workload) -> None:
+    say(f"  {workload.title}")
+    goal = at_least(workload.rate, relative=True) if workload.rate else None
+    warm_up(rig, workload, workload.targets)
+    for target in rig.settings.turns(workload.targets):
+        report = run(rig, workload, target)
+        results.figure(RATE, workload.title, goal).add(target, report["per_second"])
+        rates = report.get("session_per_second", ())
+        if len(rates) > 1 and any(rates):
+            results.figure(FAIRNESS, f"{workload.title}: slowest / mean",
+                           at_least(0.5)).add(target, min(rates) / mean(rates))
+        if report.get("own_cpu", 0) > 0.9:
+            say(f"    The load generator was busy throughout, and may have held {target} back")
+        if "sessions" in workload.options:
+            rig.settle()
+
+
+def instructions(rig: Rig, workload: Workload, target: str, seconds: float) -> float:
+    """Per command, less login and logout; or per login and logout, if that is the workload."""
+    if workload.mode == "login":
+        rig.url(target)
+        rig.settle()
+        start = rig.busy()
+        logins: int = run(rig, workload, target, seconds=seconds)["logins"]
+        rig.settle()
+        return (rig.busy() - start) / logins
+    with Loadgen("io", rig.url(target, workload.disk), seconds=seconds, pause=True,
+                 **workload.options) as program:
+        program.read()
+        rig.settle()
+        before, start = rig.busy(), rig.busy()
+        program.resume()
+        commands: int = program.read()["all_commands"]
+        end = rig.busy()
+        program.resume()
+        program.wait()
+    # Reading the clock has a cost too, which the first two readings show.
+    return (end - start - (start - before)) / commands
+
+
+def measure_cost(rig: Rig, results: Results, workload: Workload, targets: Sequence[str]) -> None:
+    say(f"  {workload.title}")
+    goal = at_most(workload.cost, relative=True) if workload.cost else None
+    targets = [target for target in targets if target in workload.targets]
+    for target in rig.settings.turns(targets):
+        results.figure(COST, workload.title, goal).add(
+            target, instructions(rig, workload, target, rig.settings.seconds / 2))
