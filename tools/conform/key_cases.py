@@ -80,9 +80,11 @@ def unknown(device: Device, key: str, value: str) -> None:
 
 
 def refused(outcome: Outcome, key: str) -> str:
-    check(outcome.ended or outcome.keys.get(key) in ("Reject", "NotUnderstood"),
+    # An over-long key may come back cut to the legal length.
+    answer = {name[:63]: value for name, value in outcome.keys.items()}.get(key[:63], "")
+    check(outcome.ended or answer in ("Reject", "NotUnderstood"),
           f"it goes on and does not reject {key[:30]}")
-    return outcome.ended or outcome.keys[key]
+    return outcome.ended or answer
 
 
 @case("6.1")

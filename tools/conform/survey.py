@@ -17,9 +17,10 @@ from .suite import TITLES, Verdict
 
 REPORTS = BUILD / "conformance"
 NAME = "iqn.2026-01.org.example:conformance"
-#: Settings under which a target gets the chance to run every case: a second connection, and a
-#: boolean that it has to propose because the default would break it.
-PARAMS: dict[str, str | int] = {"MaxConnections": 2, "InitialR2T": "No", "ImmediateData": "No"}
+#: Settings under which a target gets the chance to run every case: a second connection, and
+#: values that it has to propose because the defaults would break them.
+PARAMS: dict[str, str | int] = {"MaxConnections": 2, "InitialR2T": "No", "ImmediateData": "No",
+                                "FirstBurstLength": 32768}
 
 _ISCSID_CONF = """\
 node.session.auth.authmethod = CHAP
@@ -74,10 +75,12 @@ def _open_iscsi() -> str:
         guest.write("/etc/iscsi/iscsid.conf", _ISCSID_CONF, create=True)
         guest.write("/etc/iscsi/initiatorname.iscsi", f"InitiatorName={NAME}\n", create=True)
         guest.run("iscsid")
+        # Without the delay a response can arrive while the kernel still holds the request's task,
+        # and open-iscsi then drops the connection ("Login/Text in progress").
         result = guest.run(
             "/src/tools/iscsi-conform", "initiator", "--run", f"{node} -o new && {node} --login",
             "--discover", "iscsiadm -m discovery -t st -p {host}:{port} -o nonpersistent",
-            "--cleanup", f"{node} --logout", timeout=1800, check=False)
+            "--cleanup", f"{node} --logout", "--delay", "0.1", timeout=1800, check=False)
         if result.status > 1:
             raise Error(result.stderr)
         return result.stdout

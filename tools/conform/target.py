@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from pdu import (Chap, Closed, Connection, LoginError, LoginResponse, Session, Stage, Status, cdb,
-                 chap)
+                 chap, encode_text)
 from pdu.text import Keys, Value
 
 from .device import Device, Outcome
@@ -40,6 +40,16 @@ class Url:
                            sorted(chap.ALGORITHMS, reverse=True)) if url["user"] else None
         return cls((url["ipv6"] or url["host"], int(url["port"] or 3260)), unquote(url["name"]),
                    int(url["lun"] or 0), credentials)
+
+
+def _declaring(conn: Connection, keys: Keys) -> bytes:
+    """The first text of the operational stage declares our segment length, if only the default.
+
+    Without that the in-tree driver answers a read with empty Data-In PDUs for ever, which would
+    hide its verdict on every case.
+    """
+    key, text = "MaxRecvDataSegmentLength", encode_text(keys)
+    return text if key in conn.ours or key.encode() in text else text + encode_text({key: 8192})
 
 
 class Target(Device):
@@ -89,9 +99,15 @@ class Target(Device):
                     raise
         raise NoChance("it does not admit us to discovery")
 
-    def finish(self, conn: Connection, keys: Keys = b"") -> None:
+    @staticmethod
+    def exchange(conn: Connection, keys: Keys, nsg: int | None = None) -> LoginResponse:
+        """One exchange of the operational stage."""
+        return conn.exchange(_declaring(conn, keys), Stage.OPERATIONAL, nsg)
+
+    def finish(self, conn: Connection, keys: Keys = b"", declare: bool = True) -> None:
         """End the login, and see that the connection works."""
-        conn.finish_stage(keys or conn.owed(), Stage.OPERATIONAL, Stage.FULL_FEATURE)
+        conn.finish_stage(_declaring(conn, keys or conn.owed()) if declare else keys,
+                          Stage.OPERATIONAL, Stage.FULL_FEATURE)
         if conn.session.target is None:
             conn.session.send_targets()
         else:
@@ -129,7 +145,7 @@ class Target(Device):
     def answer(self, key: str, value: str | None) -> Outcome:
         self.tidy()
         conn = self.operational()
-        conn.exchange(b"", Stage.OPERATIONAL, Stage.FULL_FEATURE)
+        self.exchange(conn, b"", Stage.FULL_FEATURE)
         answers: dict[str, Value] = {**conn.owed(), key: value}
         conn.ours[key] = value or ""
         return self.attempt(conn, lambda: self.finish(conn, answers))

@@ -87,7 +87,7 @@ def second_connection(target: Target) -> None:
 def linger(target: Target, exchanges: int) -> None:
     conn = target.operational()
     for count in range(exchanges):
-        response = conn.exchange(conn.owed() if count else USUAL)
+        response = target.exchange(conn, conn.owed() if count else USUAL)
         check(not response.transit, "it sets T though the request does not")
         check(response.csg == Stage.OPERATIONAL, f"it answers in stage {response.csg}")
     target.finish(conn)
@@ -132,7 +132,7 @@ def first_exp_stat_sn(target: Target) -> None:
 @case("6.2")
 def repeat_in_later_pdu(target: Target) -> str:
     conn = target.operational()
-    conn.exchange({"ImmediateData": "Yes"})
+    target.exchange(conn, {"ImmediateData": "Yes"})
     return refusal(conn, "the repeat",
                    lambda: target.finish(conn, {**conn.owed(), "ImmediateData": "Yes"}))
 
@@ -151,7 +151,7 @@ def names_and_stages(target: Target) -> None:
     refusal(early, "a login that starts in full-feature phase",
             lambda: early.exchange(session.names(), Stage.FULL_FEATURE, Stage.FULL_FEATURE))
     conn = target.operational()
-    conn.exchange(USUAL)
+    target.exchange(conn, USUAL)
     refusal(conn, "a return to the security stage",
             lambda: conn.exchange(conn.owed(), Stage.SECURITY, Stage.OPERATIONAL))
 
@@ -189,8 +189,11 @@ def names_declared_once(target: Target) -> None:
 def session_type(target: Target) -> None:
     first_request(target, "a normal session without TargetName", {"TargetName": None}, 0x0207)
     session = target.session()
-    session.connect().authenticate({**session.names(), "SessionType": None})
-    target.finish(session.conn)
+    conn = session.connect()
+    names = session.names() | {"SessionType": None}
+    ended = target.attempt(conn, lambda: conn.authenticate(names)).ended
+    check(not ended, f"without SessionType, {ended}")
+    target.finish(conn)
     target.finish(target.discovery())
 
 
@@ -218,7 +221,7 @@ def continued(target: Target) -> None:
     response = conn.login_step(head, more=1)
     check(not response.status, f"the first part gets status {response.status:#06x}")
     check(not response.data and not response.transit, "the first part gets text or the T bit")
-    target.finish(conn, tail)
+    target.finish(conn, tail, declare=False)
     for name in names:
         check(conn.theirs.get(name) == "NotUnderstood", f"{name}={conn.theirs.get(name)}")
     longest = max(target.read(conn, 2048))

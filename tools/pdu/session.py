@@ -20,7 +20,7 @@ from .sense import UNIT_ATTENTION, Sense
 from .serial import sn_add, sn_diff
 from .task import Command, Task
 from .text import Keys, Value, decode_text, encode_text
-from .wire import TIMEOUT, Address, Wire
+from .wire import TIMEOUT, Address, Wire, time_left
 
 P = TypeVar("P", bound=Pdu)
 T = TypeVar("T", bound=Task)
@@ -168,7 +168,7 @@ class Session:
             live = [conn for conn in self.connections if conn.sock.fileno() >= 0]
             if not live or needed and needed not in live:
                 raise Closed("the connection was closed")
-            conn = live[Wire.wait_any(live, max(0.0, deadline - time.monotonic()))]
+            conn = live[Wire.wait_any(live, time_left(deadline))]
             try:
                 conn.recv(0)
             except Closed:

@@ -24,6 +24,14 @@ def dial(address: Address, source: str | None = None, timeout: float = TIMEOUT) 
     return socket.create_connection(address, timeout, (source, 0) if source else None)
 
 
+def time_left(deadline: float) -> float:
+    """For a loop over PDUs: what has arrived may be read a little late, but not for ever."""
+    left = deadline - time.monotonic()
+    if left < -1:
+        raise TimeoutError("PDUs keep coming, but not the awaited one")
+    return max(0.0, left)
+
+
 class Wire:
     def __init__(self, sock: socket.socket, timeout: float = TIMEOUT) -> None:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -176,12 +184,12 @@ class Wire:
         pdus: list[Pdu] = []
         try:
             while True:
-                pdus.append(self.recv(max(0.0, deadline - time.monotonic())))
+                pdus.append(self.recv(time_left(deadline)))
         except Closed:
             self.close()
             return pdus
         except TimeoutError:
-            raise ProtocolError(f"the connection stays open, after {pdus}") from None
+            raise ProtocolError(f"the connection stays open, after {pdus[:8]}") from None
 
     def expect_silence(self, seconds: float) -> None:
         """The connection stays open, and nothing arrives."""
