@@ -35,4 +35,35 @@ static inline char *bin2hex(char *dst, const void *src, size_t count)
 	return dst;
 }
 
+static inline int hex_to_bin(unsigned char c)
+{
+	if (c >= '0' && c <= '9')
+		return c - '0';
+	c |= 'a' - 'A';
+	return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
+}
+
+static inline int hex2bin(u8 *dst, const char *src, size_t count)
+{
+	for (; count--; src += 2) {
+		if (hex_to_bin(src[0]) < 0 || hex_to_bin(src[1]) < 0)
+			return -1;
+		*dst++ = hex_to_bin(src[0]) << 4 | hex_to_bin(src[1]);
+	}
+	return 0;
+}
+
+#define __printf(a, b)	__attribute__((__format__(printf, a, b)))
+
+static inline __printf(3, 4) int scnprintf(char *buf, size_t size, const char *fmt, ...)
+{
+	va_list args;
+	size_t len;
+
+	va_start(args, fmt);
+	len = vsnprintf(buf, size, fmt, args);
+	va_end(args);
+	return size ? min(len, size - 1) : 0;
+}
+
 #endif

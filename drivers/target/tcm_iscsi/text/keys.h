@@ -129,9 +129,12 @@ struct tcmi_key_info {
 
 extern const struct tcmi_key_info tcmi_keys[TCMI_KEY_COUNT];
 
-/* A setting lists up to eight words, one in each nibble from the lowest up. */
+/* A setting lists its words one in each nibble from the lowest up. */
 #define TCMI_LIST_BITS		4
+#define TCMI_LIST_MAX		8
 #define TCMI_LIST(word, rest)	((rest) << TCMI_LIST_BITS | ((word) + 1))
+#define TCMI_LIST_FIRST(list)	((list) % (1U << TCMI_LIST_BITS) - 1)
+#define TCMI_LIST_REST(list)	((list) >> TCMI_LIST_BITS)
 
 /**
  * struct tcmi_params - a TPG's settings, or the results of a login
@@ -158,8 +161,7 @@ static inline u32 tcmi_params_tx_limit(const struct tcmi_params *results)
 
 int tcmi_key_find(const char *name);
 int tcmi_key_parse(enum tcmi_key key, const char *s, size_t len, u32 *value);
-int tcmi_key_add(struct tcmi_text *text, enum tcmi_key key, u32 value);
-int tcmi_key_print(enum tcmi_key key, u32 value, char *buf, size_t size);
+void tcmi_key_add(struct tcmi_text *text, enum tcmi_key key, u32 value);
 bool tcmi_list_has(u32 list, u32 word);
 
 /**

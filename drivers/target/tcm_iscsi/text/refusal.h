@@ -42,9 +42,12 @@ struct tcmi_refusal {
 	char reason[TCMI_REASON_SIZE];
 };
 
-/* Fills in @refusal and returns -EPROTO. */
+/* These fill in @refusal and return -EPROTO. */
 __printf(3, 4)
 int tcmi_refuse(struct tcmi_refusal *refusal, enum tcmi_login_status status,
 		const char *fmt, ...);
+__printf(3, 0)
+int tcmi_vrefuse(struct tcmi_refusal *refusal, enum tcmi_login_status status,
+		 const char *fmt, va_list args);
 
 #endif

@@ -46,6 +46,7 @@ struct tcmi_pair {
 
 int tcmi_text_next(const char *data, size_t len, size_t *pos, struct tcmi_pair *pair);
 bool tcmi_list_next(const char **list, const char **item, size_t *len);
+void tcmi_trim(const char **s, size_t *len);
 int tcmi_number_parse(const char *s, size_t len, u32 *number);
 int tcmi_binary_parse(const char *s, u8 *buf, size_t size);
 
