@@ -14,7 +14,7 @@ struct files {
 	const char *reason;
 };
 
-static int files_init(struct kunit *test)
+static int settings_test_init(struct kunit *test)
 {
 	struct files *f = kunit_kzalloc(test, sizeof(*f), GFP_KERNEL);
 
@@ -25,7 +25,7 @@ static int files_init(struct kunit *test)
 	return 0;
 }
 
-static void files_exit(struct kunit *test)
+static void settings_test_exit(struct kunit *test)
 {
 	struct files *f = test->priv;
 
@@ -236,8 +236,8 @@ static struct kunit_case settings_cases[] = {
 
 static struct kunit_suite settings_suite = {
 	.name = "tcmi_settings",
-	.init = files_init,
-	.exit = files_exit,
+	.init = settings_test_init,
+	.exit = settings_test_exit,
 	.test_cases = settings_cases,
 };
 
