@@ -4,7 +4,7 @@
 import argparse
 import math
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from vm import kbuild, kernels
@@ -18,9 +18,10 @@ from .workloads import WORKLOADS
 Scenario = Callable[[Rig, Results], None]
 
 
-def _each_driver(measure: Callable[[Rig, Results, str], None]) -> Scenario:
+def _each_driver(measure: Callable[[Rig, Results, str], None],
+                 by_default: Sequence[str] = DRIVERS) -> Scenario:
     def scenario(rig: Rig, results: Results) -> None:
-        for target in rig.settings.among(DRIVERS):
+        for target in rig.settings.needed(DRIVERS, by_default):
             measure(rig, results, target)
 
     return scenario
@@ -34,7 +35,7 @@ SCENARIOS: dict[str, tuple[int, Scenario]] = {
     "idle": (1, _each_driver(scale.sessions)),
     "targets": (1, _each_driver(scale.targets)),
     "fio": (1, fio.fio),
-    "acls": (1, _each_driver(scale.acls)),
+    "acls": (1, _each_driver(scale.acls, [OURS])),
     "spread": (2, _each_driver(neighbours.spread)),
 }
 METRICS = ("rate", "instructions")
@@ -94,7 +95,7 @@ def _main_table(settings: Settings, results: Results, arguments: argparse.Namesp
     if "instructions" in arguments.metrics:
         with boot(settings, icount=True) as rig:
             for workload in rows:
-                workloads.measure_cost(rig, results, workload, arguments.targets or DRIVERS)
+                workloads.measure_cost(rig, results, workload)
 
 
 def _scale(settings: Settings, results: Results, arguments: argparse.Namespace) -> None:
@@ -127,8 +128,8 @@ def _show(path: Path) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    targets = arguments.targets or TARGETS
-    modules = [kbuild.driver(arguments.kernel)] if OURS in targets else []
+    targets = arguments.targets
+    modules = [kbuild.driver(arguments.kernel)] if OURS in (targets or TARGETS) else []
     settings = Settings(arguments.kernel, modules, targets, arguments.rounds, arguments.seconds)
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     if arguments.command == "profile":

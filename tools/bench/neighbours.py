@@ -68,7 +68,7 @@ def held(rig: Rig, results: Results, target: str) -> None:
 
 
 def urgent(rig: Rig, results: Results) -> None:
-    able = OURS, LIMIT
+    able = rig.settings.needed((OURS, LIMIT), [OURS])
     if OURS in rig.settings.targets:
         rig.url(OURS)
         rig.exports[OURS, "null"].tpg["attrib/urgent_framing"] = 1

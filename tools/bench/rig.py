@@ -32,9 +32,13 @@ _NVMET = "/sys/kernel/config/nvmet"
 class Settings:
     kernel: str
     modules: Sequence[Path]
-    targets: Sequence[str]
+    named: Sequence[str] | None  # the targets that the user chose
     rounds: int
     seconds: float
+
+    @property
+    def targets(self) -> Sequence[str]:
+        return self.named or TARGETS
 
     def machine(self, cpus: int = 1, icount: bool = False, index: int = 0) -> Machine:
         # A line on the serial console costs more than a login.
@@ -43,6 +47,10 @@ class Settings:
 
     def among(self, targets: Sequence[str]) -> list[str]:
         return [target for target in self.targets if target in targets]
+
+    def needed(self, targets: Sequence[str], by_goal: Sequence[str]) -> list[str]:
+        """For what is slow to measure: only those that a goal needs, unless others are named."""
+        return [target for target in self.named or by_goal if target in targets]
 
     def turns(self, targets: Sequence[str]) -> Iterator[str]:
         """Each round goes the other way, so that a drift in speed favours nobody."""

@@ -61,7 +61,7 @@ def run(rig: Rig, workload: Workload, target: str, **more: object) -> Report:
 
 def warm_up(rig: Rig, workload: Workload, targets: Sequence[str]) -> None:
     """Lets the emulator translate the code, and makes sure that the race is on equal terms."""
-    negotiated = {target: run(rig, workload, target, seconds=0.1, sessions=1).get("negotiated")
+    negotiated = {target: run(rig, workload, target, seconds=0.2, sessions=1).get("negotiated")
                   for target in rig.settings.among(targets)}
     if all(map(negotiated.get, DRIVERS)) and negotiated[OURS] != negotiated[IN_TREE]:
         raise Error(f"the drivers negotiate different values: {negotiated}")
@@ -107,10 +107,9 @@ def instructions(rig: Rig, workload: Workload, target: str, seconds: float) -> f
     return (end - start - (start - before)) / commands
 
 
-def measure_cost(rig: Rig, results: Results, workload: Workload, targets: Sequence[str]) -> None:
+def measure_cost(rig: Rig, results: Results, workload: Workload) -> None:
     say(f"  {workload.title}")
     goal = at_most(workload.cost, relative=True) if workload.cost else None
-    targets = [target for target in targets if target in workload.targets]
-    for target in rig.settings.turns(targets):
+    for target in rig.settings.turns(rig.settings.needed(workload.targets, DRIVERS)):
         results.figure(COST, workload.title, goal).add(
             target, instructions(rig, workload, target, rig.settings.seconds / 2))
