@@ -75,6 +75,17 @@ static void protocol_errors_in_keys_end_the_login(struct kunit *test)
 	peer_refused(test, OPERATIONAL, "InitialR2T=No|", TCMI_LOGIN_INITIATOR_ERROR);
 }
 
+static void any_unknown_key_is_known_again_when_repeated(struct kunit *test)
+{
+	static const char keys[] = NAMES "X-d=|X-a=|X-f=|X-c=|X-g=|X-b=|X-e=|";
+	char again[] = "X-a=|";
+
+	for (; again[2] <= 'g'; again[2]++) {
+		peer_exchange(test, SECURITY, keys, SECURITY, NULL);
+		peer_refused(test, SECURITY, again, TCMI_LOGIN_INITIATOR_ERROR);
+	}
+}
+
 static void order_and_markers_ignore_the_settings(struct kunit *test)
 {
 	peer_set(test, TCMI_KEY_PDU_IN_ORDER, "No");
@@ -272,6 +283,7 @@ static void text_request_is_answered_and_applied_as_a_whole(struct kunit *test)
 	KUNIT_EXPECT_NULL(test, which);
 	KUNIT_EXPECT_STREQ(test, out.data, "MaxRecvDataSegmentLength=Reject");
 	KUNIT_EXPECT_EQ(test, tcmi_params_tx_limit(&results), 1024);
+	tcmi_history_clear(&history);
 	tcmi_text_clear(&out);
 }
 
@@ -279,6 +291,7 @@ static struct kunit_case negotiation_cases[] = {
 	KUNIT_CASE(each_offer_is_answered_by_its_result_function),
 	KUNIT_CASE(inadmissible_offer_is_rejected_and_leaves_the_default),
 	KUNIT_CASE(protocol_errors_in_keys_end_the_login),
+	KUNIT_CASE(any_unknown_key_is_known_again_when_repeated),
 	KUNIT_CASE(order_and_markers_ignore_the_settings),
 	KUNIT_CASE(segment_lengths_are_declared_each_way),
 	KUNIT_CASE(first_burst_stays_within_max_burst),

@@ -4,8 +4,10 @@
  * where the RFC makes it optional, and the target proposes as little as it can:
  * boot firmware and HBAs fail otherwise.
  */
+#include <linux/build_bug.h>
 #include <linux/errno.h>
 #include <linux/kernel.h>
+#include <linux/slab.h>
 #include <linux/string.h>
 
 #include "text/negotiation.h"
@@ -13,6 +15,9 @@
 #define REJECT		"Reject"
 #define IRRELEVANT	"Irrelevant"
 #define NOT_UNDERSTOOD	"NotUnderstood"
+
+#define UNKNOWN_NAMES_SIZE	(TCMI_UNKNOWN_KEYS_MAX * (TCMI_KEY_NAME_MAX + 1))
+static_assert(UNKNOWN_NAMES_SIZE - 1 <= U16_MAX);
 
 static int refuse_key(struct tcmi_refusal *refusal, const char *name, const char *fault)
 {
@@ -28,30 +33,61 @@ static bool is_reserved(const char *value)
 void tcmi_history_init(struct tcmi_history *history)
 {
 	*history = (struct tcmi_history){};
-	tcmi_text_init(&history->unknown, TCMI_UNKNOWN_KEYS_MAX * (TCMI_KEY_NAME_MAX + 1));
+	tcmi_text_init(&history->unknown, UNKNOWN_NAMES_SIZE);
 }
 
 void tcmi_history_clear(struct tcmi_history *history)
 {
 	tcmi_text_clear(&history->unknown);
+	kfree(history->sorted);
 	tcmi_history_init(history);
+}
+
+/* A binary search, or one request could keep a login thread busy comparing names. */
+static int remember_name(struct tcmi_history *history, const char *name)
+{
+	unsigned int count = history->unknown_count, low = 0, high = count;
+	size_t offset = history->unknown.len;
+	u16 *sorted = history->sorted;
+	int err;
+
+	while (low < high) {
+		unsigned int middle = (low + high) / 2;
+		int order = strcmp(name, history->unknown.data + sorted[middle]);
+
+		if (!order)
+			return -EEXIST;
+		if (order < 0)
+			high = middle;
+		else
+			low = middle + 1;
+	}
+
+	sorted = sorted ?: kmalloc_array(TCMI_UNKNOWN_KEYS_MAX, sizeof(*sorted), GFP_KERNEL);
+	if (!sorted)
+		return -ENOMEM;
+	history->sorted = sorted;
+	err = tcmi_text_append(&history->unknown, name, strlen(name) + 1);
+	if (err)
+		return err;
+	memmove(sorted + low + 1, sorted + low, (count - low) * sizeof(*sorted));
+	sorted[low] = offset;
+	history->unknown_count++;
+	return 0;
 }
 
 static int note_unknown(struct tcmi_history *history, const struct tcmi_pair *pair,
 			struct tcmi_refusal *refusal)
 {
-	struct tcmi_text *names = &history->unknown;
-	size_t pos;
+	int err;
 
 	if (is_reserved(pair->value))
 		return refuse_key(refusal, pair->key, "answers no proposal");
-	if (++history->unknown_count > TCMI_UNKNOWN_KEYS_MAX)
+	if (history->unknown_count == TCMI_UNKNOWN_KEYS_MAX)
 		return tcmi_refuse(refusal, TCMI_LOGIN_INITIATOR_ERROR,
 				   "more than %d unknown keys", TCMI_UNKNOWN_KEYS_MAX);
-	for (pos = 0; pos < names->len; pos += strlen(names->data + pos) + 1)
-		if (!strcmp(names->data + pos, pair->key))
-			return refuse_key(refusal, pair->key, "is repeated");
-	return tcmi_text_append(names, pair->key, strlen(pair->key) + 1);
+	err = remember_name(history, pair->key);
+	return err == -EEXIST ? refuse_key(refusal, pair->key, "is repeated") : err;
 }
 
 static void answer_unknown(struct tcmi_history *history, struct tcmi_text *out)

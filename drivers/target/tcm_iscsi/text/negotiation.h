@@ -22,12 +22,14 @@ struct tcmi_request {
  * @known: BIT_ULL() of each key of the table
  * @unknown: the names of the others, each terminated
  * @unknown_count: how many
+ * @sorted: their offsets in @unknown, by name; NULL while there are none
  * @answered: how much of @unknown has been answered
  */
 struct tcmi_history {
 	u64 known;
 	struct tcmi_text unknown;
 	unsigned int unknown_count;
+	u16 *sorted;
 	size_t answered;
 };
 
