@@ -12,7 +12,7 @@
 
 static inline ssize_t strscpy(char *dst, const char *src, size_t size)
 {
-	size_t len = strnlen(src, size - 1);
+	size_t len = strlen(src) < size ? strlen(src) : size - 1;
 
 	memcpy(dst, src, len);
 	dst[len] = '\0';
