@@ -73,8 +73,10 @@ def uses(items, fixture):
 @pytest.hookimpl(hookwrapper=True)
 def pytest_collection_modifyitems(config, items):
     kernel = config.stash[RIG].kernel
-    items[:] = [item for item in items
-                if all(kernel in mark.args for mark in item.iter_markers("kernels"))]
+    unfit = {item for item in items
+             if any(kernel not in mark.args for mark in item.iter_markers("kernels"))}
+    config.hook.pytest_deselected(items=list(unfit))
+    items[:] = [item for item in items if item not in unfit]
     last = [item for item in items if item.get_closest_marker("last")]
     others = [item for item in items if item not in last]
     yield  # pytest applies the filter
