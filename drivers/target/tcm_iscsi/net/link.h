@@ -31,8 +31,8 @@ struct tcmi_link;
  * @pdu: the rest is in too; @intact is false after a data digest error.
  *
  * @header and @pdu run with the socket locked, so they may queue PDUs but not
- * flush or close a link. They return 0 or an error; @pdu may also return
- * TCMI_RX_PAUSE to leave what follows in the socket.
+ * flush or close a link. They return 0, an error, or TCMI_RX_PAUSE to leave what
+ * follows in the socket.
  */
 struct tcmi_link_ops {
 	void (*wake)(struct tcmi_link *link);

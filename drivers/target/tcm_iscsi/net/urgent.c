@@ -10,13 +10,18 @@
 #define SEGMENTS_PER_PDU	4
 #define MARKED_DATA_MAX		SZ_32K
 
-/* Marks the PDUs queued from now on. Returns the longest Data-In segment to send. */
-u32 tcmi_urgent_start(struct tcmi_link *link)
+/* Marks the PDUs that are queued from now on. */
+void tcmi_urgent_start(struct tcmi_link *link)
+{
+	link->urgent = true;
+	link->tx.marked_left = link->tx.bytes;
+}
+
+/* The longest Data-In segment to send on a marked link. */
+u32 tcmi_urgent_data_limit(const struct tcmi_link *link)
 {
 	u32 mss = READ_ONCE(tcp_sk(link->sock->sk)->mss_cache);
 
-	link->urgent = true;
-	link->tx.marked_left = link->tx.bytes;
 	return clamp_t(u32, round_down(SEGMENTS_PER_PDU * mss, SZ_512), SZ_512, MARKED_DATA_MAX);
 }
 

@@ -7,7 +7,8 @@
 
 struct tcmi_link;
 
-u32 tcmi_urgent_start(struct tcmi_link *link);
+void tcmi_urgent_start(struct tcmi_link *link);
+u32 tcmi_urgent_data_limit(const struct tcmi_link *link);
 int tcmi_urgent_send(struct tcmi_link *link);
 
 /*

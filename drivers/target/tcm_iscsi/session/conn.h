@@ -14,6 +14,7 @@
 #define TCMI_ASYNC_TASKS_TERMINATED	5
 
 struct tcmi_exchange;
+struct tcmi_handshake;
 
 enum tcmi_conn_state {
 	TCMI_CONN_LIVE,		/* in full-feature phase */
@@ -59,6 +60,7 @@ struct tcmi_liveness {
  * @exp_stat_sn: the first one that is not acknowledged
  * @tasks: how many are allegiant to it
  * @incoming: the task that the arriving PDU belongs to, or NULL
+ * @unread: input was left in the socket, which will not wake us for it
  * @send: tasks with PDUs to send
  * @throttled: how many of them throttle receiving
  * @unacked: at recovery levels 1 and 2, answered tasks in StatSN order
@@ -85,6 +87,7 @@ struct tcmi_conn {
 	u32 exp_stat_sn;
 	unsigned int tasks;
 	struct tcmi_task *incoming;
+	bool unread;
 	struct list_head send;
 	unsigned int throttled;
 	struct list_head unacked;
@@ -98,24 +101,37 @@ struct tcmi_conn {
 	struct tcmi_liveness liveness;
 };
 
-#define tcmi_for_each_live_conn(conn, sess) \
-	list_for_each_entry(conn, &(sess)->conns, node) \
-		for_each_if((conn)->state == TCMI_CONN_LIVE)
+/* A peer that does not read its answers is not read from; the window bounds the rest. */
+static inline bool tcmi_conn_is_throttled(const struct tcmi_conn *conn)
+{
+	return conn->throttled >= 16;
+}
+
+/* Whether @task is the last one that its connection will answer. */
+static inline bool tcmi_task_is_farewell(const struct tcmi_task *task)
+{
+	return task == task->conn->logout;
+}
 
 /* conn.c */
+int tcmi_conn_start(struct tcmi_session *sess, struct tcmi_link *link, struct tcmi_handshake *hs,
+		    u32 stat_sn);
 struct tcmi_conn *tcmi_conn_find(struct tcmi_session *sess, u16 cid);
 unsigned int tcmi_conn_count_live(struct tcmi_session *sess);
 void tcmi_conn_set_limits(struct tcmi_conn *conn);
 void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault);
 void tcmi_conn_fail(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why);
-void tcmi_conn_retire(struct tcmi_conn *conn, const struct tcmi_task *spared);
-void tcmi_conn_close(struct tcmi_conn *conn, const struct tcmi_task *spared, bool lost);
+int tcmi_conn_format_error(struct tcmi_conn *conn, const char *why);
+void tcmi_conn_set_farewell(struct tcmi_task *task);
+void tcmi_conn_retire(struct tcmi_conn *conn);
+void tcmi_conn_close(struct tcmi_conn *conn, bool lost);
+bool tcmi_conn_has_work(const struct tcmi_conn *conn);
 bool tcmi_conn_keeps_session(const struct tcmi_conn *conn);
 void tcmi_conn_settle(struct tcmi_conn *conn);
 
 /* request.c */
 extern const struct tcmi_link_ops tcmi_conn_link_ops;
-bool tcmi_conn_receive(struct tcmi_conn *conn);
+void tcmi_conn_receive(struct tcmi_conn *conn);
 
 /* response.c */
 void tcmi_task_send(struct tcmi_task *task);
@@ -125,8 +141,9 @@ void tcmi_stamp_status(struct tcmi_task *task, void *hdr);
 void tcmi_conn_ask_for_ack(struct tcmi_conn *conn);
 void tcmi_conn_acknowledge(struct tcmi_conn *conn, u32 exp_stat_sn);
 void tcmi_conn_resend_status(struct tcmi_conn *conn, const struct iscsi_snack *snack);
+bool tcmi_window_has_news(struct tcmi_session *sess);
 void tcmi_fence_advance(struct tcmi_session *sess);
-bool tcmi_conn_send(struct tcmi_conn *conn);
+void tcmi_conn_send(struct tcmi_conn *conn);
 
 /* nop.c, text.c and logout.c */
 int tcmi_nop_header(struct tcmi_conn *conn);

@@ -5,6 +5,7 @@
 
 #include "session/session.h"
 
+void tcmi_registry_init(void);
 struct tcmi_session *tcmi_registry_add(struct tcmi_session *sess);
 void tcmi_registry_remove(struct tcmi_session *sess);
 struct tcmi_session *tcmi_registry_find(u16 tsih);

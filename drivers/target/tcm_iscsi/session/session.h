@@ -47,7 +47,6 @@ struct tcmi_session_counters {
  * @returned: tasks that other threads have handed back; the one lock-free way in
  * @watchdog: checks for progress, see watchdog.c
  * @watching: @watchdog is due within a second
- * @busy: there has been a request since @watchdog last ran
  * @drained: woken when the session or one of its connections has no tasks left
  * @funeral: frees the session
  * @id: unique since the module was loaded, but for wrapping
@@ -84,7 +83,6 @@ struct tcmi_session {
 	struct llist_head returned;
 	struct delayed_work watchdog;
 	bool watching;
-	bool busy;
 	wait_queue_head_t drained;
 	struct rcu_work funeral;
 
@@ -163,7 +161,7 @@ struct tcmi_session *tcmi_session_alloc(void);
 void tcmi_session_put(struct tcmi_session *sess);
 void tcmi_session_kick(struct tcmi_session *sess);
 void tcmi_session_watch(struct tcmi_session *sess, unsigned long delay);
-void tcmi_session_end(struct tcmi_session *sess, struct tcmi_task *farewell);
+void tcmi_session_end(struct tcmi_session *sess, bool lost);
 
 /* These take the lock themselves. */
 void tcmi_session_close(struct tcmi_session *sess);
@@ -179,6 +177,12 @@ static inline void tcmi_session_unlock_and_kick(struct tcmi_session *sess)
 {
 	tcmi_session_kick(sess);
 	mutex_unlock(&sess->lock);
+}
+
+/* A transfer has ended early: the Data-Out still on its way is no error. */
+static inline void tcmi_session_expect_strays(struct tcmi_session *sess)
+{
+	sess->strays_until = get_jiffies_64() + 60 * HZ;
 }
 
 static inline u32 tcmi_session_param(const struct tcmi_session *sess, enum tcmi_key key)

@@ -108,7 +108,9 @@ int tcmi_reply_expect(const struct tcmi_task_ops *ops, struct tcmi_conn *conn, u
 void tcmi_reply_prepare(struct tcmi_reply *reply, u8 opcode);
 bool tcmi_reply_emit(struct tcmi_task *task);
 void tcmi_reply_release(struct tcmi_task *task);
-void tcmi_reject(struct tcmi_conn *conn, const struct iscsi_hdr *bad, u8 reason);
+void tcmi_reject(struct tcmi_conn *conn, u8 reason);
+void tcmi_reject_task(struct tcmi_task *task, u8 reason);
+void tcmi_reject_snack(struct tcmi_conn *conn, u8 reason, u32 next_data_sn);
 void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message);
 
 static inline struct tcmi_reply *tcmi_reply_of(struct tcmi_task *task)
