@@ -3,10 +3,10 @@
 #include <linux/module.h>
 #include <linux/slab.h>
 
-#include "../scsi/scsi.h"	/* not the kernel's <scsi/scsi.h> */
 #include "config/config.h"
 #include "config/dirs.h"
 #include "node/access.h"
+#include "scsi/layer.h"
 #include "session/registry.h"
 
 char tcmi_fabric_name[32];	/* as long as the core allows */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* What the SCSI layer offers to sessions and to the target core. */
-#ifndef _TCMI_SCSI_H
-#define _TCMI_SCSI_H
+#ifndef _TCMI_LAYER_H
+#define _TCMI_LAYER_H
 
 #include <linux/sizes.h>
 

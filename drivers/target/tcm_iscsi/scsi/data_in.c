@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Read data and status, and sending them again; RFC 7143 11.4, 11.7, 11.16. */
+#include "scsi/command.h"
+
+#define SENSE_HEADER_LEN	8
+
+static_assert(offsetof(struct tcmi_command, sense) ==
+	      offsetofend(struct tcmi_command, sense_len));
+static_assert(ISCSI_FLAG_CMD_OVERFLOW == ISCSI_FLAG_DATA_OVERFLOW &&
+	      ISCSI_FLAG_CMD_UNDERFLOW == ISCSI_FLAG_DATA_UNDERFLOW);
+
+/* Where a Data-In PDU lies in the data, and whether it ends a sequence. */
+struct extent {
+	u32 offset;
+	u32 len;
+	bool final;
+};
+
+static struct extent extent_of(const struct tcmi_command *cmd, u32 data_sn)
+{
+	const struct tcmi_data_in *in = &cmd->in;
+	u32 burst = round_down(tcmi_session_param(cmd->task.sess, TCMI_KEY_MAX_BURST), ISCSI_PAD_LEN);
+	u32 per_burst = DIV_ROUND_UP(burst, in->segment), index = data_sn - in->base_sn;
+	u32 within = index % per_burst * in->segment;
+	u32 offset = in->base_offset + index / per_burst * burst + within;
+	u32 left = min(burst - within, in->len - offset);
+
+	return (struct extent){ offset, min(left, in->segment), left <= in->segment };
+}
+
+static void count_response(struct tcmi_command *cmd)
+{
+	cmd->task.sess->counters.responses += !cmd->task.answered;
+}
+
+/* Returns the offset after the PDU. */
+static u32 send_data(struct tcmi_command *cmd, u32 data_sn)
+{
+	struct extent extent = extent_of(cmd, data_sn);
+	bool last = extent.offset + extent.len == cmd->in.len;
+	struct tcmi_task *task = &cmd->task;
+	u32 erl = tcmi_session_erl(task->sess);
+	struct iscsi_data_rsp hdr = {
+		.opcode = ISCSI_OP_SCSI_DATA_IN,
+		.flags = extent.final ? ISCSI_FLAG_CMD_FINAL : 0,
+		.itt = task->req.itt,
+		.ttt = cpu_to_be32(ISCSI_RESERVED_TAG),
+		.datasn = cpu_to_be32(data_sn),
+		.offset = cpu_to_be32(extent.offset),
+	};
+
+	/* Where PDUs may be asked for again, the status has one of its own. */
+	if (last && !erl && !tcmi_command_has_failed(cmd)) {
+		hdr.flags |= ISCSI_FLAG_DATA_STATUS | cmd->residual_flag;
+		hdr.residual_count = cpu_to_be32(cmd->residual);
+		count_response(cmd);
+		tcmi_stamp_status(task, &hdr);
+	} else {
+		tcmi_stamp_window(task->conn, &hdr);
+		hdr.statsn = 0;
+	}
+	if (erl && extent.final && !last) {
+		hdr.flags |= ISCSI_FLAG_DATA_ACK;
+		hdr.lun = task->req.lun;
+		hdr.ttt = cpu_to_be32(tcmi_command_tag(cmd));
+	}
+	tcmi_tx_pdu_pages(task->conn->link, &hdr, &task->buffer, extent.offset, extent.len);
+	task->sess->counters.read_bytes += extent.len;
+	return extent.offset + extent.len;
+}
+
+static void send_status(struct tcmi_command *cmd)
+{
+	struct iscsi_scsi_rsp rsp = {
+		.opcode = ISCSI_OP_SCSI_CMD_RSP,
+		.flags = ISCSI_FLAG_CMD_FINAL | cmd->residual_flag,
+		.cmd_status = cmd->status,
+		.itt = cmd->task.req.itt,
+		.rsvd1 = cmd->in.snack_tag,
+		.exp_datasn = cpu_to_be32(cmd->in.next_sn),
+		.residual_count = cpu_to_be32(cmd->residual),
+	};
+	u32 len = 0;
+
+	if (unlikely(cmd->status == SAM_STAT_CHECK_CONDITION)) {
+		len = min_t(u32, SENSE_HEADER_LEN + cmd->sense[SPC_ADD_SENSE_LEN_OFFSET],
+			    sizeof(cmd->sense));
+		cmd->sense_len = cpu_to_be16(len);
+		len += sizeof(cmd->sense_len);
+	}
+	count_response(cmd);
+	tcmi_stamp_status(&cmd->task, &rsp);
+	tcmi_tx_pdu(cmd->task.conn->link, &rsp, &cmd->sense_len, len);
+}
+
+/* Sends the next PDU of a command that is done. Returns true if no other is due. */
+bool tcmi_data_in_emit(struct tcmi_command *cmd)
+{
+	struct tcmi_data_in *in = &cmd->in;
+	struct tcmi_task *task = &cmd->task;
+
+	if (!in->segment)
+		in->segment = round_down(task->conn->tx_limit, ISCSI_PAD_LEN);
+	if (unlikely(in->resend_sn < in->resend_end))
+		send_data(cmd, in->resend_sn++);
+	else if (in->sent < in->len)
+		in->sent = send_data(cmd, in->next_sn++);
+	else if (!task->answered || task->resend)
+		send_status(cmd);
+	return task->answered && !task->resend && in->sent == in->len &&
+	       in->resend_sn >= in->resend_end;
+}
+
+/* Starts over from what is acknowledged, in PDUs of the current size; RFC 7143 11.5.6. */
+void tcmi_data_in_restart(struct tcmi_command *cmd, u32 exp_data_sn)
+{
+	struct tcmi_data_in *in = &cmd->in;
+
+	if (exp_data_sn > in->acked_sn && exp_data_sn <= in->next_sn)
+		in->acked_sn = exp_data_sn;
+	if (in->acked_sn < in->next_sn)
+		in->sent = extent_of(cmd, in->acked_sn).offset;
+	in->base_offset = in->sent;
+	in->base_sn = in->acked_sn;
+	in->next_sn = in->acked_sn;
+	in->segment = 0;
+	in->resend_end = 0;
+	in->snack_tag = 0;
+}
+
+static void resend_run(struct tcmi_command *cmd, u32 first, u32 count)
+{
+	struct tcmi_conn *conn = cmd->task.conn;
+	struct tcmi_data_in *in = &cmd->in;
+	u32 end;
+
+	if (!first && !count)
+		first = in->acked_sn;
+	if (first < in->acked_sn || first >= in->next_sn || count > in->next_sn - first)
+		return tcmi_reject_snack(conn, ISCSI_REASON_PROTOCOL_ERROR, in->next_sn);
+	/* RFC 7143 11.16.3: replicas no longer fit, so this takes an R-Data SNACK. */
+	if (in->segment > conn->tx_limit)
+		return tcmi_reject(conn, ISCSI_REASON_DATA_SNACK_REJECT);
+
+	end = count ? first + count : in->next_sn;
+	/* Runs that wait together merge; the initiator discards duplicates (7.9). */
+	if (in->resend_sn < in->resend_end) {
+		first = min(first, in->resend_sn);
+		end = max(end, in->resend_end);
+	}
+	in->resend_sn = first;
+	in->resend_end = end;
+	tcmi_task_send(&cmd->task);
+}
+
+/* RFC 7143 11.16.2. It names its command only by the tag of a Data-In with the A bit. */
+static void take_data_ack(struct tcmi_conn *conn, u32 ttt, u32 next_sn)
+{
+	struct tcmi_command *cmd;
+	struct tcmi_task *task;
+
+	list_for_each_entry(task, &conn->sess->tasks, node) {
+		cmd = tcmi_command_of(task);
+		if (!cmd || task->conn != conn || cmd->write || !cmd->tag || cmd->tag != ttt ||
+		    next_sn > cmd->in.next_sn)
+			continue;
+		cmd->in.acked_sn = max(cmd->in.acked_sn, next_sn);
+		return;
+	}
+	tcmi_reject(conn, TCMI_REJECT_INVALID_DATA_ACK);
+}
+
+/* Every kind of SNACK but that for status. */
+void tcmi_data_snack(struct tcmi_conn *conn)
+{
+	const struct iscsi_snack *snack = (const void *)&conn->link->rx.hdr;
+	u32 first = be32_to_cpu(snack->begrun), count = be32_to_cpu(snack->runlength);
+	u8 type = snack->flags & ISCSI_FLAG_SNACK_TYPE_MASK;
+	struct tcmi_command *cmd;
+
+	if (type == ISCSI_FLAG_SNACK_TYPE_DATA_ACK)
+		return take_data_ack(conn, be32_to_cpu(snack->ttt), first);
+	if (type > ISCSI_FLAG_SNACK_TYPE_RDATA)
+		return tcmi_reject(conn, TCMI_REJECT_INVALID_FIELD);
+
+	cmd = tcmi_command_of(tcmi_task_find(conn->sess, snack->itt));
+	if (!cmd || cmd->task.conn != conn) {
+		tcmi_reject(conn, ISCSI_REASON_PROTOCOL_ERROR);
+	} else if (type == ISCSI_FLAG_SNACK_TYPE_DATA && cmd->write) {
+		tcmi_data_out_snack(cmd, first, count);
+	} else if (cmd->state != TCMI_COMMAND_DONE || cmd->write) {
+		tcmi_reject(conn, ISCSI_REASON_PROTOCOL_ERROR);
+	} else if (type == ISCSI_FLAG_SNACK_TYPE_DATA) {
+		resend_run(cmd, first, count);
+	} else {
+		tcmi_data_in_restart(cmd, 0);
+		cmd->in.snack_tag = snack->ttt;
+		cmd->task.resend = cmd->task.answered;
+		tcmi_task_send(&cmd->task);
+	}
+}
