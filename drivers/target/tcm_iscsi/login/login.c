@@ -1,0 +1,258 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Moves a login's PDUs between its link and the handshake. */
+#include <linux/slab.h>
+#include <trace/events/tcm_iscsi.h>
+
+#include "login/journal.h"
+#include "login/login.h"
+
+/* How long a login waits for what it replaces. ESXi gives the whole of it 5 s. */
+#define DRAIN_TIMEOUT	(4 * HZ)
+
+static void on_wake(struct tcmi_link *link)
+{
+	tcmi_login_kick(link->owner);
+}
+
+static int on_header(struct tcmi_link *link)
+{
+	size_t len = tcmi_handshake_data_len((const void *)&link->rx.hdr);
+	struct tcmi_login *login = link->owner;
+
+	/* The header alone ends this login, so do not wait for the rest. */
+	if (len != link->rx.data_len) {
+		login->whole = true;
+		return TCMI_RX_PAUSE;
+	}
+	login->data = kmalloc(len, GFP_KERNEL);
+	link->rx.sink = (struct tcmi_sink){ .linear = login->data, .room = len };
+	return login->data ? 0 : -ENOMEM;
+}
+
+/* What follows may be for the session, and have digests. */
+static int on_pdu(struct tcmi_link *link, bool intact)
+{
+	struct tcmi_login *login = link->owner;
+
+	login->whole = true;
+	return TCMI_RX_PAUSE;
+}
+
+static const struct tcmi_link_ops link_ops = {
+	.wake = on_wake,
+	.header = on_header,
+	.pdu = on_pdu,
+};
+
+static void on_deadline(struct timer_list *timer)
+{
+	tcmi_login_kick(container_of(timer, struct tcmi_login, timer));
+}
+
+void tcmi_login_set_deadline(struct tcmi_login *login, unsigned long deadline)
+{
+	login->deadline = deadline;
+	mod_timer(&login->timer, deadline);
+}
+
+static int on_drained(struct wait_queue_entry *wait, unsigned int mode, int flags, void *key)
+{
+	tcmi_login_kick(container_of(wait, struct tcmi_login, wait));
+	return 0;
+}
+
+/* Takes another step when @sess, whose lock is held, has drained further. NULL stops that. */
+void tcmi_login_await(struct tcmi_login *login, struct tcmi_session *sess)
+{
+	if (login->awaited) {
+		remove_wait_queue(&login->awaited->drained, &login->wait);
+		tcmi_session_put(login->awaited);
+	}
+	login->awaited = sess;
+	if (sess) {
+		tcmi_session_get(sess);
+		add_wait_queue(&sess->drained, &login->wait);
+	}
+}
+
+static int respond(struct tcmi_login *login)
+{
+	struct tcmi_handshake *hs = &login->hs;
+
+	hs->response.statsn = cpu_to_be32(login->stat_sn++);
+	hs->response.exp_cmdsn = cpu_to_be32(login->exp_cmd_sn);
+	hs->response.max_cmdsn = cpu_to_be32(login->max_cmd_sn);
+	tcmi_tx_pdu(login->link, &hs->response, hs->response_data, hs->response_len);
+	return tcmi_tx_flush(login->link, false);
+}
+
+static enum tcmi_login_outcome outcome_of(enum tcmi_login_status status)
+{
+	switch (status) {
+	case TCMI_LOGIN_SUCCESS:
+		return TCMI_OUTCOME_ACCEPTED;
+	case TCMI_LOGIN_MOVED_TEMPORARILY:
+	case TCMI_LOGIN_MOVED_PERMANENTLY:
+		return TCMI_OUTCOME_REDIRECTED;
+	case TCMI_LOGIN_FORBIDDEN:
+		return TCMI_OUTCOME_UNAUTHORIZED;
+	case TCMI_LOGIN_AUTH_FAILED:
+		return TCMI_OUTCOME_UNAUTHENTICATED;
+	case TCMI_LOGIN_INITIATOR_ERROR:
+	case TCMI_LOGIN_MISSING_PARAMETER:
+		return TCMI_OUTCOME_NEGOTIATION;
+	default:
+		return TCMI_OUTCOME_OTHER;
+	}
+}
+
+/* Call this while the login still has its link, and before the peer can know. */
+void tcmi_login_record(struct tcmi_login *login, enum tcmi_login_status status)
+{
+	struct tcmi_handshake *hs = &login->hs;
+	struct tcmi_target *target;
+
+	trace_tcmi_login(&login->link->peer.sa, hs->initiator_name, hs->target_name, status,
+			 status ? hs->refusal.reason : "");
+	if (status)
+		tcmi_journal_add(login->link, hs);
+	if (!login->target.text[0])
+		return;
+	down_read(&tcmi_nodes_lock);
+	target = tcmi_target_find(&login->target);
+	if (target)
+		tcmi_stats_login(&target->stats, outcome_of(status), hs->initiator_name,
+				 &login->link->peer);
+	up_read(&tcmi_nodes_lock);
+}
+
+/* Sends the refusal that the handshake holds. Returns -EPROTO. */
+static int refuse(struct tcmi_login *login)
+{
+	tcmi_login_record(login, login->hs.refusal.status);
+	if (tcmi_tx_has_room(login->link))
+		respond(login);
+	return -EPROTO;
+}
+
+static int take_pdu(struct tcmi_login *login)
+{
+	const struct iscsi_login_req *req = (const void *)&login->link->rx.hdr;
+	enum tcmi_handshake_verdict verdict;
+
+	if (!login->hs.started) {
+		/* Any first StatSN will do, and this one continues a reinstated connection's. */
+		login->stat_sn = be32_to_cpu(req->exp_statsn);
+		login->exp_cmd_sn = be32_to_cpu(req->cmdsn);
+		login->max_cmd_sn = login->exp_cmd_sn;
+	}
+	verdict = tcmi_handshake_feed(&login->hs, req, login->data);
+	kfree_sensitive(login->data);
+	login->data = NULL;
+	login->whole = false;
+
+	switch (verdict) {
+	case TCMI_HANDSHAKE_MORE:
+		/* One PDU a step, so that a talkative peer takes turns with the others. */
+		tcmi_login_kick(login);
+		return respond(login);
+	case TCMI_HANDSHAKE_COMPLETE:
+		login->state = TCMI_LOGIN_ENTERING;
+		login->deadline = jiffies + DRAIN_TIMEOUT;
+		return 0;
+	case TCMI_HANDSHAKE_REFUSED:
+		return refuse(login);
+	default:
+		return -EPROTO;
+	}
+}
+
+/* These two return 0 while the login goes on. */
+static int negotiate(struct tcmi_login *login)
+{
+	struct tcmi_link *link = login->link;
+	int ret;
+
+	if (time_after_eq(jiffies, login->deadline)) {
+		/* A probe that never spoke is not worth a line. */
+		if (login->hs.started) {
+			tcmi_refuse(&login->hs.refusal, TCMI_LOGIN_INITIATOR_ERROR,
+				    "the login was not finished within login_timeout");
+			tcmi_login_record(login, TCMI_LOGIN_INITIATOR_ERROR);
+		}
+		return -ETIMEDOUT;
+	}
+	ret = tcmi_tx_flush(link, false);
+	if (ret || link->tx.blocked)
+		return ret;
+	ret = tcmi_rx_run(link, 2 * TCMI_LOGIN_SEGMENT_MAX);
+	if (ret < 0)
+		return ret;
+	return login->whole ? take_pdu(login) : 0;
+}
+
+static int enter(struct tcmi_login *login)
+{
+	int err = tcmi_login_enter(login);
+
+	if (!err)
+		return -EISCONN;
+	if (err == -EAGAIN) {
+		if (time_before(jiffies, login->deadline)) {
+			tcmi_login_set_deadline(login, login->deadline);
+			return 0;
+		}
+		tcmi_handshake_refuse(&login->hs, TCMI_LOGIN_UNAVAILABLE,
+				      "commands from before this login are still in a backstore");
+	}
+	return refuse(login);
+}
+
+static void finish(struct tcmi_login *login)
+{
+	if (login->link)
+		tcmi_link_close(login->link);
+	tcmi_login_await(login, NULL);
+	timer_delete_sync(&login->timer);
+	tcmi_login_pool_leave(login);
+	tcmi_handshake_destroy(&login->hs);
+	tcmi_name_destroy(&login->initiator);
+	tcmi_name_destroy(&login->target);
+	kfree_sensitive(login->data);
+	/* A step may be queued already. Either way, exactly one more runs. */
+	login->state = TCMI_LOGIN_FINISHED;
+	tcmi_login_kick(login);
+}
+
+static void step(struct kthread_work *work)
+{
+	struct tcmi_login *login = container_of(work, struct tcmi_login, step);
+	int err = 0;
+
+	if (login->state == TCMI_LOGIN_FINISHED) {
+		kfree(login);
+		return;
+	}
+	if (!login->link->owner) {
+		tcmi_link_own(login->link, &link_ops, login);
+		tcmi_login_set_deadline(login, login->began + TCMI_LOGIN_TIMEOUT * HZ);
+	}
+	if (READ_ONCE(login->evicted))
+		err = -EBUSY;
+	if (!err && login->state == TCMI_LOGIN_NEGOTIATING)
+		err = negotiate(login);
+	if (!err && login->state == TCMI_LOGIN_ENTERING)
+		err = enter(login);
+	if (err)
+		finish(login);
+}
+
+/* For a zeroed @login with its link and worker. Its first kick starts it. */
+void tcmi_login_prepare(struct tcmi_login *login)
+{
+	login->began = jiffies;
+	kthread_init_work(&login->step, step);
+	timer_setup(&login->timer, on_deadline, 0);
+	init_waitqueue_func_entry(&login->wait, on_drained);
+	tcmi_handshake_init(&login->hs, tcmi_login_policy);
+}

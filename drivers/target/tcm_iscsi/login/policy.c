@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The terms of a login. They are copied, so a login pins nothing while it waits
+ * for its peer, and checked again when it is complete.
+ */
+#include "login/login.h"
+#include "node/access.h"
+#include "session/registry.h"
+
+static int out_of_memory(struct tcmi_handshake *hs)
+{
+	return tcmi_handshake_refuse(hs, TCMI_LOGIN_NO_RESOURCES, "out of memory");
+}
+
+static int take_name(struct tcmi_handshake *hs, struct tcmi_name *name, const char *key,
+		     const char *text, enum tcmi_login_status status)
+{
+	char why[TCMI_NAME_EXPLAIN_MAX];
+	struct tcmi_name_fault fault;
+	int err;
+
+	err = tcmi_name_init(name, tcmi_name_policy, text, strlen(text), &fault);
+	if (!err)
+		return 0;
+	memset(name, 0, sizeof(*name));
+	if (err != -EINVAL)
+		return out_of_memory(hs);
+	tcmi_name_explain(&fault, why, sizeof(why));
+	return tcmi_handshake_refuse(hs, status, "%s: %s", key, why);
+}
+
+static int find_route(struct tcmi_login *login, struct tcmi_route *route)
+{
+	const struct tcmi_visitor visitor = {
+		.name = &login->initiator,
+		.net = tcmi_link_net(login->link),
+		.local = &login->link->local,
+		.peer = &login->link->peer,
+	};
+	struct tcmi_handshake *hs = &login->hs;
+	struct tcmi_refusal refusal;
+
+	if (!tcmi_route_find(route, &visitor, &login->target, !hs->first.tsih, &refusal))
+		return 0;
+	if (refusal.status == TCMI_LOGIN_MOVED_TEMPORARILY)
+		return tcmi_handshake_redirect(hs, route->tpg->redirect,
+					       route->tpg->attribs.redirect_permanent);
+	return tcmi_handshake_refuse(hs, refusal.status, "%s", refusal.reason);
+}
+
+static int copy_credentials(struct tcmi_handshake *hs, struct tcmi_policy *policy,
+			    const struct tcmi_credentials *from)
+{
+	return tcmi_credentials_copy(&policy->credentials, from) ? out_of_memory(hs) : 0;
+}
+
+static int normal_policy(struct tcmi_login *login, struct tcmi_policy *policy)
+{
+	u32 *erl = &policy->settings.params.value[TCMI_KEY_ERL];
+	struct tcmi_route route;
+	struct tcmi_acl *acl;
+	struct tcmi_tpg *tpg;
+	int err;
+
+	err = find_route(login, &route);
+	if (err)
+		return err;
+	tpg = route.tpg;
+	acl = route.acl;
+	login->tpg_serial = tpg->serial;
+	login->acl_serial = acl ? acl->serial : 0;
+	if (tpg->attribs.login_timeout != TCMI_LOGIN_TIMEOUT)
+		tcmi_login_set_deadline(login, login->began + tpg->attribs.login_timeout * HZ);
+
+	policy->settings = tpg->settings;
+	*erl = max(*erl, acl ? acl->attribs.default_erl : tpg->attribs.default_erl);
+	policy->tag = tpg->tag;
+	policy->send_tag = true;
+	policy->urgent_framing = tpg->attribs.urgent_framing;
+	if (acl && acl->attribs.authentication != TCMI_AUTH_INHERIT)
+		policy->auth_required = acl->attribs.authentication;
+	else
+		policy->auth_required = tpg->attribs.authentication;
+	return copy_credentials(&login->hs, policy, acl ? &acl->credentials : &tpg->credentials);
+}
+
+/* The session that a login with a TSIH names, referenced and locked, or NULL. */
+struct tcmi_session *tcmi_login_find_session(struct tcmi_login *login)
+{
+	const struct tcmi_handshake *hs = &login->hs;
+	struct tcmi_session *sess = tcmi_registry_find(be16_to_cpu(hs->first.tsih));
+
+	if (!sess)
+		return NULL;
+	mutex_lock(&sess->lock);
+	if (sess->state == TCMI_SESSION_ACTIVE && sess->acl &&
+	    sess->tpg->serial == login->tpg_serial &&
+	    !memcmp(sess->isid, hs->first.isid, sizeof(sess->isid)) &&
+	    tcmi_name_equal(&sess->name, &login->initiator))
+		return sess;
+	mutex_unlock(&sess->lock);
+	tcmi_session_put(sess);
+	return NULL;
+}
+
+/* Whether there is no such session is told only after authentication. */
+static void joining_policy(struct tcmi_login *login, struct tcmi_policy *policy)
+{
+	struct tcmi_session *sess = tcmi_login_find_session(login);
+
+	if (!sess)
+		return;
+	policy->joining = true;
+	policy->session = sess->params;
+	login->joined_id = sess->id;
+	login->exp_cmd_sn = sess->window.exp;
+	login->max_cmd_sn = sess->window.max;
+	mutex_unlock(&sess->lock);
+	tcmi_session_put(sess);
+}
+
+/* The handshake's tcmi_admit_fn. */
+int tcmi_login_policy(struct tcmi_handshake *hs, struct tcmi_policy *policy)
+{
+	struct tcmi_login *login = container_of(hs, struct tcmi_login, hs);
+	int err;
+
+	err = take_name(hs, &login->initiator, "InitiatorName", hs->initiator_name,
+			TCMI_LOGIN_INITIATOR_ERROR);
+	if (!err && !hs->discovery)
+		err = take_name(hs, &login->target, "TargetName", hs->target_name,
+				TCMI_LOGIN_NOT_FOUND);
+	if (err)
+		return err;
+
+	down_read(&tcmi_nodes_lock);
+	if (hs->discovery) {
+		policy->auth_required = tcmi_discovery_auth.enforce;
+		err = copy_credentials(hs, policy, &tcmi_discovery_auth.credentials);
+	} else {
+		err = normal_policy(login, policy);
+	}
+	up_read(&tcmi_nodes_lock);
+
+	if (!err && hs->first.tsih)
+		joining_policy(login, policy);
+	return err;
+}
+
+/*
+ * Confirms that a normal login still leads to the TPG and the ACL whose terms it
+ * has met, or refuses it. If asked to, pins that @tpg and gives the core's name
+ * for the ACL.
+ */
+int tcmi_login_recheck(struct tcmi_login *login, struct tcmi_tpg **tpg, char *acl_name)
+{
+	struct tcmi_route route;
+	int err;
+
+	down_read(&tcmi_nodes_lock);
+	err = find_route(login, &route);
+	if (err)
+		goto unlock;
+	if (route.tpg->serial != login->tpg_serial ||
+	    (route.acl ? route.acl->serial : 0) != login->acl_serial) {
+		err = tcmi_handshake_refuse(&login->hs, TCMI_LOGIN_UNAVAILABLE,
+					    "the configuration changed during the login");
+		goto unlock;
+	}
+	if (!tpg)
+		goto unlock;
+	if (route.acl) {
+		strscpy(acl_name, route.acl->name.text, TCMI_NAME_MAX + 1);
+	} else if (tcmi_name_stable(&login->initiator, acl_name) < 0) {
+		err = out_of_memory(&login->hs);
+		goto unlock;
+	}
+	tcmi_tpg_pin(route.tpg);
+	*tpg = route.tpg;
+unlock:
+	up_read(&tcmi_nodes_lock);
+	return err;
+}

@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The login threads, and the bound on logins that are under way. */
+#include <linux/jhash.h>
+#include <linux/mm.h>
+#include <linux/net.h>
+#include <linux/random.h>
+#include <linux/slab.h>
+#include <linux/wait_bit.h>
+
+#include "login/login.h"
+#include "net/listener.h"
+
+#define THREADS			4
+#define SOURCES			256
+#define LOGINS_MAX		4096UL
+#define MEMORY_PER_LOGIN	SZ_512K
+/* Evicted logins that their threads have yet to free. */
+#define OVERSHOOT		64
+
+struct tcmi_source {
+	struct list_head logins;
+	unsigned int count;
+};
+
+static struct kthread_worker *workers[THREADS];
+static unsigned int limit;
+static u32 source_seed;
+
+/* Guards the sources, their count, and each login's node. */
+static DEFINE_SPINLOCK(sources_lock);
+static struct tcmi_source sources[SOURCES];
+static unsigned int listed;
+static atomic_t allocated;
+
+/* An IPv6 host can pick any address of its /64. */
+static struct tcmi_source *source_of(const union tcmi_address *peer)
+{
+	u32 hash;
+
+	if (peer->sa.sa_family == AF_INET)
+		hash = jhash_1word((__force u32)peer->in.sin_addr.s_addr, source_seed);
+	else
+		hash = jhash(&peer->in6.sin6_addr, 8, source_seed);
+	return &sources[hash % SOURCES];
+}
+
+static void unlist(struct tcmi_login *login)
+{
+	lockdep_assert_held(&sources_lock);
+	if (list_empty(&login->node))
+		return;
+	list_del_init(&login->node);
+	login->source->count--;
+	listed--;
+}
+
+/* The source that holds the most logins loses its oldest, so a flood hurts only itself. */
+static void evict_one(void)
+{
+	struct tcmi_source *source, *fullest = sources;
+	struct tcmi_login *login;
+
+	for (source = sources; source < sources + SOURCES; source++)
+		if (source->count > fullest->count)
+			fullest = source;
+	login = list_first_entry(&fullest->logins, struct tcmi_login, node);
+	unlist(login);
+	WRITE_ONCE(login->evicted, true);
+	tcmi_login_kick(login);
+}
+
+/* After this, the pool will not kick @login. */
+void tcmi_login_pool_leave(struct tcmi_login *login)
+{
+	spin_lock(&sources_lock);
+	unlist(login);
+	spin_unlock(&sources_lock);
+	if (atomic_dec_and_test(&allocated))
+		wake_up_var(&allocated);
+}
+
+/* Runs on the first thread. */
+static void accepted(struct socket *sock)
+{
+	static unsigned int next_worker;
+	struct tcmi_login *login = NULL;
+
+	if (atomic_read(&allocated) < limit + OVERSHOOT)
+		login = kzalloc(sizeof(*login), GFP_KERNEL | __GFP_NOWARN);
+	if (!login) {
+		sock_release(sock);
+		return;
+	}
+	login->link = tcmi_link_create(sock);
+	if (!login->link) {
+		kfree(login);
+		return;
+	}
+	login->worker = workers[next_worker++ % THREADS];
+	login->source = source_of(&login->link->peer);
+	tcmi_login_prepare(login);
+	atomic_inc(&allocated);
+
+	spin_lock(&sources_lock);
+	if (listed >= limit)
+		evict_one();
+	list_add_tail(&login->node, &login->source->logins);
+	login->source->count++;
+	listed++;
+	tcmi_login_kick(login);
+	spin_unlock(&sources_lock);
+}
+
+static void stop_workers(unsigned int count)
+{
+	while (count--)
+		kthread_destroy_worker(workers[count]);
+}
+
+int tcmi_login_pool_start(void)
+{
+	unsigned int i;
+
+	limit = clamp(totalram_pages() / (MEMORY_PER_LOGIN / PAGE_SIZE), 64UL, LOGINS_MAX);
+	source_seed = get_random_u32();
+	for (i = 0; i < SOURCES; i++)
+		INIT_LIST_HEAD(&sources[i].logins);
+	for (i = 0; i < THREADS; i++) {
+		workers[i] = kthread_create_worker(0, "tcmi_login/%u", i);
+		if (IS_ERR(workers[i])) {
+			stop_workers(i);
+			return PTR_ERR(workers[i]);
+		}
+	}
+	tcmi_listeners_init(workers[0], accepted);
+	return 0;
+}
+
+/* The listeners are gone by now. */
+void tcmi_login_pool_stop(void)
+{
+	spin_lock(&sources_lock);
+	while (listed)
+		evict_one();
+	spin_unlock(&sources_lock);
+	wait_var_event(&allocated, !atomic_read(&allocated));
+	stop_workers(THREADS);
+}

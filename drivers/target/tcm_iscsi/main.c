@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-2.0
+/* An iSCSI target fabric for the SCSI target core. */
+#include <linux/module.h>
+
+#include "config/config.h"
+#include "login/login.h"
+#include "scsi/layer.h"
+
+#define CREATE_TRACE_POINTS
+#include <trace/events/tcm_iscsi.h>
+
+#define DEFAULT_FABRIC	"iscsi"
+#define IN_TREE_MODULE	"iscsi_target_mod"
+
+static char *fabric = DEFAULT_FABRIC;
+module_param(fabric, charp, 0444);
+MODULE_PARM_DESC(fabric, "Directory in configfs; any but the default, iscsi, can run beside "
+		 IN_TREE_MODULE);
+
+static char *name_policy = "fold";
+module_param(name_policy, charp, 0444);
+MODULE_PARM_DESC(name_policy,
+		 "Which names are the same: fold (default), fold-turkic, canonical, rfc3722, bytes");
+
+static bool replaces_in_tree(void)
+{
+	return !strcmp(fabric, DEFAULT_FABRIC);
+}
+
+static bool in_tree_is_loaded(void)
+{
+	struct kobject *kobj = kset_find_obj(THIS_MODULE->mkobj.kobj.kset, IN_TREE_MODULE);
+
+	kobject_put(kobj);
+	return kobj;
+}
+
+/* The core would take both under one name, and then unregister the wrong one. */
+static int keep_out_in_tree(struct notifier_block *nb, unsigned long state, void *data)
+{
+	const struct module *mod = data;
+
+	if (state != MODULE_STATE_COMING || !replaces_in_tree() || strcmp(mod->name, IN_TREE_MODULE))
+		return NOTIFY_DONE;
+	pr_err(IN_TREE_MODULE " cannot load while tcm_iscsi serves as \"iscsi\"; run \"tcm-iscsi switch in-tree\"\n");
+	return notifier_from_errno(-EBUSY);
+}
+
+static struct notifier_block module_notifier = { .notifier_call = keep_out_in_tree };
+
+static int check_parameters(void)
+{
+	static const char allowed[] = "abcdefghijklmnopqrstuvwxyz0123456789_-";
+	int policy = tcmi_name_policy_parse(name_policy);
+	size_t len = strlen(fabric);
+
+	if (policy < 0) {
+		pr_err("name_policy must be fold, fold-turkic, canonical, rfc3722 or bytes\n");
+		return -EINVAL;
+	}
+	tcmi_name_policy = policy;
+	if (!len || len > 31 || strspn(fabric, allowed) != len || !strcmp(fabric, "core")) {
+		pr_err("fabric must be up to 31 of a-z, 0-9, _ and -, and not \"core\"\n");
+		return -EINVAL;
+	}
+	if (replaces_in_tree() && in_tree_is_loaded()) {
+		pr_err(IN_TREE_MODULE " is loaded; run \"tcm-iscsi switch tcm_iscsi\", unload it, or load tcm_iscsi with fabric=NAME to run beside it\n");
+		return -EBUSY;
+	}
+	return 0;
+}
+
+static int __init tcmi_init(void)
+{
+	int err;
+
+	err = register_module_notifier(&module_notifier);
+	if (err)
+		return err;
+	err = check_parameters() ?: tcmi_pools_init();
+	if (err)
+		goto notifier;
+	err = tcmi_scsi_init();
+	if (err)
+		goto pools;
+	err = tcmi_sysfs_init();
+	if (err)
+		goto scsi;
+	err = tcmi_sessions_init(&tcmi_scsi_ops, &tcmi_sysfs_observer);
+	if (err)
+		goto sysfs;
+	err = tcmi_login_pool_start();
+	if (err)
+		goto sessions;
+	err = tcmi_fabric_register(fabric);
+	if (!err)
+		return 0;
+
+	tcmi_login_pool_stop();
+sessions:
+	tcmi_sessions_exit();
+sysfs:
+	tcmi_sysfs_exit();
+scsi:
+	tcmi_scsi_exit();
+pools:
+	tcmi_pools_exit();
+notifier:
+	unregister_module_notifier(&module_notifier);
+	return err;
+}
+
+/* Each directory in configfs holds the module, so no target is left. */
+static void __exit tcmi_exit(void)
+{
+	tcmi_login_pool_stop();
+	tcmi_sessions_exit();
+	tcmi_fabric_unregister();
+	tcmi_sysfs_exit();
+	tcmi_scsi_exit();
+	tcmi_pools_exit();
+	unregister_module_notifier(&module_notifier);
+}
+
+module_init(tcmi_init);
+module_exit(tcmi_exit);
+MODULE_DESCRIPTION("iSCSI target fabric for the SCSI target core");
+MODULE_LICENSE("GPL");
