@@ -10,14 +10,14 @@ import pytest
 
 from conform.run import run_cases
 from conform.suite import TITLES, Verdict
+from conform.survey import PARAMS
 from conform.target import Target, Url
 from conform.tgt import serve
 from pdu import INITIATOR, Closed, LoginResponse, Wire, dial
 from vm.host import ROOT
 
 NAME = "iqn.2026-01.org.example:disk"
-TGT_FAILS = {"6.2", "6.3", "7.2", "8.1", "9.2", "11.1", "16.2", "24.1"}
-TGT_AVOIDS = {"2.3", "13.3", "16.3"}
+TGT_FAILS = {"6.2", "6.3", "7.2", "8.1", "9.2", "10.1", "11.1", "13.3", "16.2", "16.3", "24.1"}
 
 
 def put(**fields):
@@ -42,21 +42,32 @@ def understand_all(response):
     response.data = response.data.replace(b"NotUnderstood", b"Yes")
 
 
+def echo_ok(response):
+    response.data = response.data.replace(b"=Reject", b"=Ok")
+
+
 def misstate_refusal(response):
     response.status = 0x0300 if response.status else 0
 
 
+def mind_exp_stat_sn(response):
+    if response.csg == 0 and response.request.exp_stat_sn:
+        response.status = 0x0200
+
+
 SPOILERS = {
+    "2.3": lambda response: response.set(tsih=response.tsih * response.csg),
+    "5.1": mind_exp_stat_sn,
     "1.1": put(version_active=1), "2.1": put(tsih=9), "2.2": misstate_refusal,
     "3.1": put(csg=0), "3.2": put(csg=0),
     "4.1": put(stat_sn=0), "4.2": put(exp_cmd_sn=124), "6.1": add("ImmediateData", "Yes"),
     "7.1": misstate_refusal, "7.3": put(status=0, keys={"AuthMethod": "None"}),
-    "7.4": say("FirstBurstLength", 16777216), "7.5": say("ImmediateData", "Ok"),
-    "7.6": understand_all, "9.1": say("DataDigest", "MD5"), "10.1": say("MaxConnections", 0),
+    "7.4": say("FirstBurstLength", 16777216), "7.5": echo_ok,
+    "7.6": understand_all, "9.1": say("DataDigest", "MD5"),
     "12.1": say("OFMarkInt", "Irrelevant"), "13.1": say("DataPDUInOrder", None),
     "13.2": say("InitialR2T", "No"), "14.1": add("MaxRecvDataSegmentLength", 511),
     "15.1": say("MaxBurstLength", 262144), "16.1": say("FirstBurstLength", 8192),
-    "16.3": add("FirstBurstLength", 65536), "17.1": say("DefaultTime2Retain", 20),
+    "17.1": say("DefaultTime2Retain", 20),
     "18.1": say("DefaultTime2Wait", 2), "19.1": say("MaxOutstandingR2T", 2),
     "20.1": say("ErrorRecoveryLevel", 1), "21.1": misstate_refusal,
     "22.1": say("AuthMethod", "SPKM1"), "23.1": say("TargetPortalGroupTag", None),
@@ -70,7 +81,7 @@ SPOILERS = {
 @pytest.fixture(scope="module")
 def address():
     with serve() as tgt:
-        tgt.add_target(NAME)
+        tgt.add_target(NAME, **PARAMS)
         tgt.redirect(tgt.add_target(f"{NAME}-moved"), "127.0.0.2", 3260)
         yield tgt.address
 
@@ -84,6 +95,7 @@ def relay(address, spoil):
                 source, sink = (far, near) if Wire.wait_any([near, far], 60) else (near, far)
                 pdu = source.recv()
                 if isinstance(pdu, LoginResponse):
+                    pdu.request = near.history[-1]
                     spoil(pdu)
                 sink.send(pdu)
 
@@ -116,12 +128,11 @@ def conform(*argv):
 def test_tgt_gets_its_known_verdicts_through_a_relay_that_changes_nothing(address):
     with relay(address, lambda response: None) as near:
         verdicts = {result.number: result.verdict for result in results(near, TITLES)}
-    assert verdicts == {number: Verdict.FAIL if number in TGT_FAILS else
-                        Verdict.NOT_RUN if number in TGT_AVOIDS else Verdict.PASS
+    assert verdicts == {number: Verdict.FAIL if number in TGT_FAILS else Verdict.PASS
                         for number in TITLES}
 
 
-@pytest.mark.parametrize("number", SPOILERS)
+@pytest.mark.parametrize("number", [number for number in TITLES if number not in TGT_FAILS])
 def test_a_spoilt_response_fails_the_case(address, number):
     with relay(address, SPOILERS[number]) as near:
         [result] = results(near, [number])
@@ -129,11 +140,11 @@ def test_a_spoilt_response_fails_the_case(address, number):
 
 
 def test_tap_marks_failures_and_skips(address):
-    run = conform("target", url(address), "--tap", "--cases", "2.1,2.3,6.3")
+    run = conform("target", url(address), "--tap", "--cases", "2.1,25,6.3")
     lines = run.stdout.splitlines()
     assert run.returncode == 1
     assert lines[1].startswith("ok 1 - 2.1 ") and "SKIP" not in lines[1]
-    assert lines[2].startswith("ok 2 - 2.3 ") and "# SKIP" in lines[2]
+    assert lines[2].startswith("ok 2 - 25.1 ") and "# SKIP" in lines[2]
     assert lines[3].startswith("not ok 3 - 6.3 ")
     assert lines[-2:] == ["1..3", "# 1 passed, 1 failed, 1 not run"]
 

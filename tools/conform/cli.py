@@ -72,8 +72,6 @@ def _parser() -> argparse.ArgumentParser:
     initiator.add_argument("--discover", metavar="COMMAND",
                            help="lists the targets at {host}:{port}, for case 27.1")
     initiator.add_argument("--cleanup", metavar="COMMAND", help="runs after each of the others")
-    initiator.add_argument("--delay", type=_seconds, default=0, metavar="SECONDS",
-                           help="wait this long before each Login Response")
     initiator.add_argument("--verbose", action="store_true", help="show the commands' output")
     return parser
 
@@ -82,8 +80,7 @@ def main(argv: list[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     device: Device = (
         Target(args.url, args.initiator_name, args.timeout, args.redirect) if args.role == "target"
-        else Initiator(args.run, args.discover, args.cleanup, args.timeout, args.delay,
-                       args.verbose))
+        else Initiator(args.run, args.discover, args.cleanup, args.timeout, args.verbose))
     verdicts = set()
 
     def noted(results: Iterator[Result]) -> Iterator[Result]:

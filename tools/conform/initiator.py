@@ -35,11 +35,10 @@ class Initiator(Device):
     speaks_first = True
 
     def __init__(self, run: str, discover: str | None, cleanup: str | None, timeout: float,
-                 delay: float = 0, verbose: bool = False) -> None:
+                 verbose: bool = False) -> None:
         self.commands = {False: run, True: discover}
         self.cleanup = cleanup
         self.timeout = timeout
-        self.delay = delay
         self.verbose = verbose
         self.disks: list[Disk] = []
         self._listeners: list[socket.socket] = []
@@ -81,7 +80,7 @@ class Initiator(Device):
         self.serve_until(calling)
         if not calling():
             return None
-        station = Station(self._listeners[-1].accept()[0], self.timeout, self.delay)
+        station = Station(self._listeners[-1].accept()[0], self.timeout)
         self.disks.append(Disk(station, {"TargetName": TARGET,
                                          "TargetAddress": f"{HOST}:{self._port},1"}))
         station.listen()

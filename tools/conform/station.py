@@ -3,7 +3,6 @@
 
 import os
 import socket
-import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,9 +33,8 @@ def _agree(key: str, offer: str) -> str:
 
 
 class Station(Wire):
-    def __init__(self, sock: socket.socket, timeout: float, delay: float) -> None:
+    def __init__(self, sock: socket.socket, timeout: float) -> None:
         super().__init__(sock, timeout)
-        self.delay = delay
         self.requests: list[LoginRequest] = []
         #: All that each side has said.
         self.theirs: dict[str, str] = {}
@@ -99,7 +97,6 @@ class Station(Wire):
 
     def say(self, text: bytes, transit: bool = False, **fields: Any) -> None:
         """Respond with exactly this text. The stage ends only if both sides want that."""
-        time.sleep(self.delay)
         request = self.request
         transit = transit and bool(request.transit)
         # Never skip the operational stage: most cases take place there.

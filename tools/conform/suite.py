@@ -65,6 +65,7 @@ TITLES = {
 DEPARTURES = {
     "12.1": "RFC 7143 13.25 made markers obsolete and asks for the Reject that the suite forbids",
     "18.1": "RFC 7143 13.15 takes the maximum; the suite takes the minimum",
+    "24.1": "kept within the 8192 bytes of RFC 7143 6.1",
     "25.1": "RFC 7143 11.13.5 has 0x0101 temporary, 0x0102 permanent; the suite has 0x0101 "
             "permanent",
     "26.3.1": "from RFC 7143 6.1; the suite gives only a title",

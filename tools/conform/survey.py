@@ -70,19 +70,21 @@ def _libiscsi() -> str:
 
 def _open_iscsi() -> str:
     node = "iscsiadm -m node -T {target} -p {host}:{port},1"
-    with Guest(Machine(kernels.DEFAULT)) as guest:
+    # One processor: the kernel hands iscsid a response before it frees the login's task, so on
+    # two the next request is sometimes refused, and the dropped connection would be a verdict.
+    with Guest(Machine(kernels.DEFAULT, cpus=1)) as guest:
         guest.sh("modprobe -a iscsi_tcp sd_mod; mkdir -p /etc/iscsi /run/lock/iscsi")
         guest.write("/etc/iscsi/iscsid.conf", _ISCSID_CONF, create=True)
         guest.write("/etc/iscsi/initiatorname.iscsi", f"InitiatorName={NAME}\n", create=True)
         guest.run("iscsid")
-        # Without the delay a response can arrive while the kernel still holds the request's task,
-        # and open-iscsi then drops the connection ("Login/Text in progress").
         result = guest.run(
             "/src/tools/iscsi-conform", "initiator", "--run", f"{node} -o new && {node} --login",
             "--discover", "iscsiadm -m discovery -t st -p {host}:{port} -o nonpersistent",
-            "--cleanup", f"{node} --logout", "--delay", "0.1", timeout=1800, check=False)
+            "--cleanup", f"{node} --logout", timeout=1800, check=False)
         if result.status > 1:
             raise Error(result.stderr)
+        if any("Login/Text in progress" in line for line in guest.log()):
+            raise Error("open-iscsi tripped over its own login task; the verdicts are void")
         return result.stdout
 
 
