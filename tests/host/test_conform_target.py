@@ -43,7 +43,8 @@ def understand_all(response):
 
 
 def echo_ok(response):
-    response.data = response.data.replace(b"=Reject", b"=Ok")
+    if response.request.keys.get("ImmediateData") == "Ok":
+        say("ImmediateData", "Ok")(response)
 
 
 def misstate_refusal(response):
