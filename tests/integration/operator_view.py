@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-2.0
+"""What an administrator sees of the driver: its configfs tree and its sysfs class."""
+
+import time
+
+import pytest
+
+from pdu import LoginError, Session
+from vm.guest import Batch
+
+CLASS = "/sys/class/tcm_iscsi"
+
+
+def tree(guest, root):
+    """Each file below root, with its mode and its bytes."""
+    paths = [path for depth in range(1, 8) for path in guest.find(root, "/".join("*" * depth), "f")]
+    modes, contents = Batch(), Batch()
+    for path in paths:
+        modes.add("mode", path)
+        contents.read(path)
+    return {path.removeprefix(f"{root}/"): (mode & 0o777, bytes(content))
+            for path, mode, content in zip(paths, guest.apply(modes), guest.apply(contents))}
+
+
+def values(guest, folder):
+    """The files of one directory, as text."""
+    return {name: guest.read(f"{folder}/{name}") for name in guest.listdir(folder)}
+
+
+def fields(text, separator="\n"):
+    return dict(field.split("=", 1) for field in text.split(separator))
+
+
+def records(text):
+    return [fields(line, "\t") for line in text.split("\n") if line]
+
+
+def sessions(guest):
+    return [f"{CLASS}/{name}" for name in guest.listdir(CLASS) if name.startswith("session")]
+
+
+def refusals(guest):
+    return records("\n".join(values(guest, f"{CLASS}/refusals").values()))
+
+
+def eventually(guest, condition):
+    deadline = time.monotonic() + 10 * guest.slowness
+    while not condition():
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)
+
+
+def session_to(export, address=None, **options):
+    return Session((address or export.address, export.port), export.name, **options)
+
+
+def refused(session):
+    with session, pytest.raises(LoginError) as error:
+        session.login()
+    return error.value
+
+
+def errno_of(action, *arguments):
+    with pytest.raises(OSError) as error:
+        action(*arguments)
+    return error.value.errno
