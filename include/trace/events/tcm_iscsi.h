@@ -6,6 +6,7 @@
 #define _TRACE_TCM_ISCSI_H
 
 #include <linux/in6.h>
+#include <linux/socket.h>
 #include <linux/tracepoint.h>
 #include <scsi/iscsi_proto.h>
 
