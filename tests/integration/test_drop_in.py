@@ -172,8 +172,8 @@ def test_saved_configuration_moves_between_the_drivers(guest, lio):
     lio.load(IN_TREE)
     output = targetcli(guest, "restoreconfig /tmp/ours.json", "saveconfig /tmp/back.json")
     assert saved(guest, "back") == original
-    complaints = [line for line in output.splitlines() if "Cannot" in line]
-    assert sorted(line.split()[-1] for line in complaints) == sorted([*for_tpg, *for_acl]), output
+    complaints = re.findall(r"Cannot find attribute: (\w+), skipped", output)
+    assert sorted(complaints) == sorted([*for_tpg, *for_acl]), output
     assert f"{len(complaints)} recoverable errors" in output
 
 
