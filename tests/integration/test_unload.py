@@ -17,8 +17,8 @@ def test_module_unloads(guest, lio):
 
 @pytest.mark.kernels("debug")
 def test_no_memory_has_leaked(guest, lio):
-    # While the module is loaded, the stacks in a report have its symbols.
-    leaks = kmemleak.scan(guest)
+    driver = lio.driver
     lio.unload()
-    leaks = leaks or kmemleak.scan(guest)
-    assert not leaks, leaks
+    if kmemleak.scan(guest):
+        lio.load(driver)  # usually at its old address, which gives the stacks their symbols
+        pytest.fail(guest.read(kmemleak.CONTROL), pytrace=False)

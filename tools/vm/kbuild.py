@@ -68,5 +68,6 @@ def kunit() -> Path:
 def check(kernel: str) -> None:
     """Fails on any word from the compiler at W=1, or from sparse."""
     need("sparse")
-    if warnings := _make(kernel, f"lint-{kernel}", ROOT / "Kbuild", "W=1", "C=1", fresh=True):
+    if warnings := _make(kernel, f"lint-{kernel}", ROOT / "Kbuild", "W=1", "C=1", "KCFLAGS=-g0",
+                         fresh=True):
         raise Error(f"warnings with kernel {kernel}:\n{warnings}")
