@@ -36,10 +36,13 @@ MODULES = (
 )
 
 _FOLDERS = ("proc sys dev tmp root mnt src share usr run/lock run/dbus var/lib var/log var/tmp "
-            "var/target/pr var/target/alua etc/target/pr etc/target/alua etc/alternatives "
+            "etc/target/pr etc/target/alua etc/rtslib-fb-target etc/alternatives "
             "boot/host boot/packages boot/modules boot/usr/lib/modules boot/work boot/updates-work")
 _LINKS = {"bin": "usr/bin", "sbin": "usr/sbin", "lib": "usr/lib", "lib64": "usr/lib64",
-          "var/run": "../run", "var/lock": "../run/lock", "etc/mtab": "../proc/self/mounts"}
+          "var/run": "../run", "var/lock": "../run/lock", "etc/mtab": "../proc/self/mounts",
+          # targetcli moves the core's dbroot; every place that it may name holds the same files.
+          "var/target": "../etc/target", "etc/rtslib-fb-target/pr": "../target/pr",
+          "etc/rtslib-fb-target/alua": "../target/alua"}
 # The host's /etc stays out, and with it the host's own targets and initiator.
 _FILES = {"etc/passwd": "root:x:0:0::/root:/bin/bash\n", "etc/group": "root:x:0:\n",
           "etc/hosts": "127.0.0.1 localhost guest\n", "etc/machine-id": "1" * 32 + "\n"}
