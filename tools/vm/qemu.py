@@ -53,9 +53,11 @@ def _escape(path: Path) -> str:
 def _processor(machine: Machine) -> list[str]:
     if machine.kvm:
         return ["-accel", "kvm", "-cpu", "host"]
-    # Nehalem has the CRC32C instruction, and no AVX, which is slow to emulate.
     mode = ["tcg", "-icount", "shift=0"] if machine.icount else ["tcg,thread=multi"]
-    return ["-accel", *mode, "-cpu", "Nehalem"]
+    # Nehalem has the CRC32C instruction, and no AVX, which is slow to emulate. QEMU 7.2's
+    # CMPXCHG16B can leave an earlier comparison's operand in EFLAGS. The slab allocator uses it,
+    # and a stray direction flag then crashes the kernel, once in a long while.
+    return ["-accel", *mode, "-cpu", "Nehalem,cx16=off"]
 
 
 def _share(tag: str, path: Path) -> list[str]:
