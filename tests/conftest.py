@@ -4,6 +4,7 @@
 import functools
 import os
 import signal
+import time
 from contextlib import suppress
 
 import pytest
@@ -17,7 +18,7 @@ from vm.qemu import Machine
 TIMEOUT = 120
 
 
-class Timeout(BaseException):
+class Abort(BaseException):
     """Not an Exception, so that the code under test cannot swallow it."""
 
 
@@ -103,15 +104,21 @@ def pytest_collection_finish(session):
 def pytest_runtest_call(item):
     rig, mark = item.config.stash[RIG], item.get_closest_marker("timeout")
     seconds = (mark.args[0] if mark else TIMEOUT) * (rig.guest.slowness if rig.in_use else 1)
+    deadline = time.monotonic() + seconds
 
-    def expire(*_):
-        raise Timeout(f"the test took over {seconds} s")
+    def watch(*_):
+        # An initiator may wait for ever for a guest that has crashed.
+        if rig.in_use and rig.guest.qemu.poll() is not None:
+            raise Abort("the guest stopped")
+        if time.monotonic() > deadline:
+            raise Abort(f"the test took over {seconds} s")
+        signal.alarm(2)
 
-    signal.signal(signal.SIGALRM, expire)
-    signal.alarm(seconds)
+    signal.signal(signal.SIGALRM, watch)
+    signal.alarm(2)
     outcome = yield
     signal.alarm(0)
-    if rig.in_use and outcome.excinfo and outcome.excinfo[0] is Timeout:
+    if rig.in_use and outcome.excinfo and outcome.excinfo[0] is Abort:
         rig.guest.hung(str(outcome.excinfo[1]))
 
 
