@@ -16,15 +16,24 @@ struct extent {
 	bool final;
 };
 
+/* Sequences end at multiples of the burst length, also after a restart within one. */
 static struct extent extent_of(const struct tcmi_command *cmd, u32 data_sn)
 {
 	const struct tcmi_data_in *in = &cmd->in;
 	u32 burst = round_down(tcmi_session_param(cmd->task.sess, TCMI_KEY_MAX_BURST), ISCSI_PAD_LEN);
-	u32 per_burst = DIV_ROUND_UP(burst, in->segment), index = data_sn - in->base_sn;
-	u32 within = index % per_burst * in->segment;
-	u32 offset = in->base_offset + index / per_burst * burst + within;
-	u32 left = min(burst - within, in->len - offset);
+	u32 start = in->base_offset, room = burst - start % burst;
+	u32 index = data_sn - in->base_sn, pdus = DIV_ROUND_UP(room, in->segment);
+	u32 offset, left;
 
+	if (index >= pdus) {
+		index -= pdus;
+		pdus = DIV_ROUND_UP(burst, in->segment);
+		start += room + index / pdus * burst;
+		index %= pdus;
+		room = burst;
+	}
+	offset = start + index * in->segment;
+	left = min(start + room, in->len) - offset;
 	return (struct extent){ offset, min(left, in->segment), left <= in->segment };
 }
 
@@ -153,21 +162,26 @@ static void resend_run(struct tcmi_command *cmd, u32 first, u32 count)
 	tcmi_task_send(&cmd->task);
 }
 
-/* RFC 7143 11.16.2. It names its command only by the tag of a Data-In with the A bit. */
+/*
+ * RFC 7143 11.16.2. It names its command only by the tag of a Data-In with the A
+ * bit. Unlike other SNACKs it may follow the command's end (11.16.1).
+ */
 static void take_data_ack(struct tcmi_conn *conn, u32 ttt, u32 next_sn)
 {
 	struct tcmi_command *cmd;
 	struct tcmi_task *task;
 
+	if (!ttt || lower_16_bits(ttt))
+		return tcmi_reject(conn, TCMI_REJECT_INVALID_DATA_ACK);
 	list_for_each_entry(task, &conn->sess->tasks, node) {
 		cmd = tcmi_command_of(task);
-		if (!cmd || task->conn != conn || cmd->write || !cmd->tag || cmd->tag != ttt ||
-		    next_sn > cmd->in.next_sn)
+		if (!cmd || task->conn != conn || cmd->write || cmd->tag != ttt)
 			continue;
+		if (next_sn > cmd->in.next_sn)
+			return tcmi_reject(conn, TCMI_REJECT_INVALID_DATA_ACK);
 		cmd->in.acked_sn = max(cmd->in.acked_sn, next_sn);
 		return;
 	}
-	tcmi_reject(conn, TCMI_REJECT_INVALID_DATA_ACK);
 }
 
 /* Every kind of SNACK but that for status. */
