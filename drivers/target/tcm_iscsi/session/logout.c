@@ -16,6 +16,11 @@ static u8 logout_connection(struct tcmi_task *task, struct iscsi_logout_rsp *rsp
 
 	if (!conn)
 		return ISCSI_LOGOUT_CID_NOT_FOUND;
+	/* RFC 7143 11.15.4: a Time2Retain of 0 says that nothing is left of the connection. */
+	if (recovery || conn->logout) {
+		rsp->t2wait = cpu_to_be16(tcmi_session_param(sess, TCMI_KEY_TIME2WAIT));
+		rsp->t2retain = cpu_to_be16(tcmi_session_param(sess, TCMI_KEY_TIME2RETAIN));
+	}
 	if (recovery && tcmi_session_erl(sess) < 2)
 		return ISCSI_LOGOUT_RECOVERY_UNSUPPORTED;
 	if (conn->logout)
@@ -26,13 +31,10 @@ static u8 logout_connection(struct tcmi_task *task, struct iscsi_logout_rsp *rsp
 		tcmi_conn_set_farewell(task);
 	else
 		conn->logout = task;
-	if (recovery) {
-		rsp->t2wait = cpu_to_be16(tcmi_session_param(sess, TCMI_KEY_TIME2WAIT));
-		rsp->t2retain = cpu_to_be16(tcmi_session_param(sess, TCMI_KEY_TIME2RETAIN));
+	if (recovery)
 		tcmi_conn_retire(conn);
-	} else {
+	else
 		tcmi_conn_close(conn, true);
-	}
 	return ISCSI_LOGOUT_SUCCESS;
 }
 
