@@ -63,7 +63,12 @@ static bool abort_own(struct tcmi_command *cmd, const struct scope *scope)
 {
 	struct tcmi_task *task = &cmd->task;
 
-	if (!covers(scope->tmf, cmd) || (task->answered && task->conn->state == TCMI_CONN_LIVE))
+	if (!covers(scope->tmf, cmd)) {
+		/* It has overtaken the function, and must not be in the way of the core's reset. */
+		cmd->awaited |= cmd->state == TCMI_COMMAND_RUNNING && tcmi_tmf_is_reset(scope->tmf);
+		return false;
+	}
+	if (task->answered && task->conn->state == TCMI_CONN_LIVE)
 		return false;
 	if (cmd->state == TCMI_COMMAND_RUNNING && !tcmi_core_withdraw(cmd)) {
 		cmd->aborting = true;
@@ -88,9 +93,8 @@ static bool abort_foreign(struct tcmi_command *cmd, const struct scope *scope)
 		return false;
 	}
 	if (!scope->found.tas) {
-		/* SAM-5 5.6; after a reset, the core's unit attention tells. */
-		if (!tcmi_tmf_is_reset(scope->tmf))
-			__set_bit(TCMI_ATTENTION_CLEARED, &cmd->unit->attentions);
+		/* SAM-5 5.6. A reset's own attention may come too late for the next command. */
+		__set_bit(TCMI_ATTENTION_CLEARED, &cmd->unit->attentions);
 		tcmi_task_cancel(&cmd->task, false);
 	} else if (cmd->state != TCMI_COMMAND_RUNNING) {
 		cmd->status = SAM_STAT_TASK_ABORTED;
@@ -216,7 +220,10 @@ static bool is_in_backend(const struct tcmi_command *cmd)
 
 static bool own_is_in_backend(const struct tcmi_command *cmd, const struct scope *scope)
 {
-	return is_in_backend(cmd) && covers(scope->tmf, cmd);
+	if (!is_in_backend(cmd))
+		return false;
+	return tcmi_tmf_is_reset(scope->tmf) ? tcmi_tmf_covers_lun(scope->tmf, cmd->lun) :
+					       covers(scope->tmf, cmd);
 }
 
 static bool foreign_is_in_backend(const struct tcmi_command *cmd, const struct scope *scope)
@@ -277,6 +284,22 @@ static bool wait_until(bool (*done)(const struct scope *scope), const struct sco
 	return ok;
 }
 
+/* The writes give up their seats in the window, which earlier commands may need to get in. */
+static void stop_awaiting_data(const struct scope *scope)
+{
+	struct tcmi_session *sess = session_of(scope->tmf);
+	struct tcmi_task *task, *next;
+	struct tcmi_command *cmd;
+
+	mutex_lock(&sess->lock);
+	list_for_each_entry_safe(task, next, &sess->tasks, node) {
+		cmd = tcmi_command_of(task);
+		if (cmd && owes_data(cmd, scope))
+			tcmi_task_cancel(task, false);
+	}
+	tcmi_session_unlock_and_kick(sess);
+}
+
 /* Acts on the other initiators of one logical unit, and then resets it if that is asked. */
 static bool clear_unit(struct scope *scope)
 {
@@ -300,7 +323,8 @@ static bool perform(struct tcmi_tmf *tmf)
 	if (tmf->function == ISCSI_TM_FUNC_ABORT_TASK)
 		return wait_until(own_commands_are_back, &scope, tmf->deadline);
 
-	wait_until(data_is_in, &scope, jiffies + DATA_GRACE);
+	if (!wait_until(data_is_in, &scope, jiffies + DATA_GRACE))
+		stop_awaiting_data(&scope);
 	if (!wait_until(earlier_commands_are_in, &scope, tmf->deadline) ||
 	    !wait_until(own_commands_are_back, &scope, tmf->deadline))
 		return false;
@@ -332,24 +356,25 @@ void tcmi_abort_start(struct tcmi_tmf *tmf)
 }
 
 /*
- * Under the session's lock, before the response. Data that has not come is no
- * longer awaited. A command that is still in its backend was not aborted after
- * all, and will get its status.
+ * Under the session's lock, before the response to a function that has failed.
+ * A command that is still in its backend was not aborted after all, and will get
+ * its status. Others may be gone, which the initiator must hear before more run.
  */
-void tcmi_abort_conclude(struct tcmi_tmf *tmf)
+void tcmi_abort_give_up(struct tcmi_tmf *tmf)
 {
-	struct tcmi_task *task, *next;
+	struct tcmi_session *sess = session_of(tmf);
 	struct tcmi_command *cmd;
+	struct tcmi_task *task;
+	struct tcmi_unit *unit;
 
-	list_for_each_entry_safe(task, next, &session_of(tmf)->tasks, node) {
+	list_for_each_entry(task, &sess->tasks, node) {
 		cmd = tcmi_command_of(task);
-		if (!cmd || !cmd->aborting || !covers(tmf, cmd))
-			continue;
-		if (cmd->state == TCMI_COMMAND_RUNNING)
+		if (cmd && cmd->state == TCMI_COMMAND_RUNNING && covers(tmf, cmd))
 			cmd->aborting = false;
-		else
-			tcmi_task_cancel(task, false);
 	}
+	list_for_each_entry(unit, &sess->nexus->units, node)
+		if (tcmi_tmf_governs(tmf, unit->lun))
+			__set_bit(TCMI_ATTENTION_LOST, &unit->attentions);
 }
 
 int tcmi_abort_init(void)

@@ -25,8 +25,11 @@ void tcmi_aca_admit(struct tcmi_command *cmd)
 {
 	struct tcmi_unit *unit = cmd->unit;
 
+	/* With the emulation turned off, CLEAR ACA could no longer end it. */
+	unit->aca &= is_emulated(cmd);
 	if (!unit->aca) {
-		tcmi_command_check_condition(cmd, TCMI_SENSE_BAD_MESSAGE);
+		if (cmd->attribute == ISCSI_ATTR_ACA)
+			tcmi_command_check_condition(cmd, TCMI_SENSE_BAD_MESSAGE);
 	} else if (cmd->attribute != ISCSI_ATTR_ACA || unit->aca_task) {
 		block(cmd);
 	} else {

@@ -42,11 +42,21 @@ void tcmi_command_check_condition(struct tcmi_command *cmd, u32 sense)
 	scsi_build_sense_buffer(0, cmd->sense, sense >> 16, sense >> 8, sense);
 }
 
-/* RFC 7143 4.2.2.3.4 a, d, f */
+static bool reports_attention(const struct tcmi_command *cmd)
+{
+	struct scsi_sense_hdr sense;
+
+	return cmd->status == SAM_STAT_CHECK_CONDITION &&
+	       scsi_normalize_sense(cmd->sense, sizeof(cmd->sense), &sense) &&
+	       sense.sense_key == UNIT_ATTENTION;
+}
+
+/* RFC 7143 4.2.2.3.4 a, d, f. Any unit attention may be the first after an abort. */
 static bool needs_fence(struct tcmi_command *cmd)
 {
-	bool needed = cmd->unit->fence_next || (cmd->cdb[0] == PERSISTENT_RESERVE_OUT &&
-						(cmd->cdb[1] & 0x1f) == PREEMPT_AND_ABORT);
+	bool needed = cmd->unit->fence_next || reports_attention(cmd) ||
+		      (cmd->cdb[0] == PERSISTENT_RESERVE_OUT &&
+		       (cmd->cdb[1] & 0x1f) == PREEMPT_AND_ABORT);
 
 	if (likely(!needed))
 		return false;
@@ -118,7 +128,14 @@ static bool command_emit(struct tcmi_task *task)
 {
 	struct tcmi_command *cmd = command_of(task);
 
-	return cmd->state == TCMI_COMMAND_DONE ? tcmi_data_in_emit(cmd) : tcmi_data_out_emit(cmd);
+	if (cmd->state == TCMI_COMMAND_DONE)
+		return tcmi_data_in_emit(cmd);
+	if (likely(!tcmi_command_has_failed(cmd)) || tcmi_data_out_is_open(cmd))
+		return tcmi_data_out_emit(cmd);
+	/* An ACA condition has overtaken its R2T, so no data will come to move it on. */
+	tcmi_task_unqueue(task);
+	tcmi_command_step(cmd);
+	return false;
 }
 
 static void command_cancel(struct tcmi_task *task, bool lost)
@@ -146,6 +163,9 @@ static void command_returned(struct tcmi_task *task)
 	struct tcmi_command *cmd = command_of(task);
 
 	tcmi_core_collect(cmd);
+	/* SAM-5 5.6: the core aborts it for another initiator, but tells nobody in time. */
+	if (unlikely(cmd->core_aborted) && cmd->silent)
+		__set_bit(TCMI_ATTENTION_CLEARED, &cmd->unit->attentions);
 	if (unlikely(cmd->awaited))
 		tcmi_abort_wake();
 	if (unlikely(cmd->cdb[0] == INQUIRY))

@@ -30,18 +30,14 @@ static bool lun_exists(const struct tcmi_tmf *tmf)
 	return tcmi_nexus_lun(nexus_of(tmf), tmf->lun).device;
 }
 
-static bool governs(const struct tcmi_tmf *tmf, u64 lun)
-{
-	return tmf->function != ISCSI_TM_FUNC_ABORT_TASK && tcmi_tmf_covers_lun(tmf, lun);
-}
-
 /* Whether a function that overtook @cmd has aborted it already; RFC 7143 11.5.1. */
 bool tcmi_tmf_preempts(const struct tcmi_command *cmd)
 {
 	const struct tcmi_tmf *tmf;
 
 	list_for_each_entry(tmf, &cmd->task.sess->nexus->functions, node)
-		if (governs(tmf, cmd->lun) && iscsi_sna_lt(tcmi_task_cmd_sn(&cmd->task), tmf->before))
+		if (tcmi_tmf_governs(tmf, cmd->lun) &&
+		    iscsi_sna_lt(tcmi_task_cmd_sn(&cmd->task), tmf->before))
 			return true;
 	return false;
 }
@@ -52,7 +48,7 @@ bool tcmi_tmf_holds(const struct tcmi_unit *unit)
 	const struct tcmi_tmf *tmf;
 
 	list_for_each_entry(tmf, &unit->nexus->functions, node)
-		if (governs(tmf, unit->lun))
+		if (tcmi_tmf_governs(tmf, unit->lun))
 			return true;
 	return false;
 }
@@ -136,9 +132,9 @@ static int abort_tasks(struct tcmi_tmf *tmf)
 	if (nexus_of(tmf)->function_count >= WAITING_MAX)
 		return ISCSI_TMF_RSP_REJECTED;
 
-	/* No command can have a number beyond the window. */
+	/* RFC 7143 4.2.2.1: numbered commands may be waiting for the window, but not this many. */
 	tmf->before = tcmi_task_cmd_sn(&tmf->reply.task);
-	if (iscsi_sna_gt(tmf->before, window->max + 1))
+	if (iscsi_sna_gt(tmf->before, window->max + 1 + TCMI_DEPTH_MAX))
 		tmf->before = window->exp;
 	if (tcmi_tmf_is_target_reset(tmf))
 		for (cmd_sn = window->exp; iscsi_sna_lt(cmd_sn, tmf->before); cmd_sn++)
@@ -240,7 +236,8 @@ static void tmf_returned(struct tcmi_task *task)
 
 	list_del_init(&tmf->node);
 	nexus_of(tmf)->function_count--;
-	tcmi_abort_conclude(tmf);
+	if (tmf->response != ISCSI_TMF_RSP_COMPLETE)
+		tcmi_abort_give_up(tmf);
 	if (tmf->abandoned) {
 		tcmi_task_free(task);
 		return;

@@ -45,6 +45,12 @@ static inline bool tcmi_tmf_covers_lun(const struct tcmi_tmf *tmf, u64 lun)
 	return tmf->lun == lun || tcmi_tmf_is_target_reset(tmf);
 }
 
+/* Whether @tmf acts on the whole task set of @lun. */
+static inline bool tcmi_tmf_governs(const struct tcmi_tmf *tmf, u64 lun)
+{
+	return tmf->function != ISCSI_TM_FUNC_ABORT_TASK && tcmi_tmf_covers_lun(tmf, lun);
+}
+
 /* tmf.c */
 int tcmi_tmf_header(struct tcmi_conn *conn);
 bool tcmi_tmf_preempts(const struct tcmi_command *cmd);
@@ -55,7 +61,7 @@ int tcmi_abort_init(void);
 void tcmi_abort_exit(void);
 void tcmi_abort_own_tasks(struct tcmi_tmf *tmf);
 void tcmi_abort_start(struct tcmi_tmf *tmf);
-void tcmi_abort_conclude(struct tcmi_tmf *tmf);
+void tcmi_abort_give_up(struct tcmi_tmf *tmf);
 void tcmi_abort_wake(void);
 
 #endif

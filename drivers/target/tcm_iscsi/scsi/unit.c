@@ -25,7 +25,7 @@ static bool must_wait(const struct tcmi_command *cmd)
 
 	if (unlikely(unit->nexus->function_count) && tcmi_tmf_holds(unit))
 		return true;
-	if (jumps_the_queue(cmd))
+	if (jumps_the_queue(cmd) || unlikely(cmd->status == SAM_STAT_ACA_ACTIVE))
 		return false;
 	return unit->barriers || (cmd->attribute == ISCSI_ATTR_ORDERED && unit->active);
 }
