@@ -147,7 +147,8 @@ void tcmi_abort_own_tasks(struct tcmi_tmf *tmf)
 /* Whether @unit is the scope's logical unit, as seen by another I_T_L nexus. */
 static bool is_foreign_view(const struct tcmi_unit *unit, const struct scope *scope)
 {
-	if (unit->nexus->sess == session_of(scope->tmf) && tcmi_tmf_covers_lun(scope->tmf, unit->lun))
+	if (unit->nexus->sess == session_of(scope->tmf) &&
+	    tcmi_tmf_covers_lun(scope->tmf, unit->lun))
 		return false;
 	return tcmi_nexus_lun(unit->nexus, unit->lun).device == scope->found.device;
 }

@@ -61,7 +61,8 @@ static bool needs_fence(struct tcmi_command *cmd)
 	if (likely(!needed))
 		return false;
 	cmd->unit->fence_next = false;
-	return tcmi_session_param(cmd->task.sess, TCMI_KEY_TASK_REPORTING) != TCMI_REPORTING_RFC3720;
+	return tcmi_session_param(cmd->task.sess, TCMI_KEY_TASK_REPORTING) !=
+	       TCMI_REPORTING_RFC3720;
 }
 
 /* The command has its status, and no data is on its way. May free it. */

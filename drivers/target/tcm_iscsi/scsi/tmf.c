@@ -92,8 +92,8 @@ static int abort_task(struct tcmi_tmf *tmf)
 
 	if (!task)
 		return abort_unknown_task(tmf);
-	if (cmd ? cmd->lun != tmf->lun : tcmi_opcode(&task->req) == ISCSI_OP_SCSI_TMFUNC ||
-					 tcmi_opcode(&task->req) == ISCSI_OP_LOGOUT)
+	if ((cmd && cmd->lun != tmf->lun) || tcmi_opcode(&task->req) == ISCSI_OP_SCSI_TMFUNC ||
+	    tcmi_opcode(&task->req) == ISCSI_OP_LOGOUT)
 		return ISCSI_TMF_RSP_REJECTED;
 
 	if (task->answered) {
@@ -160,7 +160,8 @@ static int clear_aca(struct tcmi_tmf *tmf)
 	/* SAM-5 7.4: it aborts the ACA task. One that has reached the core runs out. */
 	list_for_each_entry_safe(task, next, &sess->tasks, node) {
 		cmd = tcmi_command_of(task);
-		if (cmd && cmd->aca_task && cmd->lun == tmf->lun && cmd->state < TCMI_COMMAND_RUNNING)
+		if (cmd && cmd->aca_task && cmd->lun == tmf->lun &&
+		    cmd->state < TCMI_COMMAND_RUNNING)
 			tcmi_task_cancel(task, false);
 	}
 	/* RFC 7143 4.2.2.3.4 e */
