@@ -9,10 +9,11 @@
 
 int tcmi_emit_escaped(char *page, int at, const char *label, const char *text)
 {
-	char shown[TCMI_ESCAPE_SIZE(TCMI_NAME_MAX)];
+	int end = at + sysfs_emit_at(page, at, "%s", label);
+	size_t room = min_t(size_t, PAGE_SIZE - end, TCMI_ESCAPE_SIZE(TCMI_NAME_MAX));
 
-	return sysfs_emit_at(page, at, "%s%s\n", label,
-			     tcmi_escape(shown, sizeof(shown), text, strlen(text)));
+	end += strlen(tcmi_escape(page + end, room, text, strlen(text)));
+	return end + sysfs_emit_at(page, end, "\n") - at;
 }
 
 /* Where the core adds files of its own, they follow ours. */
