@@ -113,5 +113,6 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 		assert(!proved || setup & HAS_MUTUAL);
 	}
 	tcmi_handshake_destroy(&hs);
+	tcmi_text_clear(&answers);
 	return 0;
 }

@@ -144,6 +144,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 			terms.joining = true;
 		}
 		tcmi_handshake_destroy(&hs);
+		tcmi_text_clear(&answers);
 	} while (complete);
 	return 0;
 }

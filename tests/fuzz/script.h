@@ -22,7 +22,7 @@
 /* Each fuzzer expands the macros in its own way. */
 static void expand_macro(struct tcmi_text *text, unsigned int macro);
 
-/* The text of all responses so far. */
+/* The text of all responses so far, which the caller of play() clears. */
 static struct tcmi_text answers;
 
 static void append(struct tcmi_text *text, const char *s)
@@ -111,7 +111,6 @@ static bool play(struct tcmi_handshake *hs, const u8 **data, const u8 *end)
 {
 	enum tcmi_handshake_verdict verdict = TCMI_HANDSHAKE_MORE;
 
-	tcmi_text_clear(&answers);
 	tcmi_text_init(&answers, SIZE_MAX);
 	while (verdict == TCMI_HANDSHAKE_MORE && *data < end) {
 		const u8 *stop = memchr(*data + 1, '\n', end - *data - 1) ?: end;
