@@ -6,8 +6,8 @@
 
 static_assert(offsetof(struct tcmi_command, sense) ==
 	      offsetofend(struct tcmi_command, sense_len));
-static_assert(ISCSI_FLAG_CMD_OVERFLOW == ISCSI_FLAG_DATA_OVERFLOW &&
-	      ISCSI_FLAG_CMD_UNDERFLOW == ISCSI_FLAG_DATA_UNDERFLOW);
+static_assert(ISCSI_FLAG_CMD_OVERFLOW == ISCSI_FLAG_DATA_OVERFLOW);
+static_assert(ISCSI_FLAG_CMD_UNDERFLOW == ISCSI_FLAG_DATA_UNDERFLOW);
 
 /* Where a Data-In PDU lies in the data, and whether it ends a sequence. */
 struct extent {
@@ -20,7 +20,8 @@ struct extent {
 static struct extent extent_of(const struct tcmi_command *cmd, u32 data_sn)
 {
 	const struct tcmi_data_in *in = &cmd->in;
-	u32 burst = round_down(tcmi_session_param(cmd->task.sess, TCMI_KEY_MAX_BURST), ISCSI_PAD_LEN);
+	u32 burst = round_down(tcmi_session_param(cmd->task.sess, TCMI_KEY_MAX_BURST),
+			       ISCSI_PAD_LEN);
 	u32 start = in->base_offset, room = burst - start % burst;
 	u32 index = data_sn - in->base_sn, pdus = DIV_ROUND_UP(room, in->segment);
 	u32 offset, left;

@@ -62,7 +62,8 @@ void tcmi_data_out_begin(struct tcmi_command *cmd, u32 immediate_len)
 
 static bool is_missing_data(const struct tcmi_command *cmd)
 {
-	return !tcmi_command_has_failed(cmd) && (cmd->out.solicited < cmd->length || cmd->out.lost_to);
+	return !tcmi_command_has_failed(cmd) &&
+	       (cmd->out.solicited < cmd->length || cmd->out.lost_to);
 }
 
 static bool may_solicit(const struct tcmi_command *cmd)
@@ -200,7 +201,9 @@ static int sequence_of(const struct tcmi_command *cmd, const struct iscsi_data *
 
 	if (ttt == ISCSI_RESERVED_TAG)
 		return out->unsolicited ? 0 : -1;
-	return (ttt & ~TAG_R2T_MASK) == cmd->tag && ahead < out->r2t_sn - out->r2t_done ? ahead : -1;
+	if ((ttt & ~TAG_R2T_MASK) != cmd->tag || ahead >= out->r2t_sn - out->r2t_done)
+		return -1;
+	return ahead;
 }
 
 static enum fit fit_of(const struct tcmi_command *cmd, const struct iscsi_data *hdr)

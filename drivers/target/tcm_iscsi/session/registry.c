@@ -54,7 +54,7 @@ static struct tcmi_session *find_rival(const struct tcmi_session *sess)
 			    !memcmp(other->isid, sess->isid, sizeof(sess->isid)))
 				return other;
 	} else if (discovery_sessions >= DISCOVERY_SESSIONS_MAX) {
-		/* Anyone may open these, so refusing the newest would let anyone block discovery. */
+		/* Anyone may open these, so refusing the newest would let one block all. */
 		hlist_for_each_entry(other, &discovery_list, by_name)
 			oldest = other;
 	}
