@@ -161,9 +161,9 @@ def test_data_that_was_not_negotiated_fails_its_write(target, keys, how):
         assert session.start_write(0, DATA, **how).wait().sense == UNEXPECTED_DATA
 
 
-def test_a_cdb_that_contradicts_its_pdu_does_not_run(target):
+def test_a_cdb_that_contradicts_its_pdu_moves_no_data(target):
     with client(target).login() as session:
-        assert session.command(cdb.read10(0, 8), DATA).sense == (5, 0x0E, 3)
+        assert session.command(cdb.read10(0, 8), DATA).good().residual == -4096
         assert session.command(cdb.write10(0, 8), read=4096).sense == (5, 0x0E, 3)
         assert session.command(cdb.write10(0, 16), DATA).sense == (5, 0x0E, 3)
         assert session.command(cdb.write10(0, 8), DATA, read=4096).sense == (5, 0x20, 0)

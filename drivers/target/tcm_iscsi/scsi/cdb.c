@@ -84,9 +84,19 @@ static enum effect effect_of(const u8 *cdb)
 }
 
 /*
- * The core takes the direction from the PDU and trusts it: it would store the
- * data of a READ with the W bit, and let a WRITE SAME without it past write
- * protection. It would also log each refusal below, at the peer's pace.
+ * The core takes the direction from the PDU and trusts it, so it would store the
+ * data of a READ with the W bit. Such a READ runs with no data in either direction.
+ */
+enum dma_data_direction tcmi_cdb_direction(const struct tcmi_command *cmd)
+{
+	if (!cmd->write)
+		return cmd->length ? DMA_FROM_DEVICE : DMA_NONE;
+	return effects[cmd->cdb[0]] == READS_MEDIUM ? DMA_NONE : DMA_TO_DEVICE;
+}
+
+/*
+ * For the same reason the core would let a WRITE SAME without the W bit past
+ * write protection. It would also log each refusal below, at the peer's pace.
  */
 void tcmi_cdb_vet(struct tcmi_command *cmd, const struct tcmi_lun *lun)
 {
@@ -95,7 +105,7 @@ void tcmi_cdb_vet(struct tcmi_command *cmd, const struct tcmi_lun *lun)
 
 	if (unlikely(!lun->device) && (cmd->lun || cmd->write))
 		tcmi_command_check_condition(cmd, TCMI_SENSE_NO_SUCH_LUN);
-	else if (unlikely(effect == TAKES_DATA ? reads : effect == READS_MEDIUM && cmd->write))
+	else if (unlikely(effect == TAKES_DATA && reads))
 		tcmi_command_check_condition(cmd, TCMI_SENSE_BAD_IU_FIELD);
 	else if (unlikely(lun->read_only) && (cmd->write || effect == TAKES_DATA))
 		tcmi_command_check_condition(cmd, TCMI_SENSE_WRITE_PROTECTED);

@@ -185,6 +185,7 @@ void tcmi_command_reassign(struct tcmi_command *cmd, struct tcmi_conn *conn, u32
 
 /* cdb.c */
 int tcmi_cdb_read(struct tcmi_command *cmd, const u8 *ahs);
+enum dma_data_direction tcmi_cdb_direction(const struct tcmi_command *cmd);
 void tcmi_cdb_vet(struct tcmi_command *cmd, const struct tcmi_lun *lun);
 void tcmi_cdb_free(struct tcmi_command *cmd);
 

@@ -58,7 +58,7 @@ static void lend_buffer(struct tcmi_command *cmd)
 
 static void submit(struct tcmi_command *cmd, struct se_session *se_sess)
 {
-	int direction = cmd->write ? DMA_TO_DEVICE : cmd->length ? DMA_FROM_DEVICE : DMA_NONE;
+	enum dma_data_direction direction = tcmi_cdb_direction(cmd);
 	struct se_cmd *se_cmd = &cmd->se_cmd;
 
 	if (atomic_cmpxchg(&cmd->claim, TCMI_CLAIM_NONE, TCMI_CLAIM_SUBMITTED) != TCMI_CLAIM_NONE) {
@@ -67,8 +67,8 @@ static void submit(struct tcmi_command *cmd, struct se_session *se_sess)
 	}
 	se_cmd->tag = be32_to_cpu((__force __be32)cmd->task.req.itt);
 	/* This fails only for a session with a command counter. */
-	target_init_cmd(se_cmd, se_sess, cmd->sense, cmd->lun, cmd->length, TCM_SIMPLE_TAG,
-			direction, 0);
+	target_init_cmd(se_cmd, se_sess, cmd->sense, cmd->lun,
+			direction == DMA_NONE ? 0 : cmd->length, TCM_SIMPLE_TAG, direction, 0);
 	/* If this fails, it has given the command a status and released it. */
 	if (target_submit_prep(se_cmd, cmd->cdb, NULL, 0, NULL, 0, NULL, 0, GFP_KERNEL))
 		return;
