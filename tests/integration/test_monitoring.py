@@ -85,7 +85,6 @@ def test_stats_count_data_and_show_a_stuck_command(guest, export):
         assert stats()["in_flight"] == 1
 
 
-@pytest.mark.xfail(reason="written_bytes counts only Data-Out PDUs")
 def test_stats_count_immediate_data(guest, export):
     with session_to(export).login() as session:
         session.clear_attentions()

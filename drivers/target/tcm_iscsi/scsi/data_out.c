@@ -39,6 +39,7 @@ void tcmi_data_out_begin(struct tcmi_command *cmd, u32 immediate_len)
 	struct tcmi_data_out *out = &cmd->out;
 	struct tcmi_task *task = &cmd->task;
 
+	task->sess->counters.written_bytes += immediate_len;
 	out->solicited = immediate_len;
 	if (!(task->req.flags & ISCSI_FLAG_CMD_FINAL) && immediate_len < first_burst) {
 		out->unsolicited = true;
