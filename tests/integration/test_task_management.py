@@ -190,7 +190,8 @@ def test_target_reset_touches_only_luns_that_the_initiator_may_see(lio, export, 
     assert limited.tmf(function) == TmfResult.COMPLETE
     write.resume().good()
     assert other.clear_attentions() == []
-    third = connect(export, luns=(2,))
+    third = connect(export)
+    probe(third, lun=2)  # takes the core's unit attention for a new mapping
     assert outcome(third.start_read(0, 1, lun=2)) == Status.RESERVATION_CONFLICT
 
 
