@@ -261,6 +261,21 @@ def test_lost_data_loses_no_boundary(digests):
     assert column(records, "data_digest")[3] == ("unchecked" if digests[1] else None)
 
 
+@DIGESTS
+def test_losing_the_bytes_that_would_show_the_digests_gives_no_false_boundary(digests):
+    side = Side(reads(), digests)
+    records = listing(without(side.whole(size=48, reading="bsd"), 48))
+    assert starts(records) == side.starts
+    assert column(records, "header_digest")[0] == ("unchecked" if any(digests) else None)
+    assert column(records, "boundary")[1] == ("mark" if any(digests) else "length")
+
+
+def test_the_next_header_shows_a_data_digest_that_was_lost():
+    side = Side(reads(size=944), (True, True))
+    records = listing(without(side.whole(size=500), 999))
+    assert starts(records) == side.starts and not skips(records)
+
+
 def test_a_short_snapshot_length_leaves_the_headers():
     side = Side(reads(size=952))
     records = trace(pcap((segment.frame() for segment in side.whole()), snap=54 + 148))

@@ -154,42 +154,68 @@ static bool learn_data_digest(struct flow *flow)
 		flow->connection->data_digest = ABSENT;
 	else if (here == LATER || after == LATER)
 		return false;
-	else if (here == NO && after == YES)
+	else if (after == YES)
 		flow->connection->data_digest = PRESENT;
+	return true;
+}
+
+/* With the four bytes after a header lost, the next header can still show that it had no digest. */
+static bool learn_header_digest(struct flow *flow)
+{
+	uint8_t bhs[BHS_SIZE];
+	enum answer here = probe_header(flow, flow->at, bhs);
+
+	if (here == YES) {
+		flow->connection->header_digest = ABSENT;
+		flow->pdu.header_digest = DIGEST_NONE;
+	}
+	return here != LATER;
+}
+
+static bool may_have_data_digest(const struct flow *flow)
+{
+	return header_data_length(flow->pdu.bhs) && !header_is_login(flow->pdu.bhs) &&
+	       flow->connection->data_digest != ABSENT;
+}
+
+static bool read_data_digest(struct flow *flow)
+{
+	enum presence *presence = &flow->connection->data_digest;
+	enum answer digest = check_data_digest(flow);
+
+	if (digest == LATER)
+		return false;
+	if (digest == YES)
+		*presence = PRESENT;
+	if (*presence == UNKNOWN && flow->pdu.header_digest != DIGEST_UNCHECKED &&
+	    !learn_data_digest(flow))
+		return false;
+	if (*presence != ABSENT)
+		flow->pdu.data_digest = DIGEST_UNCHECKED;
+	if (*presence == PRESENT && digest != LOST)
+		flow->pdu.data_digest = digest == YES ? DIGEST_GOOD : DIGEST_BAD;
+	if (*presence == PRESENT)
+		advance(flow, flow->at + DIGEST_SIZE);
 	return true;
 }
 
 static bool read_trailer(struct flow *flow)
 {
-	struct connection *connection = flow->connection;
 	struct pdu *pdu = &flow->pdu;
-	bool end_is_known = pdu->header_digest != DIGEST_UNCHECKED;
-	enum answer digest = LOST;
+	uint8_t next[BHS_SIZE];
 
-	if (header_data_length(pdu->bhs) && !header_is_login(pdu->bhs) &&
-	    connection->data_digest != ABSENT) {
-		digest = check_data_digest(flow);
-		if (digest == LATER)
-			return false;
-		if (digest == YES)
-			connection->data_digest = PRESENT;
-		if (connection->data_digest == UNKNOWN && end_is_known && !learn_data_digest(flow))
-			return false;
-		if (connection->data_digest != ABSENT)
-			pdu->data_digest = DIGEST_UNCHECKED;
-		if (connection->data_digest == PRESENT) {
-			if (digest != LOST)
-				pdu->data_digest = digest == YES ? DIGEST_GOOD : DIGEST_BAD;
-			advance(flow, flow->at + DIGEST_SIZE);
-		}
-		end_is_known &= connection->data_digest != UNKNOWN;
-	}
+	if (pdu->header_digest == DIGEST_UNCHECKED && !learn_header_digest(flow))
+		return false;
+	if (may_have_data_digest(flow) && !read_data_digest(flow))
+		return false;
 	report_pdu(flow, pdu);
 	flow->state = FLOW_HEADER;
-	if (end_is_known)
+	if (pdu->header_digest != DIGEST_UNCHECKED &&
+	    !(may_have_data_digest(flow) && flow->connection->data_digest == UNKNOWN))
 		return true;
-	if (digest == NO && flow->at + BHS_SIZE <= flow->stream.end &&
-	    stream_read(&flow->stream, flow->at, pdu->bhs, BHS_SIZE) == YES)
+
+	/* While a digest is in doubt, so is the PDU's end. */
+	if (!pdu->missing && stream_read(&flow->stream, flow->at, next, BHS_SIZE) == YES)
 		return lose_track(flow, SKIP_BAD_HEADER);
 	return lose_bytes(flow, BHS_SIZE);
 }
