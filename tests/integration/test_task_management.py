@@ -386,16 +386,19 @@ def test_reset_lets_commands_in_the_backend_finish_that_it_does_not_cover(lio):
     assert other.read(0, 3) == block("a") + block("b") + BLANK and not held.done
 
 
-def test_write_of_a_lost_connection_lands_before_its_retry(lio):
+@pytest.mark.parametrize("attr", [Attr.SIMPLE, Attr.HEAD_OF_QUEUE])
+def test_write_of_a_lost_connection_lands_before_its_retry(lio, attr):
     disk = Freezable(lio)
     session = connect(lio.export(disk.store, param=PERMISSIVE), connections=2)
     disk.freeze()
     disk.swallow(session.start_write, 0, block("a"), conn=session.connections[1])
     cut(session.connections[1])
-    retries = [session.start_write(0, block("b")) for _ in range(2)]
+    retries = [session.start_write(0, block("b"), attr=attr) for _ in range(2)]
     settle(session)
     assert not any(retry.done for retry in retries)
     disk.thaw()
+    if attr == Attr.HEAD_OF_QUEUE:
+        retries.reverse()
     assert [outcome(retry) for retry in retries] == [LOST, Status.GOOD]
     assert session.read(0, 1) == block("b")
 

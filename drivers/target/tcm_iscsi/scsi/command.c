@@ -156,7 +156,7 @@ static void command_cancel(struct tcmi_task *task, bool lost)
 	tcmi_task_forget(task);
 	/* The initiator will retry it, and the original must not land after that. */
 	if (!tcmi_core_withdraw(cmd) && lost)
-		tcmi_unit_make_barrier(cmd);
+		tcmi_unit_mark_lost(cmd);
 }
 
 static void command_returned(struct tcmi_task *task)

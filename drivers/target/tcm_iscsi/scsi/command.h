@@ -113,7 +113,7 @@ struct tcmi_data_in {
  * @tag: the upper half of its Target Transfer Tags, once it needs one
  * @attribute: ISCSI_ATTR_*
  * @write: it has data for the target
- * @barrier: it counts among its unit's barriers
+ * @lost: it counts among its unit's lost ones
  * @aca_task: it is its unit's aca_task
  * @silent: it is cancelled for good, but has yet to be returned
  * @aborting: it gets no response, unless the function that aborts it fails
@@ -143,7 +143,7 @@ struct tcmi_command {
 	u32 tag;
 	u8 attribute;
 	bool write;
-	bool barrier;
+	bool lost;
 	bool aca_task;
 	bool silent;
 	bool aborting;

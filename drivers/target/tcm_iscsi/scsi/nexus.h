@@ -20,7 +20,8 @@ enum tcmi_attention {
  * @lun: its number, as the initiator knows it
  * @dormant: commands that may not start yet, in the order in which they will
  * @active: how many are enabled or running
- * @barriers: how many of those hold back all later ones
+ * @barriers: how many of those hold back later ones by their attribute
+ * @lost: how many are in the backend although their connection is gone
  * @attentions: BIT() of each that is pending
  * @aca: an ACA condition exists
  * @aca_task: the one command that it allows is in the task set
@@ -35,6 +36,7 @@ struct tcmi_unit {
 	struct list_head dormant;
 	unsigned int active;
 	unsigned int barriers;
+	unsigned int lost;
 	unsigned long attentions;
 	bool aca;
 	bool aca_task;
@@ -95,7 +97,7 @@ struct tcmi_unit *tcmi_nexus_unit(struct tcmi_nexus *nexus, u64 lun);
 /* unit.c */
 void tcmi_unit_enter(struct tcmi_unit *unit, struct tcmi_command *cmd);
 void tcmi_unit_leave(struct tcmi_command *cmd);
-void tcmi_unit_make_barrier(struct tcmi_command *cmd);
+void tcmi_unit_mark_lost(struct tcmi_command *cmd);
 void tcmi_unit_release_data(struct tcmi_command *cmd);
 void tcmi_units_advance(struct tcmi_nexus *nexus);
 

@@ -19,11 +19,16 @@ static bool jumps_the_queue(const struct tcmi_command *cmd)
 	return cmd->attribute == ISCSI_ATTR_HEAD_OF_QUEUE || cmd->aca_task;
 }
 
+static bool is_barrier(const struct tcmi_command *cmd)
+{
+	return cmd->attribute > ISCSI_ATTR_SIMPLE;
+}
+
 static bool must_wait(const struct tcmi_command *cmd)
 {
 	const struct tcmi_unit *unit = cmd->unit;
 
-	if (unlikely(unit->nexus->function_count) && tcmi_tmf_holds(unit))
+	if (unlikely(unit->lost || (unit->nexus->function_count && tcmi_tmf_holds(unit))))
 		return true;
 	if (jumps_the_queue(cmd) || unlikely(cmd->status == SAM_STAT_ACA_ACTIVE))
 		return false;
@@ -60,11 +65,11 @@ void tcmi_unit_release_data(struct tcmi_command *cmd)
 	cmd->granted = 0;
 }
 
-/* No later command starts until @cmd, which is enabled or running, has left. */
-void tcmi_unit_make_barrier(struct tcmi_command *cmd)
+/* No command starts until @cmd, which is running, has left. */
+void tcmi_unit_mark_lost(struct tcmi_command *cmd)
 {
-	cmd->unit->barriers += !cmd->barrier;
-	cmd->barrier = true;
+	cmd->unit->lost += !cmd->lost;
+	cmd->lost = true;
 }
 
 /* Read data that is kept for recovery goes only when it is acknowledged. */
@@ -90,8 +95,7 @@ static void unit_advance(struct tcmi_unit *unit)
 		unit->nexus->dormant--;
 		unit->active++;
 		cmd->state = TCMI_COMMAND_ENABLED;
-		if (cmd->attribute > ISCSI_ATTR_SIMPLE)
-			tcmi_unit_make_barrier(cmd);
+		unit->barriers += is_barrier(cmd);
 		tcmi_command_step(cmd);
 	}
 }
@@ -133,7 +137,8 @@ void tcmi_unit_leave(struct tcmi_command *cmd)
 	case TCMI_COMMAND_ENABLED:
 	case TCMI_COMMAND_RUNNING:
 		unit->active--;
-		unit->barriers -= cmd->barrier;
+		unit->barriers -= is_barrier(cmd);
+		unit->lost -= cmd->lost;
 		break;
 	default:
 		return;
