@@ -225,7 +225,8 @@ static struct config_item_type stats_type = {
 static int init_acl(struct se_node_acl *se_acl, const char *name)
 {
 	struct tcmi_acl *acl = tcmi_acl_of(se_acl);
-	int err = tcmi_acl_add(acl, name);
+	/* configfs goes on without a name if it cannot allocate one. */
+	int err = se_acl->acl_group.cg_item.ci_name ? tcmi_acl_add(acl, name) : -ENOMEM;
 
 	if (err) {
 		/* The core frees the ACL but not a long name; a short one takes its place. */

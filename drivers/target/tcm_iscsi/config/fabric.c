@@ -81,6 +81,14 @@ static void wrap_mkdir(struct config_item *fabric)
 	smp_store_release(&fabric->ci_type, &wrapper.type);
 }
 
+static void drop_target(struct se_wwn *wwn)
+{
+	struct tcmi_target_dir *dir = container_of(wwn, struct tcmi_target_dir, target.se_wwn);
+
+	tcmi_target_remove(&dir->target);
+	kfree(dir);
+}
+
 static struct se_wwn *make_target(struct target_fabric_configfs *tf, struct config_group *fabric,
 				  const char *name)
 {
@@ -88,18 +96,19 @@ static struct se_wwn *make_target(struct target_fabric_configfs *tf, struct conf
 
 	wrap_mkdir(&fabric->cg_item);
 	wrapper.error = dir ? tcmi_target_add(&dir->target, name) : -ENOMEM;
+	if (wrapper.error) {
+		kfree(dir);
+		return ERR_PTR(wrapper.error);
+	}
+	/*
+	 * The core names the directory too, but ignores a failure to allocate the
+	 * name and later follows the NULL. Then it keeps this one.
+	 */
+	wrapper.error = config_item_set_name(&dir->target.se_wwn.wwn_group.cg_item, "%s", name);
 	if (!wrapper.error)
 		return &dir->target.se_wwn;
-	kfree(dir);
+	drop_target(&dir->target.se_wwn);
 	return ERR_PTR(wrapper.error);
-}
-
-static void drop_target(struct se_wwn *wwn)
-{
-	struct tcmi_target_dir *dir = container_of(wwn, struct tcmi_target_dir, target.se_wwn);
-
-	tcmi_target_remove(&dir->target);
-	kfree(dir);
 }
 
 static struct target_core_fabric_ops fabric_ops = {

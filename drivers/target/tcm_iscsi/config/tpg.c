@@ -187,7 +187,13 @@ static struct se_tpg_np *make_portal(struct se_portal_group *se_tpg, struct conf
 {
 	struct tcmi_portal *portal = tcmi_portal_create(tcmi_tpg_of(se_tpg), name);
 
-	return IS_ERR(portal) ? ERR_CAST(portal) : &portal->se_np;
+	if (IS_ERR(portal))
+		return ERR_CAST(portal);
+	/* As for a target, the core would not notice that this fails. */
+	if (!config_item_set_name(&portal->se_np.tpg_np_group.cg_item, "%s", name))
+		return &portal->se_np;
+	tcmi_portal_remove(portal);
+	return ERR_PTR(-ENOMEM);
 }
 
 static void drop_portal(struct se_tpg_np *se_np)
