@@ -18,7 +18,8 @@ struct tcmi_session *tcmi_registry_next(struct tcmi_session *prev, const struct 
  * Whoever leaves the loop early must put @sess.
  */
 #define tcmi_for_each_session(sess, tpg, acl) \
-	for (sess = NULL; (sess = tcmi_registry_next(sess, tpg, acl));)
+	for (struct tcmi_session **pos = &(sess), *prev = NULL; \
+	     (*pos = prev = tcmi_registry_next(prev, tpg, acl));)
 
 /* From its return on, no command of those sessions starts. It does not wait for the rest. */
 void tcmi_sessions_close(const struct tcmi_tpg *tpg, const struct tcmi_acl *acl);
