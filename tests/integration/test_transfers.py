@@ -6,7 +6,8 @@ import struct
 import pytest
 
 from clients import DIGESTS, client, pattern
-from pdu import R2T, DataIn, ScsiResponse, Status, cdb
+from pdu import R2T, DataIn, ScsiResponse, Status, Tmf, cdb
+from task_set import OTHER
 from vm.lio import MIB
 
 KIB = 1024
@@ -166,6 +167,23 @@ def test_compare_and_write_compares(export):
         assert session.command(cdb.compare_and_write(0, 1), new + new).sense == (0xE, 0x1D, 0)
         session.command(cdb.compare_and_write(0, 1), old + new).good()
         assert session.read(0, 1) == new
+
+
+def test_compare_and_write_that_cannot_run_neither_writes_nor_warns(lio, export):
+    export.tpg.lun(lio.iblock(lio.dm("0 8192 error")), 1)
+    request = cdb.compare_and_write(0, 1), bytes(512) + pattern(512)
+    with client(export).login() as session, client(export, initiator=OTHER).login() as other:
+        for each in session, other:
+            each.clear_attentions()
+            each.clear_attentions(lun=1)
+        other.command(cdb.reserve6()).good()
+        assert session.command(*request).status == Status.RESERVATION_CONFLICT
+        assert other.tmf(Tmf.LUN_RESET) == 0
+        assert session.command(*request).sense == (6, 0x29, 3)
+        assert session.read(0, 1) == bytes(512)
+        # The second finds the lock that the first has released.
+        for _ in range(2):
+            assert session.command(*request, lun=1).sense == (2, 8, 0)
 
 
 def test_high_luns_and_several_luns_work_in_one_session(lio, export):

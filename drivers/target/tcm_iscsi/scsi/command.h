@@ -127,6 +127,8 @@ struct tcmi_data_in {
  * @in: its read data
  * @sense_len: the first field of the response's data segment
  * @sense: the rest of it
+ * @core_execute: the core's own function, for COMPARE AND WRITE; see compare.c
+ * @core_compare: likewise
  * @se_cmd: the core's part
  */
 struct tcmi_command {
@@ -157,6 +159,8 @@ struct tcmi_command {
 	struct tcmi_data_in in;
 	__be16 sense_len;
 	u8 sense[TRANSPORT_SENSE_BUFFER];
+	sense_reason_t (*core_execute)(struct se_cmd *se_cmd);
+	sense_reason_t (*core_compare)(struct se_cmd *se_cmd, bool success, int *post_ret);
 	struct se_cmd se_cmd;
 };
 

@@ -24,11 +24,6 @@ struct reset {
 /* Apart from the sessions' queue, so that blocked backends cannot use up its workers. */
 static struct workqueue_struct *submit_wq __read_mostly;
 
-static struct tcmi_command *command_of(struct se_cmd *se_cmd)
-{
-	return container_of(se_cmd, struct tcmi_command, se_cmd);
-}
-
 /* Not through target_submit_prep(), which refuses a buffer that is shorter than the CDB's. */
 static void lend_buffer(struct tcmi_command *cmd)
 {
@@ -73,6 +68,8 @@ static void submit(struct tcmi_command *cmd, struct se_session *se_sess)
 	if (target_submit_prep(se_cmd, cmd->cdb, NULL, 0, NULL, 0, NULL, 0, GFP_KERNEL))
 		return;
 	lend_buffer(cmd);
+	if (unlikely(se_cmd->se_cmd_flags & SCF_COMPARE_AND_WRITE))
+		tcmi_core_guard_compare(cmd);
 	target_submit(se_cmd);
 }
 
@@ -166,7 +163,7 @@ static int write_pending(struct se_cmd *se_cmd)
 
 static int queue_data_in(struct se_cmd *se_cmd)
 {
-	command_of(se_cmd)->has_data = true;
+	tcmi_core_command(se_cmd)->has_data = true;
 	return 0;
 }
 
@@ -183,7 +180,7 @@ static void queue_tm_rsp(struct se_cmd *se_cmd)
 static void aborted_task(struct se_cmd *se_cmd)
 {
 	if (!(se_cmd->se_cmd_flags & SCF_SCSI_TMR_CDB))
-		command_of(se_cmd)->core_aborted = true;
+		tcmi_core_command(se_cmd)->core_aborted = true;
 }
 
 /* The core touches neither the command nor its session after this. */
@@ -192,7 +189,7 @@ static void release_cmd(struct se_cmd *se_cmd)
 	if (unlikely(se_cmd->se_cmd_flags & SCF_SCSI_TMR_CDB))
 		complete(&container_of(se_cmd, struct reset, se_cmd)->released);
 	else
-		tcmi_task_return(&command_of(se_cmd)->task);
+		tcmi_task_return(&tcmi_core_command(se_cmd)->task);
 }
 
 static int get_cmd_state(struct se_cmd *se_cmd)
