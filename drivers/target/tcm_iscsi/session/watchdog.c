@@ -133,7 +133,9 @@ void tcmi_watchdog_run(struct work_struct *work)
 		u32 due = watch(conn, &heard);
 
 		sleep = min(sleep, due);
-		changed |= conn->state != TCMI_CONN_LIVE || tcmi_conn_has_work(conn);
+		/* A send that failed for want of memory gets no wake-up from TCP. */
+		changed |= conn->state != TCMI_CONN_LIVE || tcmi_conn_has_work(conn) ||
+			   conn->link->tx.blocked;
 	}
 
 	busy = !list_empty(&sess->tasks);
