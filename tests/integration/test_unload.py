@@ -3,7 +3,9 @@
 
 import pytest
 
-from vm import kmemleak
+from vm import coverage, kmemleak
+from vm.host import BUILD
+from vm.lio import OURS
 
 pytestmark = pytest.mark.last
 
@@ -22,3 +24,11 @@ def test_no_memory_has_leaked(guest, lio):
     if kmemleak.scan(guest):
         lio.load(driver)  # usually at its old address, which gives the stacks their symbols
         pytest.fail(guest.read(kmemleak.CONTROL), pytrace=False)
+
+
+@pytest.mark.kernels("debug")
+def test_the_lines_that_ran_are_counted(guest, lio):
+    lio.load(OURS)
+    lines = coverage.collect(guest)
+    assert {name.split("/")[0] for (name, _), ran in lines.items() if ran} >= {"main.c", "config"}
+    print(f"{coverage.write_report(lines, BUILD / 'coverage.txt'):.1f}% of the driver's lines")

@@ -37,7 +37,8 @@ def suite(lane: str, options: argparse.Namespace) -> Counter[str]:
     report = BUILD / f"results/{lane}.xml"
     report.unlink(missing_ok=True)
     folders = ["tests/host"] if lane == "host" else [
-        "tests/kunit", "tests/integration", f"--kernel={lane}", f"--driver={options.driver}"]
+        "tests/kunit", "tests/integration", *["tests/stress"] * (lane == "debug"),
+        f"--kernel={lane}", f"--driver={options.driver}"]
     status = execute(lane, [sys.executable, "-m", "pytest", *folders, "-k", options.filter,
                             f"--junitxml={report}", "--durations=5",
                             *["-v"] * (options.jobs > 1)], options.jobs > 1)

@@ -52,7 +52,7 @@ def _make(kernel: str, name: str, kbuild: Path, *variables: str, fresh: bool = F
 
 def _build(kernel: str, name: str, kbuild: Path, module: str) -> Path:
     say(f"Building {module} for kernel {kernel}")
-    if warnings := _make(kernel, name, kbuild):
+    if warnings := _make(kernel, name, kbuild, *["GCOV_PROFILE=y"] * (name == "debug")):
         say(warnings)
     return next((BUILD / name).rglob(module))
 
