@@ -230,7 +230,7 @@ static void step(struct kthread_work *work)
 	int err = 0;
 
 	if (login->state == TCMI_LOGIN_FINISHED) {
-		kfree(login);
+		tcmi_login_pool_free(login);
 		return;
 	}
 	if (!login->link->owner) {

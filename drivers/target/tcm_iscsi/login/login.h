@@ -80,6 +80,7 @@ static inline void tcmi_login_kick(struct tcmi_login *login)
 int tcmi_login_pool_start(void);
 void tcmi_login_pool_stop(void);
 void tcmi_login_pool_leave(struct tcmi_login *login);
+void tcmi_login_pool_free(struct tcmi_login *login);
 
 /* login.c */
 void tcmi_login_prepare(struct tcmi_login *login);

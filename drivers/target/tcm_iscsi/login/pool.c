@@ -75,6 +75,12 @@ void tcmi_login_pool_leave(struct tcmi_login *login)
 	spin_lock(&sources_lock);
 	unlist(login);
 	spin_unlock(&sources_lock);
+}
+
+/* From its last step, so that no thread is stopped with a step still to come. */
+void tcmi_login_pool_free(struct tcmi_login *login)
+{
+	kfree(login);
 	if (atomic_dec_and_test(&allocated))
 		wake_up_var(&allocated);
 }
