@@ -85,14 +85,17 @@ void tcmi_login_pool_free(struct tcmi_login *login)
 		wake_up_var(&allocated);
 }
 
-/* Runs on the first thread. */
-static void accepted(struct socket *sock)
+static bool has_room(void)
+{
+	return atomic_read(&allocated) < limit + OVERSHOOT;
+}
+
+static void take(struct socket *sock)
 {
 	static unsigned int next_worker;
-	struct tcmi_login *login = NULL;
+	struct tcmi_login *login;
 
-	if (atomic_read(&allocated) < limit + OVERSHOOT)
-		login = kzalloc(sizeof(*login), GFP_KERNEL | __GFP_NOWARN);
+	login = kzalloc(sizeof(*login), GFP_KERNEL | __GFP_NOWARN);
 	if (!login) {
 		sock_release(sock);
 		return;
@@ -117,6 +120,8 @@ static void accepted(struct socket *sock)
 	spin_unlock(&sources_lock);
 }
 
+static const struct tcmi_acceptor acceptor = { .has_room = has_room, .take = take };
+
 static void stop_workers(unsigned int count)
 {
 	while (count--)
@@ -138,7 +143,7 @@ int tcmi_login_pool_start(void)
 			return PTR_ERR(workers[i]);
 		}
 	}
-	tcmi_listeners_init(workers[0], accepted);
+	tcmi_listeners_init(workers[0], &acceptor);
 	return 0;
 }
 

@@ -18,7 +18,7 @@
  * @sock: the socket, which pins its network namespace
  * @data_ready: the socket's own callback
  * @accept: takes new connections
- * @retry: runs @accept again after a failure, which no callback would
+ * @retry: runs @accept again for connections that it left waiting
  */
 struct tcmi_listener {
 	struct list_head node;
@@ -35,13 +35,13 @@ static DEFINE_MUTEX(listeners_lock);
 static LIST_HEAD(listeners);
 
 static struct kthread_worker *accept_worker;
-static void (*accept_socket)(struct socket *sock);
+static const struct tcmi_acceptor *acceptor;
 
-/* @accepted runs on @worker and takes over each new socket. */
-void tcmi_listeners_init(struct kthread_worker *worker, void (*accepted)(struct socket *sock))
+/* The calls of @ops run on @worker. */
+void tcmi_listeners_init(struct kthread_worker *worker, const struct tcmi_acceptor *ops)
 {
 	accept_worker = worker;
-	accept_socket = accepted;
+	acceptor = ops;
 }
 
 static void listener_data_ready(struct sock *sk)
@@ -72,6 +72,10 @@ static void accept_batch(struct tcmi_listener *listener)
 	int i, err;
 
 	for (i = 0; i < ACCEPT_BATCH; i++) {
+		if (!acceptor->has_room()) {
+			kthread_queue_delayed_work(accept_worker, &listener->retry, 1);
+			return;
+		}
 		err = kernel_accept(listener->sock, &sock, O_NONBLOCK);
 		if (err) {
 			if (err != -EAGAIN)
@@ -80,7 +84,7 @@ static void accept_batch(struct tcmi_listener *listener)
 			return;
 		}
 		hook(sock->sk, NULL, listener->data_ready);
-		accept_socket(sock);
+		acceptor->take(sock);
 	}
 	kthread_queue_delayed_work(accept_worker, &listener->retry, 0);
 }

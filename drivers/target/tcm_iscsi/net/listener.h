@@ -9,7 +9,17 @@ struct kthread_worker;
 struct socket;
 struct tcmi_listener;
 
-void tcmi_listeners_init(struct kthread_worker *worker, void (*accepted)(struct socket *sock));
+/**
+ * struct tcmi_acceptor - where new connections go
+ * @has_room: while this is false, they wait in TCP's queue
+ * @take: takes over a socket
+ */
+struct tcmi_acceptor {
+	bool (*has_room)(void);
+	void (*take)(struct socket *sock);
+};
+
+void tcmi_listeners_init(struct kthread_worker *worker, const struct tcmi_acceptor *ops);
 struct tcmi_listener *tcmi_listener_get(const union tcmi_address *addr);
 void tcmi_listener_put(struct tcmi_listener *listener);
 
