@@ -2,6 +2,7 @@
 /* The login threads, and the bound on logins that are under way. */
 #include <linux/jhash.h>
 #include <linux/mm.h>
+#include <linux/moduleparam.h>
 #include <linux/net.h>
 #include <linux/random.h>
 #include <linux/slab.h>
@@ -12,6 +13,7 @@
 
 #define THREADS			4
 #define SOURCES			256
+#define LOGINS_MIN		64UL
 #define LOGINS_MAX		4096UL
 #define MEMORY_PER_LOGIN	SZ_512K
 /* Evicted logins that their threads have yet to free. */
@@ -22,8 +24,11 @@ struct tcmi_source {
 	unsigned int count;
 };
 
+static ushort max_logins;
+module_param(max_logins, ushort, 0444);
+MODULE_PARM_DESC(max_logins, "Logins that may be under way at once; 0 (default) goes by memory");
+
 static struct kthread_worker *workers[THREADS];
-static unsigned int limit;
 static u32 source_seed;
 
 /* Guards the sources, their count, and each login's node. */
@@ -87,7 +92,7 @@ void tcmi_login_pool_free(struct tcmi_login *login)
 
 static bool has_room(void)
 {
-	return atomic_read(&allocated) < limit + OVERSHOOT;
+	return atomic_read(&allocated) < max_logins + OVERSHOOT;
 }
 
 static void take(struct socket *sock)
@@ -111,7 +116,7 @@ static void take(struct socket *sock)
 	atomic_inc(&allocated);
 
 	spin_lock(&sources_lock);
-	if (listed >= limit)
+	if (listed >= max_logins)
 		evict_one();
 	list_add_tail(&login->node, &login->source->logins);
 	login->source->count++;
@@ -132,7 +137,9 @@ int tcmi_login_pool_start(void)
 {
 	unsigned int i;
 
-	limit = clamp(totalram_pages() / (MEMORY_PER_LOGIN / PAGE_SIZE), 64UL, LOGINS_MAX);
+	if (!max_logins)
+		max_logins = clamp(totalram_pages() / (MEMORY_PER_LOGIN / PAGE_SIZE),
+				   LOGINS_MIN, LOGINS_MAX);
 	source_seed = get_random_u32();
 	for (i = 0; i < SOURCES; i++)
 		INIT_LIST_HEAD(&sources[i].logins);
