@@ -193,8 +193,12 @@ static int negotiate(struct tcmi_login *login)
 
 static int enter(struct tcmi_login *login)
 {
-	int err = tcmi_login_enter(login);
+	int err;
 
+	/* Its initiator gave up waiting, and may have a newer session that this would end. */
+	if (login->awaited && tcmi_link_hung_up(login->link))
+		return -ECONNRESET;
+	err = tcmi_login_enter(login);
 	if (!err)
 		return -EISCONN;
 	if (err == -EAGAIN) {
