@@ -8,6 +8,8 @@
 
 #define MEMORY_PER_SESSION	SZ_256K
 #define DISCOVERY_SESSIONS_MAX	256
+/* Leaves a TSIH for each discovery session. */
+#define NORMAL_SESSIONS_MAX	65000UL
 
 /* Guards all below, and a registered session's tpg. Nests inside a session's lock. */
 static DEFINE_MUTEX(registry_lock);
@@ -67,7 +69,8 @@ static int insert(struct tcmi_session *sess)
 	u32 tsih;
 
 	if (!sess->discovery &&
-	    normal_sessions >= totalram_pages() / (MEMORY_PER_SESSION / PAGE_SIZE))
+	    normal_sessions >= min(totalram_pages() / (MEMORY_PER_SESSION / PAGE_SIZE),
+				   NORMAL_SESSIONS_MAX))
 		return -EUSERS;
 	if (xa_alloc_cyclic(&by_tsih, &tsih, sess, XA_LIMIT(1, U16_MAX), &next_tsih,
 			    GFP_KERNEL) < 0)
