@@ -185,6 +185,7 @@ static int verify_initiator(struct tcmi_chap *chap, const struct tcmi_credential
 				   known ? "wrong CHAP secret" : "unknown CHAP user");
 	if (tcmi_account_is_set(&creds->mutual) && same_secret(match, &creds->mutual))
 		return refuse_shared_secret(refusal);
+	chap->account = match;
 	return 0;
 }
 

@@ -25,6 +25,7 @@ enum tcmi_chap_state {
  * @id: the target's CHAP_I
  * @challenge: the target's CHAP_C, as long as a digest
  * @user: the CHAP_N that passed, else empty
+ * @account: the one that it proved, within the credentials of that step
  */
 struct tcmi_chap {
 	enum tcmi_chap_state state;
@@ -32,6 +33,7 @@ struct tcmi_chap {
 	u8 id;
 	u8 challenge[TCMI_CHAP_DIGEST_MAX];
 	char user[TCMI_CREDENTIAL_SIZE];
+	const struct tcmi_account *account;
 };
 
 bool tcmi_chap_has_keys(const struct tcmi_request *request);
