@@ -3,6 +3,8 @@
  * The terms of a login. They are copied, so a login pins nothing while it waits
  * for its peer, and checked again when it is complete.
  */
+#include <crypto/algapi.h>
+
 #include "login/login.h"
 #include "node/access.h"
 #include "session/registry.h"
@@ -48,10 +50,30 @@ static int find_route(struct tcmi_login *login, struct tcmi_route *route)
 	return tcmi_handshake_refuse(hs, refusal.status, "%s", refusal.reason);
 }
 
-static int copy_credentials(struct tcmi_handshake *hs, struct tcmi_policy *policy,
-			    const struct tcmi_credentials *from)
+/* In these three, a NULL @route stands for discovery. */
+static bool needs_chap(const struct tcmi_route *route)
 {
-	return tcmi_credentials_copy(&policy->credentials, from) ? out_of_memory(hs) : 0;
+	if (!route)
+		return tcmi_discovery_auth.enforce;
+	if (route->acl && route->acl->attribs.authentication != TCMI_AUTH_INHERIT)
+		return route->acl->attribs.authentication;
+	return route->tpg->attribs.authentication;
+}
+
+static const struct tcmi_credentials *credentials_of(const struct tcmi_route *route)
+{
+	if (!route)
+		return &tcmi_discovery_auth.credentials;
+	return route->acl ? &route->acl->credentials : &route->tpg->credentials;
+}
+
+static int auth_policy(struct tcmi_handshake *hs, struct tcmi_policy *policy,
+		       const struct tcmi_route *route)
+{
+	policy->auth_required = needs_chap(route);
+	if (tcmi_credentials_copy(&policy->credentials, credentials_of(route)))
+		return out_of_memory(hs);
+	return 0;
 }
 
 static int normal_policy(struct tcmi_login *login, struct tcmi_policy *policy)
@@ -77,11 +99,7 @@ static int normal_policy(struct tcmi_login *login, struct tcmi_policy *policy)
 	policy->tag = tpg->tag;
 	policy->send_tag = true;
 	policy->urgent_framing = tpg->attribs.urgent_framing;
-	if (acl && acl->attribs.authentication != TCMI_AUTH_INHERIT)
-		policy->auth_required = acl->attribs.authentication;
-	else
-		policy->auth_required = tpg->attribs.authentication;
-	return copy_credentials(&login->hs, policy, acl ? &acl->credentials : &tpg->credentials);
+	return auth_policy(&login->hs, policy, &route);
 }
 
 /* The session that a login with a TSIH names, referenced and locked, or NULL. */
@@ -103,7 +121,7 @@ struct tcmi_session *tcmi_login_find_session(struct tcmi_login *login)
 	return NULL;
 }
 
-/* Whether there is no such session is told only after authentication. */
+/* The lack of such a session is a reason to refuse only after authentication. */
 static void joining_policy(struct tcmi_login *login, struct tcmi_policy *policy)
 {
 	struct tcmi_session *sess = tcmi_login_find_session(login);
@@ -134,12 +152,7 @@ int tcmi_login_policy(struct tcmi_handshake *hs, struct tcmi_policy *policy)
 		return err;
 
 	down_read(&tcmi_nodes_lock);
-	if (hs->discovery) {
-		policy->auth_required = tcmi_discovery_auth.enforce;
-		err = copy_credentials(hs, policy, &tcmi_discovery_auth.credentials);
-	} else {
-		err = normal_policy(login, policy);
-	}
+	err = hs->discovery ? auth_policy(hs, policy, NULL) : normal_policy(login, policy);
 	up_read(&tcmi_nodes_lock);
 
 	if (!err && hs->first.tsih)
@@ -147,37 +160,64 @@ int tcmi_login_policy(struct tcmi_handshake *hs, struct tcmi_policy *policy)
 	return err;
 }
 
-/*
- * Confirms that a normal login still leads to the TPG and the ACL whose terms it
- * has met, or refuses it. If asked to, pins that @tpg and gives the core's name
- * for the ACL.
- */
-int tcmi_login_recheck(struct tcmi_login *login, struct tcmi_tpg **tpg, char *acl_name)
+/* An account that has only moved, as in a rotation, is still good. */
+static int recheck_auth(struct tcmi_handshake *hs, const struct tcmi_route *route)
+{
+	const struct tcmi_account *account;
+	unsigned int i;
+
+	if (hs->chap.state != TCMI_CHAP_PASSED) {
+		if (!needs_chap(route))
+			return 0;
+		return tcmi_handshake_refuse(hs, TCMI_LOGIN_UNAVAILABLE,
+					     "CHAP became required during the login");
+	}
+	for (i = 0; (account = tcmi_credentials_get(credentials_of(route), i)); i++)
+		if (!crypto_memneq(account, hs->chap.account, sizeof(*account)))
+			return 0;
+	return tcmi_handshake_refuse(hs, TCMI_LOGIN_UNAVAILABLE,
+				     "the CHAP account changed during the login");
+}
+
+static int recheck_normal(struct tcmi_login *login, struct tcmi_tpg **tpg, char *acl_name)
 {
 	struct tcmi_route route;
 	int err;
 
-	down_read(&tcmi_nodes_lock);
 	err = find_route(login, &route);
 	if (err)
-		goto unlock;
+		return err;
 	if (route.tpg->serial != login->tpg_serial ||
-	    (route.acl ? route.acl->serial : 0) != login->acl_serial) {
-		err = tcmi_handshake_refuse(&login->hs, TCMI_LOGIN_UNAVAILABLE,
-					    "the configuration changed during the login");
-		goto unlock;
-	}
-	if (!tpg)
-		goto unlock;
-	if (route.acl) {
+	    (route.acl ? route.acl->serial : 0) != login->acl_serial)
+		return tcmi_handshake_refuse(&login->hs, TCMI_LOGIN_UNAVAILABLE,
+					     "the configuration changed during the login");
+	err = recheck_auth(&login->hs, &route);
+	if (err || !tpg)
+		return err;
+
+	if (route.acl)
 		strscpy(acl_name, route.acl->name.text, TCMI_NAME_MAX + 1);
-	} else if (tcmi_name_stable(&login->initiator, acl_name) < 0) {
-		err = out_of_memory(&login->hs);
-		goto unlock;
-	}
+	else if (tcmi_name_stable(&login->initiator, acl_name) < 0)
+		return out_of_memory(&login->hs);
 	tcmi_tpg_pin(route.tpg);
 	*tpg = route.tpg;
-unlock:
+	return 0;
+}
+
+/*
+ * Confirms that what a login has proved is still enough, and that a normal one
+ * still leads to the same TPG and ACL, or refuses it. If asked to, pins that
+ * @tpg and gives the core's name for the ACL.
+ */
+int tcmi_login_recheck(struct tcmi_login *login, struct tcmi_tpg **tpg, char *acl_name)
+{
+	int err;
+
+	down_read(&tcmi_nodes_lock);
+	if (login->hs.discovery)
+		err = recheck_auth(&login->hs, NULL);
+	else
+		err = recheck_normal(login, tpg, acl_name);
 	up_read(&tcmi_nodes_lock);
 	return err;
 }
