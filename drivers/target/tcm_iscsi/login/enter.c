@@ -102,13 +102,12 @@ static int begin(struct tcmi_login *login)
 {
 	struct tcmi_session *sess, *rival;
 	char acl_name[TCMI_NAME_MAX + 1];
-	int err = 0;
+	int err;
 
 	sess = make_session(login);
 	if (!sess)
 		return refuse_for(login, -ENOMEM);
-	if (!sess->discovery)
-		err = tcmi_login_recheck(login, &sess->tpg, acl_name);
+	err = tcmi_login_recheck(login, &sess->tpg, acl_name);
 	if (err)
 		goto put;
 
