@@ -2,7 +2,7 @@
 """The kernel's own initiator and its daemon, in the same guest as the target."""
 
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 INITIATOR = "iqn.2026-01.org.example:open-iscsi"
 PORTAL = "127.0.0.1:3260"
@@ -42,7 +42,9 @@ class OpenIscsi:
         for session in self.guest.listdir(SESSIONS):
             for path in self.guest.find(f"{SESSIONS}/{session}/device", "target*/*/block/*"):
                 device = f"/dev/{path.rpartition('/')[2]}"
-                if self.guest.exists(device):
+                # The node appears a moment before the disk can be opened.
+                with suppress(OSError):
+                    self.guest.read_bytes(device, 0, 1)
                     return device
 
     def negotiated(self, name):
