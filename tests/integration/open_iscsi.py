@@ -52,11 +52,23 @@ class OpenIscsi:
         (connection,) = self.guest.find("/sys/class/iscsi_connection", "*")
         return self.guest.read(f"{connection}/{name}")
 
+    def _log_in(self, node):
+        """With two CPUs, open-iscsi can trip over its own last Login Request. Only that retries."""
+        def races():
+            return sum("Login/Text in progress" in line for line in self.guest.log())
+
+        for _ in range(3):
+            before = races()
+            result = self.guest.run(*node, "--login", check=False)
+            if not result.status or races() == before:
+                break
+        assert not result.status, result.stderr
+
     @contextmanager
     def session(self, target, portal=PORTAL):
         """Logs in to a discovered target and gives the path of its disk."""
         node = ("iscsiadm", "-m", "node", "-T", target, "-p", portal)
-        self.guest.run(*node, "--login")
+        self._log_in(node)
         try:
             yield until(self.guest, self._disk, "the disk")
         except BaseException:
