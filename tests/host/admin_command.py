@@ -1,0 +1,18 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Builds tcm-iscsi for the tests that run it."""
+
+import functools
+
+from vm.host import ROOT, make_environment, run
+
+PATH = "build/admin/tcm-iscsi"
+
+
+def make(*arguments):
+    return run("make", "-s", "-C", ROOT, *arguments, env=make_environment())
+
+
+@functools.cache
+def build():
+    make(PATH)
+    return ROOT / PATH

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The two drivers: which is loaded, which a boot will load, and changing both. */
+#ifndef _ADMIN_DRIVER_H
+#define _ADMIN_DRIVER_H
+
+#include <stdbool.h>
+
+#define FABRIC		"iscsi"
+
+struct driver {
+	const char *name;	/* for people */
+	const char *module;
+};
+
+extern const struct driver our_driver, in_tree_driver;
+
+bool driver_is_loaded(const struct driver *driver);
+const struct driver *driver_serving(void);
+const struct driver *driver_at_boot(void);
+const char *driver_our_fabric(void);
+const char *driver_require_ours(void);
+int driver_name_policy(void);
+
+int driver_load(const struct driver *driver, const char *parameter);
+int driver_unload(const struct driver *driver);
+int driver_choose(const struct driver *driver);
+
+#endif

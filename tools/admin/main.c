@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-2.0
+/* tcm-iscsi: the command line. */
+#include <ctype.h>
+#include <err.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "command.h"
+#include "tree.h"
+
+static const struct command {
+	const char *name;
+	int (*run)(const struct options *opts);
+	const char *options;	/* besides --json and --root, by their letters in long_options */
+	int min_args, max_args;
+	const char *synopsis, *summary;
+} commands[] = {
+	{ "status", status_command, "", 0, 0, "",
+	  "Show the driver, the portals, and the refused logins with their reasons" },
+	{ "sessions", sessions_command, "wic", 0, 0, " [--watch] [--interval SECONDS] [--count N]",
+	  "List the sessions, or watch their rates" },
+	{ "close", close_command, "l", 1, 1 << 20, " [--logout] SESSION|INITIATOR...",
+	  "Close sessions, or ask them to log out" },
+	{ "metrics", metrics_command, "", 0, 0, "",
+	  "Print the counters for Prometheus" },
+	{ "name", name_command, "p", 1, 2, " [--policy POLICY] NAME [NAME]",
+	  "Show a name's match key, why it is refused, or whether two names match" },
+	{ "switch", switch_command, "fn", 1, 1, " [--dry-run] [--force] tcm_iscsi|in-tree",
+	  "Move the running targets to that driver, and use it after a boot too" },
+	{ "drain", drain_command, "rtu", 0, 0,
+	  " [--redirect HOST:PORT] [--timeout SECONDS] | --undo",
+	  "Turn new logins away and end the sessions, or reopen" },
+	{}
+};
+
+static const struct option long_options[] = {
+	{ "help", no_argument, NULL, 'h' },
+	{ "version", no_argument, NULL, 'V' },
+	{ "json", no_argument, NULL, 'j' },
+	{ "root", required_argument, NULL, 'R' },
+	{ "watch", no_argument, NULL, 'w' },
+	{ "interval", required_argument, NULL, 'i' },
+	{ "count", required_argument, NULL, 'c' },
+	{ "logout", no_argument, NULL, 'l' },
+	{ "policy", required_argument, NULL, 'p' },
+	{ "force", no_argument, NULL, 'f' },
+	{ "dry-run", no_argument, NULL, 'n' },
+	{ "redirect", required_argument, NULL, 'r' },
+	{ "timeout", required_argument, NULL, 't' },
+	{ "undo", no_argument, NULL, 'u' },
+	{}
+};
+
+static void help(void)
+{
+	const struct command *command;
+
+	puts("Usage: tcm-iscsi [--json] [--root DIRECTORY] COMMAND ...\n");
+	for (command = commands; command->name; command++)
+		printf("  %s%s\n      %s\n", command->name, command->synopsis, command->summary);
+	puts("\n  --json     Print JSON\n"
+	     "  --root     Look for /sys, /proc, /etc and /run under this directory\n"
+	     "  --version  Print the version\n\nSee tcm-iscsi(8).");
+}
+
+/* Drops the blanks and line ends that come along when text is pasted or read from a file. */
+char *trim(char *text)
+{
+	size_t len;
+
+	while (isspace((unsigned char)*text))
+		text++;
+	for (len = strlen(text); len && isspace((unsigned char)text[len - 1]); len--)
+		text[len - 1] = '\0';
+	return text;
+}
+
+static double number(const char *option, char *text, double min, bool whole)
+{
+	char *end;
+	double value = strtod(trim(text), &end);
+
+	if (end == text || *end || !(value >= min && value <= 1e6) ||
+	    (whole && value != (int)value))
+		errx(EXIT_USAGE, "--%s takes a %snumber from %g to 1000000, not \"%s\"", option,
+		     whole ? "whole " : "", min, shown(text));
+	return value;
+}
+
+static void take_option(struct options *opts, int letter)
+{
+	switch (letter) {
+	case 'h':
+		help();
+		exit(EXIT_SUCCESS);
+	case 'V':
+		puts("tcm-iscsi " VERSION);
+		exit(EXIT_SUCCESS);
+	case 'j':
+		opts->json = true;
+		break;
+	case 'R':
+		opts->root = optarg;
+		break;
+	case 'i':
+		opts->interval = number("interval", optarg, 0.1, false);
+		opts->watch = true;
+		break;
+	case 'c':
+		opts->count = number("count", optarg, 1, true);
+		opts->watch = true;
+		break;
+	case 'w':
+		opts->watch = true;
+		break;
+	case 'l':
+		opts->logout = true;
+		break;
+	case 'p':
+		opts->policy = trim(optarg);
+		break;
+	case 'f':
+		opts->force = true;
+		break;
+	case 'n':
+		opts->dry_run = true;
+		break;
+	case 'r':
+		opts->redirect = trim(optarg);
+		break;
+	case 't':
+		opts->timeout = number("timeout", optarg, 0, false);
+		break;
+	case 'u':
+		opts->undo = true;
+		break;
+	default:
+		errx(EXIT_USAGE, "try --help");
+	}
+}
+
+static const struct command *find_command(char *word)
+{
+	const struct command *command;
+
+	if (!word)
+		errx(EXIT_USAGE, "no command given; try --help");
+	word = trim(word);
+	if (!strcasecmp(word, "help"))
+		take_option(NULL, 'h');
+	for (command = commands; command->name; command++)
+		if (!strcasecmp(word, command->name))
+			return command;
+	errx(EXIT_USAGE, "there is no command \"%s\"; try --help", shown(word));
+}
+
+int main(int argc, char **argv)
+{
+	struct options opts = { .interval = 1, .timeout = 30 };
+	char given[sizeof(long_options) / sizeof(*long_options)] = "";
+	const struct command *command;
+	int letter, status;
+
+	while ((letter = getopt_long(argc, argv, "h", long_options, NULL)) != -1) {
+		take_option(&opts, letter);
+		if (!strchr("jR", letter) && !strchr(given, letter))
+			given[strlen(given)] = letter;
+	}
+	command = find_command(argv[optind]);
+	opts.args = argv + optind + 1;
+	argc -= optind + 1;
+	if (argc < command->min_args || argc > command->max_args ||
+	    given[strspn(given, command->options)])
+		errx(EXIT_USAGE, "usage: tcm-iscsi %s%s", command->name, command->synopsis);
+	if (chdir(opts.root ?: "/"))
+		err(EXIT_FAILURE, "%s", opts.root ?: "/");
+
+	status = command->run(&opts);
+	if (fflush(stdout) || ferror(stdout))
+		errx(EXIT_FAILURE, "cannot write the output");
+	return status;
+}

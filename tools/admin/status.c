@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0
+/* tcm-iscsi status */
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "command.h"
+#include "drain.h"
+#include "driver.h"
+#include "json.h"
+#include "record.h"
+#include "tree.h"
+
+static void show_driver(bool json)
+{
+	const struct driver *serving = driver_serving();
+	const char *fabric = driver_our_fabric();
+	glob_t sessions;
+
+	tree_find(&sessions, CLASS_DIR "/session[0-9]*");
+	if (json) {
+		json_string("driver", serving ? serving->name : NULL);
+		json_string("driver_at_boot", driver_at_boot()->name);
+		json_string("fabric", fabric);
+		json_bool("drained", tree_has(DRAIN_FILE));
+		if (fabric)
+			json_number("sessions", sessions.gl_pathc);
+	} else {
+		printf("Driver: %s (after a boot: %s)\n", serving ? serving->name : "none is loaded",
+		       driver_at_boot()->name);
+		if (fabric && strcmp(fabric, FABRIC))
+			printf("tcm_iscsi is loaded under the name \"%s\"\n", fabric);
+		if (tree_has(DRAIN_FILE))
+			puts("Drained: \"tcm-iscsi drain --undo\" reopens");
+		if (fabric)
+			printf("Sessions: %zu\n", sessions.gl_pathc);
+	}
+	globfree(&sessions);
+}
+
+/* The entries of a TPG's subdirectory. A name may hold what is special in a pattern. */
+static void find_in_tpg(glob_t *found, const char *tpg, const char *pattern)
+{
+	char *quoted = must(calloc(2, strlen(tpg) + 1)), *to = quoted;
+
+	for (; *tpg; *to++ = *tpg++)
+		if (strchr("\\*?[]{},", *tpg))
+			*to++ = '\\';
+	tree_find(found, "%s/%s", quoted, pattern);
+	free(quoted);
+}
+
+static size_t count_in_tpg(const char *tpg, const char *pattern)
+{
+	glob_t found;
+	size_t count;
+
+	find_in_tpg(&found, tpg, pattern);
+	count = found.gl_pathc;
+	globfree(&found);
+	return count;
+}
+
+static void show_tpg(const char *tpg, bool json)
+{
+	size_t luns = count_in_tpg(tpg, "lun/lun_*"), acls = count_in_tpg(tpg, "acls/*");
+	char *fabric = path_part(tpg, 2), *target = path_part(tpg, 1), *path;
+	char *enable = tree_read("%s/enable", tpg);
+	char *redirect = tree_read("%s/attrib/redirect_address", tpg);
+	bool redirects = redirect && strcmp(redirect, "none"), enabled = enable && *enable == '1';
+	unsigned long tag = strtoul(basename(tpg) + strlen("tpgt_"), NULL, 0);
+	glob_t portals;
+
+	find_in_tpg(&portals, tpg, "np/*");
+	if (json) {
+		json_open(NULL, '{');
+		json_string("fabric", fabric);
+		json_string("target", shown(target));
+		json_number("tpgt", tag);
+		json_bool("enabled", enabled);
+		json_number("luns", luns);
+		json_number("acls", acls);
+		json_string("redirect", redirects ? redirect : NULL);
+		json_open("portals", '[');
+		for_each_path(path, &portals)
+			json_string(NULL, shown(basename(path)));
+		json_close(']');
+		json_close('}');
+	} else {
+		printf("  %s TPG %lu: %s, LUNs: %zu, ACLs: %zu\n", shown(target), tag,
+		       enabled ? "enabled" : "DISABLED", luns, acls);
+		if (redirects)
+			printf("    redirects to %s\n", redirect);
+		if (!portals.gl_pathc)
+			puts("    NO PORTAL");
+		for_each_path(path, &portals)
+			printf("    %s\n", shown(basename(path)));
+	}
+	globfree(&portals);
+	free(redirect);
+	free(enable);
+	free(target);
+	free(fabric);
+}
+
+static void show_tpgs(bool json)
+{
+	const char *ours = driver_our_fabric();
+	glob_t found;
+	char *path;
+
+	if (ours && strcmp(ours, FABRIC))
+		tree_find(&found, TARGET_DIR "/{" FABRIC ",%s}/*/tpgt_*", ours);
+	else
+		tree_find(&found, TARGET_DIR "/" FABRIC "/*/tpgt_*");
+	if (json)
+		json_open("tpgs", '[');
+	else
+		printf("\nPortals:%s\n", found.gl_pathc ? "" : " none");
+	for_each_path(path, &found)
+		show_tpg(path, json);
+	if (json)
+		json_close(']');
+	globfree(&found);
+}
+
+static void print_refusal(const struct record *refusal)
+{
+	time_t time = record_number(refusal, "time");
+	struct tm *local = localtime(&time);
+	char when[32] = "";
+
+	if (local)
+		strftime(when, sizeof(when), "%F %T", local);
+	printf("  %s  from %s to %s, attempts: %s\n", when, record_get(refusal, "peer"),
+	       record_get(refusal, "local"), record_get(refusal, "count"));
+	printf("    initiator \"%s\"\n    target    \"%s\"\n    %s: %s\n",
+	       record_get(refusal, "initiator"), record_get(refusal, "target"),
+	       record_get(refusal, "status"), record_get(refusal, "reason"));
+}
+
+static void show_refusals(bool json)
+{
+	struct record refusal;
+	unsigned int count = 0;
+	glob_t found;
+	char *path;
+
+	tree_find(&found, CLASS_DIR "/refusals/*");
+	if (json)
+		json_open("refusals", '[');
+	for_each_path(path, &found) {
+		record_parse(&refusal, tree_read("%s", path));
+		if (refusal.count && json) {
+			json_open(NULL, '{');
+			record_json(&refusal);
+			json_close('}');
+		} else if (refusal.count) {
+			if (!count++)
+				puts("\nRefused logins, newest first:");
+			print_refusal(&refusal);
+		}
+		record_free(&refusal);
+	}
+	if (json)
+		json_close(']');
+	else if (!count)
+		printf("\nRefused logins: %s\n",
+		       driver_our_fabric() ? "none" : "only tcm_iscsi records them; see dmesg");
+	globfree(&found);
+}
+
+int status_command(const struct options *opts)
+{
+	if (opts->json)
+		json_open(NULL, '{');
+	show_driver(opts->json);
+	show_tpgs(opts->json);
+	show_refusals(opts->json);
+	if (opts->json)
+		json_close('}');
+	return EXIT_SUCCESS;
+}
