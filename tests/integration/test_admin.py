@@ -35,8 +35,8 @@ def admin(guest, lio):
         guest.run("rm", "-rf", CHOICE, SAVED, "/run/tcm-iscsi")
 
 
-def login(export, **keys):
-    return Session((export.address, export.port), export.name).login(**keys)
+def login(export, chap=None, **keys):
+    return Session((export.address, export.port), export.name, chap=chap).login(**keys)
 
 
 def settings(lio):

@@ -141,23 +141,29 @@ static int shut(const char *fabric, const char *redirect)
 
 /*
  * Ends the sessions in the way @how until none is left or @seconds are over, and
- * returns how many are left. A login that was under way may yet add one.
+ * returns how many are left, or -1. A login that was under way may yet add one.
  */
-static size_t end_sessions(const char *how, double seconds, bool quiet)
+static long end_sessions(const char *how, double seconds, bool quiet)
 {
 	double deadline = monotonic_time() + seconds;
 	const struct session *sess;
 	size_t left = 0, last = 0;
 	unsigned int next_id = 0;
 	struct sessions list;
+	int err = 0;
 
 	for (;; last = left) {
 		sessions_read(&list);
 		left = list.count;
-		for_each_session(sess, &list)
-			if (sess->id >= next_id && !session_end(sess, how))
-				next_id = sess->id + 1;
+		for_each_session(sess, &list) {
+			if (sess->id < next_id)
+				continue;
+			err = err ?: session_end(sess, how);
+			next_id = sess->id + 1;
+		}
 		sessions_free(&list);
+		if (err)
+			return err;
 		if (left && left != last && !quiet) {
 			printf("Sessions left: %zu, waiting for their %s\n", left, how);
 			fflush(stdout);
@@ -188,9 +194,10 @@ static int report(const struct options *opts, size_t closed, size_t left)
 
 int drain_command(const struct options *opts)
 {
-	size_t closed;
+	long closed, left;
 
-	if (opts->redirect && (opts->undo || !*opts->redirect || !strcasecmp(opts->redirect, "none")))
+	if (opts->redirect &&
+	    (opts->undo || !*opts->redirect || !strcasecmp(opts->redirect, "none")))
 		errx(EXIT_USAGE, "--redirect takes HOST:PORT, and does not go with --undo");
 	lock_configuration();
 	if (opts->undo)
@@ -201,5 +208,6 @@ int drain_command(const struct options *opts)
 	else if (shut(driver_require_ours(), opts->redirect))
 		return EXIT_FAILURE;
 	closed = end_sessions("logout", opts->timeout, opts->json);
-	return report(opts, closed, closed ? end_sessions("close", CLOSE_SECONDS, opts->json) : 0);
+	left = closed > 0 ? end_sessions("close", CLOSE_SECONDS, opts->json) : closed;
+	return left < 0 ? EXIT_FAILURE : report(opts, closed, left);
 }

@@ -61,7 +61,7 @@ const char *driver_require_ours(void)
 
 	if (!fabric)
 		errx(EXIT_FAILURE, "tcm_iscsi is not loaded%s",
-		     driver_serving() ? "; for the in-tree driver, see \"targetcli sessions\"" : "");
+		     driver_serving() ? "; the in-tree driver serves, so use targetcli" : "");
 	return fabric;
 }
 
@@ -78,7 +78,9 @@ int driver_name_policy(void)
 /* @parameter may be NULL. */
 int driver_load(const struct driver *driver, const char *parameter)
 {
-	const char *argv[] = { MODPROBE, "--ignore-install", driver->module, parameter, NULL };
+	const char *const argv[] = {
+		MODPROBE, "--ignore-install", driver->module, parameter, NULL
+	};
 	int status;
 	pid_t pid;
 
@@ -95,7 +97,7 @@ int driver_load(const struct driver *driver, const char *parameter)
  * First unloads what is built on it, such as ib_isert. Unlike "modprobe -r" it
  * leaves the target core. A connection that is closing may hold it for a moment.
  */
-static int unload(const char *module)
+static int remove_module(const char *module)
 {
 	double deadline = monotonic_time() + UNLOAD_SECONDS;
 	glob_t holders;
@@ -104,7 +106,7 @@ static int unload(const char *module)
 
 	tree_find(&holders, "sys/module/%s/holders/*", module);
 	for_each_path(path, &holders)
-		err = err ?: unload(basename(path));
+		err = err ?: remove_module(basename(path));
 	globfree(&holders);
 
 	while (!err && syscall(SYS_delete_module, module, O_NONBLOCK) && errno != ENOENT) {
@@ -120,7 +122,7 @@ static int unload(const char *module)
 
 int driver_unload(const struct driver *driver)
 {
-	return unload(driver->module);
+	return remove_module(driver->module);
 }
 
 /*

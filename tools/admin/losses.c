@@ -145,7 +145,7 @@ static void check_portals(struct losses *losses, struct plan *plan)
 		check_overlap(losses, step, first, plan);
 		if (!step->dropped && !listening[port_of(basename(step->path)) & 0xffff]) {
 			add(losses, step->path,
-			    format("it would be left out, since it is in another network namespace"));
+			    format("it would be left out: it is in another network namespace"));
 			step->dropped = true;
 		}
 	}

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* tcm-iscsi: the command line. */
-#include <ctype.h>
 #include <err.h>
 #include <getopt.h>
 #include <stdio.h>
@@ -66,15 +65,33 @@ static void help(void)
 	     "  --version  Print the version\n\nSee tcm-iscsi(8).");
 }
 
-/* Drops the blanks and line ends that come along when text is pasted or read from a file. */
+/* The length of the blank at one end of @text, if there is one. */
+static size_t blank_at(const char *text, bool end)
+{
+	static const char *const blanks[] = {
+		" ", "\t", "\r", "\n", "\u00a0", "\u200b", "\ufeff", NULL
+	};
+	const char *const *blank;
+	size_t len = strlen(text);
+
+	for (blank = blanks; *blank; blank++) {
+		size_t size = strlen(*blank);
+
+		if (size <= len && !memcmp(end ? text + len - size : text, *blank, size))
+			return size;
+	}
+	return 0;
+}
+
+/* Drops what comes along when text is pasted or read from a file. */
 char *trim(char *text)
 {
-	size_t len;
+	size_t size;
 
-	while (isspace((unsigned char)*text))
-		text++;
-	for (len = strlen(text); len && isspace((unsigned char)text[len - 1]); len--)
-		text[len - 1] = '\0';
+	while ((size = blank_at(text, false)))
+		text += size;
+	while ((size = blank_at(text, true)))
+		text[strlen(text) - size] = '\0';
 	return text;
 }
 

@@ -84,7 +84,7 @@ static void session_sample(const struct session_metric *metric, const struct ses
 {
 	unsigned long long value = record_number(&sess->stats, metric->key);
 	char *id = format("%u", sess->id);
-	const char *labels[] = {
+	const char *const labels[] = {
 		"session", id,
 		"initiator", record_get(&sess->info, "initiator"),
 		"target", record_get(&sess->info, "target"),
@@ -108,7 +108,9 @@ static void target_counters(const char *name, const char *help, const char *labe
 	tree_find(&found, TARGET_DIR "/%s/*/fabric_statistics/%s", driver_require_ours(), files);
 	for_each_path(path, &found) {
 		char *target = path_part(path, 3), *text = tree_read("%s", path);
-		const char *labels[] = { "target", shown(target), label, basename(path), NULL };
+		const char *const labels[] = {
+			"target", shown(target), label, basename(path), NULL
+		};
 
 		if (text)
 			sample(name, labels, format("%llu", strtoull(text, NULL, 10)));

@@ -210,7 +210,10 @@ void plan_print_script(const struct plan *plan, FILE *file)
 	      "link() { [ -L \"$1\" ] || ln -s \"$2\" \"$1\"; }\n"
 	      "value() { [ \"$(cat \"$1\")\" = \"$2\" ] || printf %s \"$2\" >\"$1\"; }\n", file);
 	for_each_step(step, plan) {
-		fputs(!step->value ? "directory" : step->kind == STEP_LINK ? "link" : "value", file);
+		if (step->kind == STEP_LINK)
+			fputs("link", file);
+		else
+			fputs(step->value ? "value" : "directory", file);
 		print_word(step->path, file);
 		if (step->value)
 			print_word(step->value, file);

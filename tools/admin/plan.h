@@ -36,8 +36,8 @@ enum plan_flags {
 	PLAN_SKIP_MISSING = 2,	/* files that the driver lacks */
 };
 
-#define for_each_step(step, plan) \
-	for (size_t i_ = 0; i_ < (plan)->count && ((step) = &(plan)->steps[i_]); i_++)
+#define for_each_step(step, from) \
+	for (struct plan rest_ = *(from); rest_.count-- && ((step) = rest_.steps++);)
 
 void plan_add(struct plan *plan, enum step_kind kind, const char *path, char *value);
 int plan_capture(struct plan *plan, const char *fabric);

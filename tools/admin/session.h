@@ -21,7 +21,7 @@ struct sessions {
 };
 
 #define for_each_session(sess, list) \
-	for (size_t i_ = 0; i_ < (list)->count && ((sess) = &(list)->all[i_]); i_++)
+	for (struct sessions rest_ = *(list); rest_.count-- && ((sess) = rest_.all++);)
 
 double monotonic_time(void);
 void sleep_for(double seconds);

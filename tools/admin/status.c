@@ -26,7 +26,7 @@ static void show_driver(bool json)
 		if (fabric)
 			json_number("sessions", sessions.gl_pathc);
 	} else {
-		printf("Driver: %s (after a boot: %s)\n", serving ? serving->name : "none is loaded",
+		printf("Driver: %s (after a boot: %s)\n", serving ? serving->name : "none",
 		       driver_at_boot()->name);
 		if (fabric && strcmp(fabric, FABRIC))
 			printf("tcm_iscsi is loaded under the name \"%s\"\n", fabric);

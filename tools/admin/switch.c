@@ -67,7 +67,7 @@ static int try_ours(struct swap *swap)
 }
 
 /* For the case that this process does not live to restore it. It holds secrets: mode 0600. */
-static int save(struct swap *swap)
+static int save_script(struct swap *swap)
 {
 	char *path = format(SAVE_DIR "/%s-XXXXXX.sh", swap->from->name);
 	FILE *file;
@@ -115,7 +115,7 @@ static enum outcome swap_drivers(struct swap *swap, bool force)
 	static const int signals[] = { SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM, SIGTSTP, 0 };
 	const int *number;
 
-	if (save(swap))
+	if (save_script(swap))
 		return FAILED;
 	/* A dropped terminal must not leave the targets down. */
 	for (number = signals; *number; number++)
@@ -138,7 +138,7 @@ static void print_losses(const struct swap *swap)
 	fflush(stdout);
 }
 
-static enum outcome run(struct swap *swap, const struct options *opts)
+static enum outcome attempt(struct swap *swap, const struct options *opts)
 {
 	if (swap->to == &our_driver && swap->from != swap->to && driver_is_loaded(swap->to)) {
 		warnx("tcm_iscsi is loaded with fabric=%s; unload it first", driver_our_fabric());
@@ -197,7 +197,7 @@ int switch_command(const struct options *opts)
 		lock_configuration();
 	swap.from = driver_serving();
 	swap.policy = driver_name_policy();
-	outcome = run(&swap, opts);
+	outcome = attempt(&swap, opts);
 
 	/* A copy of the secrets stays only if it holds something that the kernel no longer does. */
 	if (swap.script && (outcome == BROKEN || (outcome == SWITCHED && opts->force)))

@@ -15,7 +15,7 @@ KDIR_RELEASE = $(shell sed -n 's/.*UTS_RELEASE "\(.*\)"/\1/p' \
 DEB_ROOT := build/deb
 
 .PHONY: install install-command install-source install-dkms-yes install-dkms-no uninstall deb
-install: install-dkms-$(DKMS) install-command ## Install the module and tcm-iscsi (DESTDIR= PREFIX= DKMS=yes|no)
+install: install-dkms-$(DKMS) install-command ## Install the module and tcm-iscsi (DESTDIR= PREFIX=)
 	@echo 'Installed. Nothing changes until "tcm-iscsi switch tcm_iscsi".'
 
 install-command: $(ADMIN)
@@ -77,6 +77,6 @@ deb: $(ADMIN) ## Build build/tcm-iscsi-dkms_*.deb, with the DKMS source and tcm-
 	dpkg-deb --root-owner-group --build $(DEB_ROOT) build
 
 .PHONY: test-install
-test-install: python ## Install the package and a clone in throw-away roots, and boot each (needs root)
+test-install: python ## As root: install in each way in a throw-away root, and boot the result
 	@$(NEED) python3-pytest
 	@$(PYTHON) -m pytest tests/install --kernel='$(KERNEL)' -k '$(K)'

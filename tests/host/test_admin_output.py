@@ -1,0 +1,270 @@
+# SPDX-License-Identifier: GPL-2.0
+"""tcm-iscsi on a mock of sysfs and configfs, and what "make install" and "make deb" lay out."""
+
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import admin_command
+from vm.host import ROOT, run
+
+pytestmark = pytest.mark.needs("gcc", "libc6-dev")
+
+CLASS = "sys/class/tcm_iscsi"
+TARGETS = "sys/kernel/config/target"
+TARGET = "iqn.2026-01.org.example:target"
+HOST = "iqn.2026-01.org.example:host"
+TPG = f"{TARGETS}/iscsi/{TARGET}/tpgt_1"
+HOSTILE = r"iqn.2026-01.org.example:é\x22}\x5c"  # as the module shows a quote and a backslash
+LISTENER = "   0: 00000000:0CBC 00000000:0000 0A 00000000:00000000"
+
+
+class Tree:
+    def __init__(self, root):
+        self.root = root
+
+    def put(self, folder, **files):
+        (self.root / folder).mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            (self.root / folder / name).write_text(f"{text}\n")
+
+    def session(self, number, initiator=HOST, acl=HOST, commands=0):
+        self.put(f"{CLASS}/session{number}", close="", logout="", params="InitialR2T=Yes",
+                 info=f"initiator={initiator}\nalias=42\ntarget={TARGET}\nacl={acl}\n"
+                      "acl_generated=0\ntpgt=1\nisid=400001370000\nstate=active",
+                 connections="cid=0\tpeer=192.0.2.1:5000\ncid=1\tpeer=[2001:db8::1]:5001",
+                 stats=f"commands={commands}\nread_bytes={2**64 - 1}\nwritten_bytes=2500000\n"
+                       "in_flight=3\noldest_ms=1500")
+
+    def triggered(self, name):
+        return sorted(int(path.parent.name[7:]) for path in self.root.glob(f"{CLASS}/*/{name}")
+                      if path.read_text() == "1")
+
+    def use_in_tree(self):
+        shutil.rmtree(self.root / CLASS)
+        shutil.rmtree(self.root / "sys/module/tcm_iscsi")
+        self.put("sys/module/iscsi_target_mod")
+
+    def argv(self, *arguments):
+        return [admin_command.build(), "--root", self.root, *arguments]
+
+    def run(self, *arguments, status=0):
+        result = subprocess.run(self.argv(*arguments), capture_output=True, text=True)
+        assert result.returncode == status, result.stdout + result.stderr
+        return result.stdout + result.stderr
+
+    def json(self, *arguments, status=0):
+        return json.loads(self.run("--json", *arguments, status=status))
+
+    def losses(self, driver):
+        found = self.json("switch", "--dry-run", "--force", driver)["losses"]
+        return [loss["where"].rpartition("/")[2] for loss in found]
+
+
+@pytest.fixture
+def tree(tmp_path):
+    tree = Tree(tmp_path)
+    tree.put(CLASS, fabric="iscsi")
+    tree.put("sys/module/tcm_iscsi/parameters", name_policy="fold")
+    tree.put("proc/net", tcp=LISTENER)
+    tree.put(TPG, enable=1)
+    tree.put(f"{TPG}/np/0.0.0.0:3260", iser=0)
+    tree.put(f"{TPG}/attrib", allowed_sources="any", redirect_address="none")
+    tree.put(f"{TPG}/acls/{HOST}")
+    tree.put("run")
+    return tree
+
+
+def test_status_tells_why_a_host_cannot_log_in(tree):
+    tree.put(f"{CLASS}/refusals", **{"01": "", "00": (
+        f"time=1\tcount=3\tpeer=192.0.2.1:5000\tstatus=0x0202\tinitiator={HOSTILE}\ttarget=\t"
+        "reason=a=b is wrong")})
+    tree.put(TPG, enable=0)
+    text = tree.run("status")
+    for part in ("Driver: tcm_iscsi (after a boot: in-tree)", "DISABLED, LUNs: 0, ACLs: 1",
+                 "0.0.0.0:3260", HOSTILE, "0x0202: a=b is wrong"):
+        assert part in text
+    assert tree.json("status")["refusals"] == [{
+        "time": 1, "count": 3, "peer": "192.0.2.1:5000", "status": "0x0202", "initiator": HOSTILE,
+        "target": "", "reason": "a=b is wrong"}]
+
+
+def test_a_name_from_configfs_is_escaped(tree):
+    tree.use_in_tree()
+    name = 'iqn.[a]*\n"\x1b\udcff'
+    tree.put(f"{TARGETS}/iscsi/{name}/tpgt_2/np/[::1]:3260")
+    escaped = r"iqn.[a]*\x0a\x22\x1b\xff"
+    assert f"{escaped} TPG 2" in tree.run("status")
+    status = tree.json("status")
+    assert status["driver"] == "in-tree"
+    assert {tpg["target"]: tpg["portals"] for tpg in status["tpgs"]}[escaped] == ["[::1]:3260"]
+    assert tree.losses("tcm_iscsi") == [escaped]
+
+
+def test_sessions_keep_their_types_and_one_that_has_ended_is_left_out(tree):
+    tree.session(10, HOSTILE)
+    tree.session(9)
+    tree.put(f"{CLASS}/session11", info="initiator=gone")
+    first, second = tree.json("sessions")
+    assert (first["session"], second["initiator"]) == (9, HOSTILE)
+    assert (first["alias"], first["isid"], first["tpgt"]) == ("42", "400001370000", 1)
+    assert first["stats"]["read_bytes"] == 2**64 - 1
+    assert first["connections"][1] == {"cid": 1, "peer": "[2001:db8::1]:5001"}
+    assert tree.run("sessions").splitlines()[2].split()[-5:] == [
+        "2.5", "3", "1500", HOSTILE, f"{TARGET},1"]
+
+
+def test_watching_shows_what_has_changed_since_the_last_round(tree):
+    tree.session(1, commands=500)
+    with subprocess.Popen(tree.argv("--json", "sessions", "--interval=0.1"),
+                          stdout=subprocess.PIPE) as watch:
+        try:
+            rounds = (json.loads(line) for line in watch.stdout)
+            assert next(rounds)[0]["per_second"]["commands"] == 0
+            tree.session(2, commands=100)
+            old, new = next(both for both in rounds if len(both) == 2 and both[1]["stats"])
+        finally:
+            watch.kill()
+    assert old["per_second"]["commands"] == 0 < new["per_second"]["commands"] <= 1000
+    assert tree.run("sessions", "--interval=.1", "--count=2").count("COMMANDS/S") == 2
+
+
+def test_a_peer_cannot_forge_a_metric(tree):
+    tree.session(1, HOSTILE)
+    tree.put(f"{TARGETS}/iscsi/{TARGET}/fabric_statistics/iscsi_login_stats",
+             inst=1, authorize_fails=4)
+    label = r'(\w+)="((?:[^"\\\n]|\\["\\n])*)"'
+    samples = []
+    for line in tree.run("metrics").splitlines():
+        if not line.startswith(("# HELP ", "# TYPE ")):
+            assert re.fullmatch(rf"\w+(\{{{label}(,{label})*\}})? [\d.]+", line)
+            labels = {key: re.sub(r"\\(.)", r"\1", value) for key, value in re.findall(label, line)}
+            samples.append({"name": re.match(r"\w+", line)[0], "labels": labels,
+                            "value": json.loads(line.split()[-1])})
+    assert samples == tree.json("metrics")
+    by_name = {sample["name"].removeprefix("tcm_iscsi_"): sample for sample in samples}
+    assert by_name["session_oldest_command_seconds"]["value"] == 1.5
+    assert by_name["session_commands_total"]["labels"]["initiator"] == HOSTILE
+    assert by_name["logins_total"]["labels"] == {"target": TARGET, "outcome": "authorize_fails"}
+
+
+def test_without_the_module_metrics_say_so_and_sessions_fail(tree):
+    tree.use_in_tree()
+    assert tree.run("metrics").endswith("\ntcm_iscsi_up 0\n")
+    assert "not loaded" in tree.run("sessions", status=1)
+
+
+@pytest.mark.parametrize("word, closed", [
+    ("1", [1]), ("Session12", [12]), (" 12\r\n", [12]), (HOST.upper(), [1, 12]), (HOSTILE, [3]),
+    ('iqn.2026-01.org.example:E\u0301"}\\', [3]), (f"\ufeff{HOST}\r\n", [1, 12]),
+    ("\ufeff12\u00a0", [12])])
+def test_close_takes_a_number_or_a_name_as_people_type_it(tree, word, closed):
+    for number, name in ((1, HOST), (12, HOST), (3, HOSTILE)):
+        tree.session(number, name)
+    assert tree.json("close", word) == closed == tree.triggered("close")
+
+
+@pytest.mark.parametrize("word", ["2", "", "session", "1x", str(2**32 + 1)])
+def test_close_does_nothing_if_a_word_selects_nothing(tree, word):
+    tree.session(1)
+    assert "no session" in tree.run("close", "--logout", "1", word, status=1)
+    assert not tree.triggered("logout")
+    tree.run("close", "--logout", "1")
+    assert (tree.triggered("logout"), tree.triggered("close")) == ([1], [])
+
+
+def test_name_follows_the_policy_of_the_loaded_module(tree):
+    names = ("iqn.2026-01.org.example:\u00c9", "IQN.2026-01.org.example:e\u0301")
+    result = tree.json("name", *names)
+    assert result["match"] and result["names"][0]["key"] == result["names"][1]["key"]
+    tree.put("sys/module/tcm_iscsi/parameters", name_policy="bytes")
+    assert "do not match under the policy bytes" in tree.run("name", *names, status=1)
+    assert "They match" in tree.run("name", "--policy=fold", *names)
+
+
+@pytest.mark.parametrize("name", [f"{HOST}\r", f" {HOST}", "", "a" * 224, "iqn.\udcff"])
+def test_name_explains_a_refusal(tree, name):
+    result = tree.json("name", name, name, status=1)
+    assert result["names"][0]["refused"] and not result["match"]
+
+
+def test_switch_lists_what_the_in_tree_driver_lacks_but_shows_no_secret(tree):
+    assert tree.losses("in-tree") == []
+    tree.put(f"{TPG}/acls/{HOST}/attrib", allowed_sources="192.0.2.0/24",
+             extra_credentials="me:hush")
+    tree.put(f"{TPG}/np/192.0.2.5:3260")
+    tree.put(f"{TPG}/np/[::1]:3260")
+    tree.put(f"{TPG}/np/192.0.2.5:3999")
+    tree.session(1, HOST.upper())
+    tree.session(2, HOST.lower(), acl=HOST.upper())
+    tree.put(f"{TARGETS}/core/fileio_0/disk/pr",
+             res_holder=f"SPC-2 Reservation: iSCSI Initiator: {HOST}")
+    assert tree.losses("in-tree") == ["allowed_sources", "extra_credentials", "192.0.2.5:3260",
+                                      "192.0.2.5:3999", HOST, "res_holder"]
+    text = tree.run("switch", "--dry-run", "in-tree", status=3)
+    assert "widen" in text and "--force" in text and "hush" not in text
+
+
+@pytest.mark.parametrize("word", ["tcm_iscsi", "tcm-iscsi", "TCM_ISCSI\r\n"])
+def test_switch_lists_iser_portals_and_names_that_would_clash(tree, word):
+    tree.use_in_tree()
+    tree.put(f"{TPG}/np/0.0.0.0:3260", iser=1)
+    tree.put(f"{TPG}/acls/{HOST.upper()}")
+    tree.put(f"{TARGETS}/iscsi/{TARGET}/tpgt_2/acls/{HOST}")
+    assert tree.losses(word) == [HOST, "iser"]
+
+
+def test_drain_fails_if_a_session_cannot_be_told(tree):
+    tree.session(1)
+    logout = tree.root / CLASS / "session1/logout"
+    logout.unlink()
+    logout.mkdir()
+    tree.put(f"{TPG}/attrib", redirect_permanent=1)
+    assert tree.run("drain", "--redirect=gw:3260", status=1).count("cannot write") == 1
+    assert tree.json("status")["tpgs"][0]["redirect"] == "gw:3260"
+    tree.run("drain", "--undo")
+    assert tree.json("status")["tpgs"][0]["redirect"] is None
+
+
+@pytest.mark.parametrize("line", [
+    "", "stat", "status now", "status --force", "sessions --interval=1,5", "sessions --count=0",
+    "sessions --count=1.5", "sessions --interval=nan", "close", "name a b c", "name --policy=x a",
+    "switch", "switch --dry-run lio", "switch in-tree", "drain --timeout=-1", "--bogus",
+    "drain --undo --redirect=a:1", "drain --redirect=none"])
+def test_a_bad_command_line_is_explained(tree, line):
+    assert "tcm-iscsi: " in tree.run(*line.split(), status=2)
+
+
+def test_the_man_page_has_all_that_help_lists(tree):
+    text = tree.run("--help")
+    page = (ROOT / "tools/admin/tcm-iscsi.8").read_text().replace("\\-", "-")
+    words = {*re.findall(r"--[a-z-]+", text), *re.findall(r"^  ([a-z]+)", text, re.MULTILINE)}
+    assert len(words) > 15 and not [word for word in words if word not in page]
+
+
+def files(folder):
+    return {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
+
+
+def test_install_and_uninstall_stay_under_destdir(tmp_path):
+    stage = tmp_path / "a stage"
+    admin_command.make("install", "DKMS=yes", f"DESTDIR={stage}")
+    (source,) = stage.glob("usr/src/*")
+    assert "@" not in (source / "dkms.conf").read_text()
+    assert "drivers/target/tcm_iscsi/main.c" in files(source)
+    assert {"sbin/tcm-iscsi", "share/man/man8/tcm-iscsi.8"} < files(stage / "usr/local")
+    assert [path.name for path in stage.iterdir()] == ["usr"]
+    admin_command.make("uninstall", f"DESTDIR={stage}")
+    assert not files(stage)
+
+
+def test_the_package_has_the_command_and_configures_nothing(tmp_path):
+    admin_command.make("deb")
+    version = run(admin_command.build(), "--version").split()[1]
+    (package,) = ROOT.glob(f"build/tcm-iscsi-dkms_{version}_*.deb")
+    run("dpkg-deb", "--extract", package, tmp_path)
+    assert {"usr/sbin/tcm-iscsi", f"usr/src/tcm-iscsi-{version}/dkms.conf"} < files(tmp_path)
+    assert not [name for name in files(tmp_path) if "modprobe" in name or name[:4] != "usr/"]
