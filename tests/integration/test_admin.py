@@ -73,7 +73,7 @@ def test_status_sessions_and_close_show_and_end_what_the_module_has(admin, lio, 
     with pytest.raises(LoginError):
         Session((export.address, export.port), TARGET + "x").login()
     session = login(export, InitiatorAlias='a"\nstate=forged')
-    session.write(0, bytes(4096))
+    session.read(0, 8)
 
     status = admin("status")
     assert (status["driver"], status["sessions"]) == (OURS, 1)
@@ -81,11 +81,11 @@ def test_status_sessions_and_close_show_and_end_what_the_module_has(admin, lio, 
     assert status["refusals"][0]["target"] == TARGET + "x"
     (shown,) = admin("sessions")
     assert (shown["alias"], shown["state"]) == (r"a\x22\x0astate=forged", "active")
-    assert shown["stats"]["written_bytes"] == 4096
+    assert shown["stats"]["read_bytes"] == 4096
     metrics = {(sample["name"], sample["labels"].get("outcome")): sample["value"]
                for sample in admin("metrics")}
     assert metrics["tcm_iscsi_logins_total", "accepts"] == 1
-    assert metrics["tcm_iscsi_session_written_bytes_total", None] == 4096
+    assert metrics["tcm_iscsi_session_read_bytes_total", None] == 4096
 
     assert admin("close", INITIATOR.upper()) == [shown["session"]]
     session.conn.expect_closed()
@@ -133,6 +133,7 @@ def test_a_round_trip_keeps_every_setting_and_the_choice_lasts(admin, guest, lio
     admin("switch", "tcm_iscsi")
     assert set(before) <= set(settings(lio))
     with login(export, chap=Chap("host", SECRET)) as session:
+        session.clear_attentions()
         session.write(0, bytes(512))
     choice = guest.read_bytes(CHOICE)
     admin("switch", "in-tree")
@@ -174,6 +175,7 @@ def test_a_failed_switch_puts_the_old_driver_back(admin, guest, lio):
     assert lio.driver == IN_TREE and not guest.exists(CHOICE)
     assert settings(lio) == before
     with login(export, chap=Chap("host", SECRET)) as session:
+        session.clear_attentions()
         session.write(0, bytes(512))
 
 

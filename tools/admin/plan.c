@@ -206,9 +206,12 @@ void plan_print_script(const struct plan *plan, FILE *file)
 	const struct step *step;
 
 	fputs("set -e\ncd /\n"
-	      "directory() { mkdir -p \"$1\"; }\n"
+	      "directory() { [ -d \"$1\" ] || mkdir \"$1\"; }\n"
 	      "link() { [ -L \"$1\" ] || ln -s \"$2\" \"$1\"; }\n"
-	      "value() { [ \"$(cat \"$1\")\" = \"$2\" ] || printf %s \"$2\" >\"$1\"; }\n", file);
+	      "value() {\n"
+	      "\tIFS= read -r present <\"$1\" || :\n"
+	      "\t[ \"$present\" = \"$2\" ] || printf %s \"$2\" >\"$1\"\n"
+	      "}\n", file);
 	for_each_step(step, plan) {
 		if (step->kind == STEP_LINK)
 			fputs("link", file);
