@@ -49,12 +49,6 @@ static void on_deadline(struct timer_list *timer)
 	tcmi_login_kick(container_of(timer, struct tcmi_login, timer));
 }
 
-void tcmi_login_set_deadline(struct tcmi_login *login, unsigned long deadline)
-{
-	login->deadline = deadline;
-	mod_timer(&login->timer, deadline);
-}
-
 static int on_drained(struct wait_queue_entry *wait, unsigned int mode, int flags, void *key)
 {
 	tcmi_login_kick(container_of(wait, struct tcmi_login, wait));
@@ -202,10 +196,8 @@ static int enter(struct tcmi_login *login)
 	if (!err)
 		return -EISCONN;
 	if (err == -EAGAIN) {
-		if (time_before(jiffies, login->deadline)) {
-			tcmi_login_set_deadline(login, login->deadline);
+		if (time_before(jiffies, login->deadline))
 			return 0;
-		}
 		tcmi_handshake_refuse(&login->hs, TCMI_LOGIN_UNAVAILABLE,
 				      "commands from before this login are still in a backstore");
 	}
@@ -237,10 +229,8 @@ static void step(struct kthread_work *work)
 		tcmi_login_pool_free(login);
 		return;
 	}
-	if (!login->link->owner) {
+	if (!login->link->owner)
 		tcmi_link_own(login->link, &link_ops, login);
-		tcmi_login_set_deadline(login, login->began + TCMI_LOGIN_TIMEOUT * HZ);
-	}
 	if (READ_ONCE(login->evicted))
 		err = -EBUSY;
 	if (!err && login->state == TCMI_LOGIN_NEGOTIATING)
@@ -249,12 +239,15 @@ static void step(struct kthread_work *work)
 		err = enter(login);
 	if (err)
 		finish(login);
+	else	/* A send that failed for want of memory gets no wake-up from TCP. */
+		mod_timer(&login->timer, login->link->tx.blocked ? jiffies + HZ : login->deadline);
 }
 
 /* For a zeroed @login with its link and worker. Its first kick starts it. */
 void tcmi_login_prepare(struct tcmi_login *login)
 {
 	login->began = jiffies;
+	login->deadline = login->began + TCMI_LOGIN_TIMEOUT * HZ;
 	kthread_init_work(&login->step, step);
 	timer_setup(&login->timer, on_deadline, 0);
 	init_waitqueue_func_entry(&login->wait, on_drained);

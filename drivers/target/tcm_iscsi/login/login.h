@@ -84,7 +84,6 @@ void tcmi_login_pool_free(struct tcmi_login *login);
 
 /* login.c */
 void tcmi_login_prepare(struct tcmi_login *login);
-void tcmi_login_set_deadline(struct tcmi_login *login, unsigned long deadline);
 void tcmi_login_await(struct tcmi_login *login, struct tcmi_session *sess);
 void tcmi_login_record(struct tcmi_login *login, enum tcmi_login_status status);
 

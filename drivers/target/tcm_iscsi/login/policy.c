@@ -91,8 +91,7 @@ static int normal_policy(struct tcmi_login *login, struct tcmi_policy *policy)
 	acl = route.acl;
 	login->tpg_serial = tpg->serial;
 	login->acl_serial = acl ? acl->serial : 0;
-	if (tpg->attribs.login_timeout != TCMI_LOGIN_TIMEOUT)
-		tcmi_login_set_deadline(login, login->began + tpg->attribs.login_timeout * HZ);
+	login->deadline = login->began + tpg->attribs.login_timeout * HZ;
 
 	policy->settings = tpg->settings;
 	*erl = max(*erl, acl ? acl->attribs.default_erl : tpg->attribs.default_erl);
