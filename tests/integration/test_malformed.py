@@ -171,6 +171,23 @@ def test_a_cdb_that_contradicts_its_pdu_moves_no_data(target):
         assert session.command(cdb.write_same32(0, 1)[:16], DATA[:512]).sense == (5, 0x24, 0)
 
 
+def test_lengths_that_contradict_the_cdb_are_refused_with_protection_information(lio):
+    def protected(code):
+        return code[:1] + b"\x20" + code[2:]
+
+    with client(lio.export(lio.ramdisk(pi_prot_type=1))).login() as session:
+        session.write(0, DATA)
+        for length in 0, 512:
+            assert session.command(protected(cdb.read10(0, 64)), read=length).sense == (5, 0x24, 0)
+            assert session.command(protected(cdb.write10(0, 64)), bytes(length)).sense.key == 5
+            assert session.command(cdb.read10(0, 64), read=length).sense == (5, 0x24, 0)
+        assert session.command(cdb.write10(0, 1)).sense == (5, 0x24, 0)
+        assert session.command(cdb.compare_and_write(0, 1)).sense == (5, 0x0E, 3)
+        session.command(cdb.read10(0, 0)).good()
+        session.command(cdb.write10(0, 0)).good()
+        assert session.read(0, 8) == DATA
+
+
 def test_bad_peers_cannot_flood_the_log(guest, target):
     for _ in range(40):
         with client(target).login() as session:

@@ -123,6 +123,24 @@ def test_preempt_and_abort_waits_for_a_write_in_the_backend_and_its_owner_is_tol
     assert not write.done
 
 
+def test_preempt_and_abort_keeps_a_compare_and_write_from_writing(lio):
+    disk = Freezable(lio)
+    export = lio.export(disk.store)
+    session, other = connect(export), connect(export, OTHER)
+    reserve(session)
+    reserve_out(other, REGISTER, action_key=OTHER_KEY).good()
+    disk.freeze()
+    swap = disk.swallow(session.submit, cdb.compare_and_write(0, 1), BLANK + block("a"))
+    session.command(cdb.inquiry(), read=255).good()
+    preempt = disk.swallow(reserve_out, other, PREEMPT_AND_ABORT, key=OTHER_KEY, action_key=KEY)
+    other.idle(0.2)
+    disk.thaw()
+    preempt.good()
+    assert outcome(swap) == Status.TASK_ABORTED
+    other.clear_attentions()
+    other.command(cdb.compare_and_write(0, 1), BLANK + block("b")).good()
+
+
 @pytest.mark.parametrize("ending", ["logout", "reinstatement", "reset"])
 def test_reserve6_is_released_by_the_time_of_the_response(export, ending):
     session, other = connect(export), connect(export, OTHER)

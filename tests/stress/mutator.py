@@ -117,7 +117,7 @@ class Mutator:
             (cdb.persistent_reserve_in(self.pick(0, 1, 2, 3)), 0, 4096))
         immediate = min(size, self.pick(0, 512, 4096)) if write else 0
         pdu = ScsiCommand(cdb=cdb.naca(code) if self.chance(0.1) else code, write=write,
-                          read=bool(size) and not write, lun=self.pick(0, 0, 0, 1, 9),
+                          read=bool(size) and not write, lun=self.pick(0, 0, 0, 1, 2, 9),
                           expected_length=self.pick(*EDGES) if self.chance(0.05) else size,
                           attr=self.pick(1, 1, 1, 1, 0, 2, 2, 3, 4), data=bytes(immediate),
                           final=not write or self.chance(0.8), immediate=self.chance(0.1))

@@ -22,6 +22,7 @@ def test_mutated_pdus_harm_nobody(guest, lio):
                         param={"ErrorRecoveryLevel": 2, "MaxConnections": 4, "InitialR2T": "No",
                                "MaxOutstandingR2T": 4, "DefaultTime2Wait": 0})
     victim.tpg.lun(lio.iblock(lio.null_blk(8 * MIB, irqmode=2, completion_nsec=3_000_000)), 1)
+    victim.tpg.lun(lio.ramdisk(pi_prot_type=1), 2)
     victim.tpg.set("auth", userid=USER, password=SECRET)
 
     sent, answers, deadline = 0, set(), time.monotonic() + SECONDS

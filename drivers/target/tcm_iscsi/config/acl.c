@@ -203,7 +203,8 @@ static void end_sessions(struct tcmi_acl *acl)
 
 /*
  * The core has no callback for the removal of an ACL. But it releases this
- * group just before it waits for the ACL's sessions and frees it.
+ * group just before it waits for the ACL's sessions and frees it. For an rmdir,
+ * configfs has dropped su_mutex by then, so that wait holds up no other target.
  */
 static void stats_release(struct config_item *item)
 {

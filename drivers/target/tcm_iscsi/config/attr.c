@@ -22,6 +22,7 @@ static struct tcmi_dir *dir_of(struct config_item *item)
 	return container_of(item->ci_type->ct_attrs[0], struct tcmi_dir, files[0]);
 }
 
+/* An open file holds no reference to @item: configfs keeps it only for each call. */
 static ssize_t show_row(struct config_item *item, unsigned int row, char *page)
 {
 	struct tcmi_dir *dir = dir_of(item);

@@ -54,7 +54,11 @@ static struct page *pool_get(struct tcmi_pool *pool, bool must_not_grow)
 	struct page *page;
 
 	if (pool->count) {
-		/* TCP holds a page until the peer has acknowledged it, oldest first. */
+		/*
+		 * TCP holds a page until the peer has acknowledged it, oldest first.
+		 * Only single pages from the page allocator can be spliced and
+		 * counted like this, never slab memory.
+		 */
 		if (page_ref_count(pool->spare[pool->first]) == 1) {
 			/* The last holder's reads come before our writes. */
 			smp_mb();

@@ -122,6 +122,7 @@ static int take_framing(struct tcmi_rx *rx, const struct sk_buff *skb, u32 offse
 	return len;
 }
 
+/* tcp_read_sock() ignores desc->error: only a count or a return of 0 stops it. */
 static int take_skb(read_descriptor_t *desc, struct sk_buff *skb, unsigned int offset, size_t len)
 {
 	struct tcmi_link *link = desc->arg.data;

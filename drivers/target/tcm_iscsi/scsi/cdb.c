@@ -100,12 +100,14 @@ enum dma_data_direction tcmi_cdb_direction(const struct tcmi_command *cmd)
  */
 void tcmi_cdb_vet(struct tcmi_command *cmd, const struct tcmi_lun *lun)
 {
-	enum effect effect = lun->passthrough ? OTHER : effect_of(cmd->cdb);
+	enum effect effect = lun->foreign_type ? OTHER : effect_of(cmd->cdb);
 	bool reads = cmd->length && !cmd->write;
 
 	if (unlikely(!lun->device) && (cmd->lun || cmd->write))
 		tcmi_command_check_condition(cmd, TCMI_SENSE_NO_SUCH_LUN);
 	else if (unlikely(effect == TAKES_DATA && reads))
+		tcmi_command_check_condition(cmd, TCMI_SENSE_BAD_IU_FIELD);
+	else if (unlikely(cmd->cdb[0] == COMPARE_AND_WRITE) && cmd->cdb[13] && !cmd->length)
 		tcmi_command_check_condition(cmd, TCMI_SENSE_BAD_IU_FIELD);
 	else if (unlikely(lun->read_only) && (cmd->write || effect == TAKES_DATA))
 		tcmi_command_check_condition(cmd, TCMI_SENSE_WRITE_PROTECTED);

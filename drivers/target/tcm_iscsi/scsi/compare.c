@@ -7,12 +7,15 @@
  */
 #include "scsi/core.h"
 
-/* It expects to hear of failure only for an abort, and finds a failed read in the status. */
+/*
+ * Told of a failed read, it warns; told of an abort, older kernels go on to the
+ * write. Given a status in its place, all of them just release the semaphore.
+ */
 static sense_reason_t compare(struct se_cmd *se_cmd, bool success, int *post_ret)
 {
-	struct tcmi_command *cmd = tcmi_core_command(se_cmd);
-
-	return cmd->core_compare(se_cmd, success || se_cmd->scsi_status, post_ret);
+	if (!success && !se_cmd->scsi_status)
+		se_cmd->scsi_status = SAM_STAT_TASK_ABORTED;
+	return tcmi_core_command(se_cmd)->core_compare(se_cmd, true, post_ret);
 }
 
 static sense_reason_t execute(struct se_cmd *se_cmd)

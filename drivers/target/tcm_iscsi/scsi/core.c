@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The core gets a command with its buffer filled or ready, and holds the only
- * reference to the se_cmd. Its callbacks merely take notes. When it drops that
- * reference, whether after success, failure or an abort, the command returns to
+ * The core gets a command with its buffer filled or ready, and holds all the
+ * references to the se_cmd. Its callbacks merely take notes. When it drops the
+ * last one, whether after success, failure or an abort, the command returns to
  * its session: one way back, and no state that the two have to agree on.
  */
 #include <linux/blkdev.h>
@@ -24,7 +24,30 @@ struct reset {
 /* Apart from the sessions' queue, so that blocked backends cannot use up its workers. */
 static struct workqueue_struct *submit_wq __read_mostly;
 
-/* Not through target_submit_prep(), which refuses a buffer that is shorter than the CDB's. */
+/*
+ * Whether a parsed command stays within the @lent bytes of its buffer. Backends
+ * that pass CDBs through ignore max_data_sg_nents, and protection information is
+ * sized by the CDB alone, whatever the initiator said that it would transfer.
+ */
+static bool fits(struct se_cmd *se_cmd, u32 lent)
+{
+	if (unlikely(se_cmd->prot_op != TARGET_PROT_NORMAL)) {
+		if (se_cmd->se_cmd_flags & SCF_OVERFLOW_BIT)
+			return false;
+		/* For no blocks, the core would build a scatterlist of no entries, and oops. */
+		if (!se_cmd->prot_length) {
+			se_cmd->prot_op = TARGET_PROT_NORMAL;
+			se_cmd->prot_type = TARGET_DIF_TYPE0_PROT;
+			se_cmd->prot_checks = 0;
+		}
+	}
+	return se_cmd->data_length <= lent;
+}
+
+/*
+ * Not through target_submit_prep(), which refuses a buffer that is shorter than
+ * the CDB's. The scatterlist is cut in place, so a buffer is lent only once.
+ */
 static void lend_buffer(struct tcmi_command *cmd)
 {
 	struct tcmi_buffer *buf = &cmd->task.buffer;
@@ -54,6 +77,7 @@ static void lend_buffer(struct tcmi_command *cmd)
 static void submit(struct tcmi_command *cmd, struct se_session *se_sess)
 {
 	enum dma_data_direction direction = tcmi_cdb_direction(cmd);
+	u32 length = direction == DMA_NONE ? 0 : cmd->length;
 	struct se_cmd *se_cmd = &cmd->se_cmd;
 
 	if (atomic_cmpxchg(&cmd->claim, TCMI_CLAIM_NONE, TCMI_CLAIM_SUBMITTED) != TCMI_CLAIM_NONE) {
@@ -61,12 +85,19 @@ static void submit(struct tcmi_command *cmd, struct se_session *se_sess)
 		return;
 	}
 	se_cmd->tag = be32_to_cpu((__force __be32)cmd->task.req.itt);
-	/* This fails only for a session with a command counter. */
-	target_init_cmd(se_cmd, se_sess, cmd->sense, cmd->lun,
-			direction == DMA_NONE ? 0 : cmd->length, TCM_SIMPLE_TAG, direction, 0);
+	/*
+	 * This fails only for a session with a command counter. Without ACK_KREF,
+	 * check_stop_free() drops the last reference but for that of an abort.
+	 */
+	target_init_cmd(se_cmd, se_sess, cmd->sense, cmd->lun, length, TCM_SIMPLE_TAG, direction,
+			0);
 	/* If this fails, it has given the command a status and released it. */
 	if (target_submit_prep(se_cmd, cmd->cdb, NULL, 0, NULL, 0, NULL, 0, GFP_KERNEL))
 		return;
+	if (unlikely(!fits(se_cmd, min_t(u32, length, TCMI_TRANSFER_MAX)))) {
+		transport_generic_request_failure(se_cmd, TCM_INVALID_CDB_FIELD);
+		return;
+	}
 	lend_buffer(cmd);
 	if (unlikely(se_cmd->se_cmd_flags & SCF_COMPARE_AND_WRITE))
 		tcmi_core_guard_compare(cmd);
@@ -154,13 +185,14 @@ bool tcmi_core_reset(struct tcmi_nexus *nexus, u64 lun)
 	return done;
 }
 
-/* The data is all there, so go on in this thread, which may block. */
+/* The data is all there, so go on in this thread, which may block. That also sees an abort. */
 static int write_pending(struct se_cmd *se_cmd)
 {
 	target_execute_cmd(se_cmd);
 	return 0;
 }
 
+/* Anything but 0 from these two would start the core's retries for a full queue. */
 static int queue_data_in(struct se_cmd *se_cmd)
 {
 	tcmi_core_command(se_cmd)->has_data = true;
@@ -177,13 +209,14 @@ static void queue_tm_rsp(struct se_cmd *se_cmd)
 	container_of(se_cmd, struct reset, se_cmd)->response = se_cmd->se_tmr_req->response;
 }
 
+/* Only without TAS; with it, an abort comes as a status. */
 static void aborted_task(struct se_cmd *se_cmd)
 {
 	if (!(se_cmd->se_cmd_flags & SCF_SCSI_TMR_CDB))
 		tcmi_core_command(se_cmd)->core_aborted = true;
 }
 
-/* The core touches neither the command nor its session after this. */
+/* The core itself touches neither the command nor its session after this. */
 static void release_cmd(struct se_cmd *se_cmd)
 {
 	if (unlikely(se_cmd->se_cmd_flags & SCF_SCSI_TMR_CDB))

@@ -50,7 +50,7 @@ static struct se_dev_entry *find_mapping(const struct tcmi_nexus *nexus, u64 lun
 	return mapping;
 }
 
-/* The core frees mappings, LUNs and devices only after a grace period. */
+/* A grace period passes between the end of a mapping and that of its LUN and device. */
 struct tcmi_lun tcmi_nexus_lun(const struct tcmi_nexus *nexus, u64 lun)
 {
 	struct se_dev_entry *mapping;
@@ -64,7 +64,8 @@ struct tcmi_lun tcmi_nexus_lun(const struct tcmi_nexus *nexus, u64 lun)
 		found = (struct tcmi_lun){
 			.device = dev,
 			.read_only = mapping->lun_access_ro,
-			.passthrough = dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH,
+			.foreign_type = (dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH) &&
+					dev->transport->get_device_type(dev) != TYPE_DISK,
 			.interlock = dev->dev_attrib.emulate_ua_intlck_ctrl !=
 				     TARGET_UA_INTLCK_CTRL_CLEAR,
 			.tas = dev->dev_attrib.emulate_tas,

@@ -73,14 +73,14 @@ struct tcmi_nexus {
  * struct tcmi_lun - a snapshot of what the core has behind a LUN
  * @device: only to compare, never to follow; NULL if the LUN is not mapped
  * @read_only: for this initiator
- * @passthrough: the backend interprets the CDB itself
+ * @foreign_type: it is no disk, so an opcode may mean something else to it
  * @interlock: only REQUEST SENSE clears a unit attention
  * @tas: commands that another initiator aborts get the status TASK ABORTED
  */
 struct tcmi_lun {
 	const void *device;
 	bool read_only;
-	bool passthrough;
+	bool foreign_type;
 	bool interlock;
 	bool tas;
 };
