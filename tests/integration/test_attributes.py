@@ -254,8 +254,8 @@ def test_portal_listens_in_its_creators_namespace(guest, lio):
         assert list(discover((guest.address, PORT))) == [outer.name]
         with Session((inside, PORT), TARGET).login() as session:
             session.logout()
-        assert refused(Session((guest.address, PORT), TARGET)).status == 0x0203
-        assert refused(session_to(outer, inside)).status == 0x0203
+        assert refused(Session((guest.address, PORT), TARGET)).status == 0x0301
+        assert refused(session_to(outer, inside)).status == 0x0301
         # The portal was the last to hold the namespace, which takes the link with it.
         guest.rmdir(f"{tpg.path}/np/0.0.0.0:{PORT}")
         eventually(guest, lambda: not guest.exists("/sys/class/net/outer"))

@@ -100,7 +100,7 @@ def remake_tpg(export, acl):
 
 CHANGES = {
     "target removed": (0x0203, lambda export, acl: export.target.remove()),
-    "portal removed": (0x0203, lambda export, acl: export.portal.remove()),
+    "portal removed": (0x0301, lambda export, acl: export.portal.remove()),
     "TPG disabled": (0x0301, lambda export, acl: export.tpg.enable(False)),
     "TPG made anew": (0x0301, remake_tpg),
     "ACL removed": (0x0202, lambda export, acl: acl.remove()),

@@ -18,8 +18,9 @@ int tcmi_route_find(struct tcmi_route *route, const struct tcmi_visitor *visitor
 
 	if (!target)
 		return tcmi_refuse(refusal, TCMI_LOGIN_NOT_FOUND, "no such target");
+	/* Worth a retry: the portal may be the next thing that a restore creates. */
 	if (!tcmi_portal_find(target, visitor->net, visitor->local, &tpg))
-		return tcmi_refuse(refusal, TCMI_LOGIN_NOT_FOUND,
+		return tcmi_refuse(refusal, TCMI_LOGIN_UNAVAILABLE,
 				   "the target has no portal on this address");
 	route->tpg = tpg;
 	if (!tcmi_prefixes_match(tpg->sources, visitor->peer))
