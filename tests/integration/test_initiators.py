@@ -130,6 +130,9 @@ def test_windows_sends_control_cdbs_with_underflow(export):
         select = session.command(bytes([0x15, 0x10, 0, 0, 24, 0]),
                                  bytes(4) + caching[4:] + bytes(40)).good()
         assert (select.response.underflow, select.response.residual) == (1, 40)
+        register, parameters = cdb.persistent_reserve_out(0, action_key=7)
+        assert session.command(register, parameters + bytes(488)).good().residual == 488
+        assert session.command(cdb.persistent_reserve_in(0), read=4096).good().data[15] == 7
 
 
 def test_esxi_aborts_a_write_and_sends_none_of_its_data(export):

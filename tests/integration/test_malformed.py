@@ -19,7 +19,8 @@ def target(lio):
 
 
 def write(**fields):
-    return ScsiCommand(cdb=cdb.write10(0, 8), write=1, expected_length=4096, data=DATA).set(**fields)
+    command = ScsiCommand(cdb=cdb.write10(0, 8), write=1, expected_length=4096, data=DATA)
+    return command.set(**fields)
 
 
 FORMAT_ERRORS = {

@@ -60,6 +60,10 @@ static void lend_buffer(struct tcmi_command *cmd)
 		se_cmd->data_length = min_t(u32, buf->pages * PAGE_SIZE,
 					    roundup(se_cmd->data_length,
 						    se_cmd->se_dev->dev_attrib.block_size));
+	/* Windows sends more than the parameter list, which the core takes only at its length. */
+	if (unlikely(cmd->cdb[0] == PERSISTENT_RESERVE_OUT) && cmd->write &&
+	    (se_cmd->se_cmd_flags & SCF_UNDERFLOW_BIT))
+		se_cmd->data_length -= se_cmd->residual_count;
 	pages = DIV_ROUND_UP(se_cmd->data_length, PAGE_SIZE);
 	if (!pages)
 		return;
