@@ -40,7 +40,8 @@ static int keep_out_in_tree(struct notifier_block *nb, unsigned long state, void
 {
 	const struct module *mod = data;
 
-	if (state != MODULE_STATE_COMING || !replaces_in_tree() || strcmp(mod->name, IN_TREE_MODULE))
+	if (state != MODULE_STATE_COMING || !replaces_in_tree() ||
+	    strcmp(mod->name, IN_TREE_MODULE))
 		return NOTIFY_DONE;
 	pr_err(IN_TREE_MODULE " cannot load while tcm_iscsi serves as \"iscsi\"; run \"tcm-iscsi switch in-tree\"\n");
 	return notifier_from_errno(-EBUSY);
