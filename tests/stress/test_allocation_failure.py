@@ -21,18 +21,20 @@ pytestmark = pytest.mark.timeout(120 * TRIES)
 
 
 @functools.cache
-def closing(guest):
-    """TCP does not send a FIN or RST that it cannot allocate, so the peer would just wait."""
-    start, end = guest.sh("grep -A1 ' __tcp_close$' /proc/kallsyms").stdout.splitlines()
+def sparing(guest, function):
+    start, end = guest.sh(f"grep -A1 ' {function}$' /proc/kallsyms").stdout.splitlines()
     return {"reject-start": f"0x{start.split()[0]}", "reject-end": f"0x{end.split()[0]}"}
 
 
 @contextmanager
-def failing(guest, percent):
-    """Fails that share of the allocations that have a module in their call stack."""
+def failing(guest, percent, spared="__tcp_close"):
+    """Fails that share of the allocations that have a module in their call stack.
+
+    TCP does not send a FIN or RST that it cannot allocate, so a peer would just wait for it.
+    """
     start, stop = Batch(), Batch()
     for kind, more in ("failslab", {}), ("fail_page_alloc", {"min-order": 0}):
-        for name, value in {**MODULES, **closing(guest), **more, "stacktrace-depth": 16,
+        for name, value in {**MODULES, **sparing(guest, spared), **more, "stacktrace-depth": 16,
                             "ignore-gfp-wait": "N", "verbose": 0, "times": -1,
                             "probability": percent}.items():
             start.write(f"/sys/kernel/debug/{kind}/{name}", value)
@@ -48,7 +50,8 @@ def failing(guest, percent):
 def test_loading_fails_cleanly(guest, lio):
     lio.unload()
     for percent in (100, 20, 5, 2) * TRIES:
-        with failing(guest, percent):
+        # The slab allocator itself leaks a cache's name if that function fails.
+        with failing(guest, percent, spared="sysfs_slab_add"):
             result = guest.run("modprobe", "tcm_iscsi", check=False)
         assert guest.exists("/sys/module/tcm_iscsi") == (result.status == 0)
         assert result.status or percent < 100

@@ -104,6 +104,8 @@ class Wire:
         Wire.send(self, *held, cuts=cuts, pause=pause)
 
     def _write(self, data: memoryview, flags: int) -> None:
+        if self.sock.fileno() < 0:
+            raise Closed("the connection was closed")
         while data:
             try:
                 data = data[self.sock.send(data, flags):]
