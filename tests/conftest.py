@@ -95,7 +95,9 @@ def pytest_collection_finish(session):
         if packages:
             debian.need(*sorted(packages))
         if uses(items, "rig"):
-            session.config.stash[RIG].prepare(uses(items, "lio"), uses(items, "kunit_results"))
+            driver = any("kunit_results" not in item.fixturenames and "rig" in item.fixturenames
+                         for item in items)
+            session.config.stash[RIG].prepare(driver, uses(items, "kunit_results"))
     except Error as error:
         pytest.exit(str(error), pytest.ExitCode.INTERNAL_ERROR)
 

@@ -3,6 +3,7 @@
 
 import itertools
 import os
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -200,7 +201,16 @@ class Lio:
                 self.guest.run("rmmod", self.driver)
             self.driver = None
 
+    def _let_sessions_end(self) -> None:
+        """Keeps the in-tree driver's own races, of closing against removal, out of the tests."""
+        deadline = time.monotonic() + 2 * self.guest.slowness
+        for path in self.guest.find(self.fabric.path, "*/*/iscsi_instance/sessions", "f"):
+            while self.guest.read(path) != "0" and time.monotonic() < deadline:
+                time.sleep(0.05)
+
     def remove_targets(self) -> None:
+        if self.driver == IN_TREE:
+            self._let_sessions_end()
         self.fabric._remove_children(*(f"*/{name}" for name in _IN_TARGET), "*")
 
     def clear(self) -> None:
