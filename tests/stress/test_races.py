@@ -3,9 +3,10 @@
 
 import errno
 import random
+import threading
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import pytest
 
@@ -20,6 +21,10 @@ INITIATORS = [f"iqn.2026-01.org.example:racer{n}" for n in range(2)]
 #: What an operation may meet when another has just changed the tree.
 LOST_A_RACE = {errno.ENOENT, errno.EEXIST, errno.ENOTEMPTY, errno.EBUSY, errno.EINVAL,
                errno.EPERM, errno.ENODEV}
+
+#: configfs lets a LUN's directory go while a link is being made in it. The target core then oopses
+#: before it calls any fabric, so these two take turns.
+LINKING = threading.Lock()
 
 
 def use(guest, dice, seen):
@@ -76,8 +81,11 @@ def operations(lio, name, store):
 
 def attempt(guest, batches):
     for batch in batches:
+        name, (path, *_) = batch.operations[0]
+        links = name == "symlink" or name == "rmdir" and "/lun_" in path
         try:
-            guest.apply(batch)
+            with LINKING if links else nullcontext():
+                guest.apply(batch)
         except OSError as error:
             assert error.errno in LOST_A_RACE, error
 
