@@ -95,7 +95,7 @@ def joined(packets, sender, port):
 def ask_tshark(packets, port, digests):
     """For each sender, its PDUs by position.
 
-    tshark 4.0 loses a PDU whose first byte ends a segment, which marking brings about. So it gets
+    tshark 4.0 loses a PDU whose first byte ends a segment, which may happen anywhere. So it gets
     the whole capture with the segments joined, and takes up to 256 KiB in each direction. It
     looks for digests only after it has seen both sides of the login.
     """

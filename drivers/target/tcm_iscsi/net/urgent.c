@@ -36,18 +36,30 @@ static u32 first_pdu_len(const struct tcmi_link *link)
 	       tcmi_trailer_len(link, data_len);
 }
 
-/* Sends a PDU's first byte or the rest of it: TCP marks the last byte of a send. */
+/*
+ * Points at the next byte to be written, in the BSD reading that Linux sends.
+ * MSG_OOB would take a send of that byte alone, and older kernels move the
+ * pointer even if the socket is full, to the last byte of the PDU before.
+ */
+static void mark_next_byte(struct sock *sk)
+{
+	lock_sock(sk);
+	tcp_sk(sk)->snd_up = tcp_sk(sk)->write_seq + 1;
+	release_sock(sk);
+}
+
+/* Sends one PDU, or what the socket takes of it. */
 int tcmi_urgent_send(struct tcmi_link *link)
 {
 	struct tcmi_tx *tx = &link->tx;
-	u32 left = tx->marked_left ?: first_pdu_len(link);
 	int ret;
 
-	if (tx->marked_left)
-		ret = tcmi_tx_send(link, left, 0);
-	else
-		ret = tcmi_tx_send(link, 1, MSG_OOB | MSG_MORE);
+	if (!tx->marked_left) {
+		tx->marked_left = first_pdu_len(link);
+		mark_next_byte(link->sock->sk);
+	}
+	ret = tcmi_tx_send(link, tx->marked_left, 0);
 	if (ret > 0)
-		tx->marked_left = left - ret;
+		tx->marked_left -= ret;
 	return ret;
 }
