@@ -158,6 +158,8 @@ def trace(guest, lio):
     """Returns the events since the test began."""
     if not guest.exists(f"{TRACING}/events"):
         guest.run("mount", "-t", "tracefs", "tracefs", TRACING)
+    # Recording names patches the running scheduler, which an emulator with two CPUs can get wrong.
+    guest.write(f"{TRACING}/options/record-cmd", 0)
     guest.write(f"{TRACING}/events/tcm_iscsi/enable", 1)
     yield lambda: re.findall(r": (tcmi_.*)", guest.read(f"{TRACING}/trace"))
     guest.write(f"{TRACING}/events/tcm_iscsi/enable", 0)
