@@ -53,7 +53,12 @@ def _escape(path: Path) -> str:
 def _processor(machine: Machine) -> list[str]:
     if machine.kvm:
         return ["-accel", "kvm", "-cpu", "host"]
-    mode = ["tcg", "-icount", "shift=0"] if machine.icount else ["tcg,thread=multi"]
+    # When one CPU patches code while another runs it, QEMU 7.2 can keep a translation of the
+    # patch's breakpoint, and the kernel oopses on an int3. Stock kernels do that for each static
+    # key, so their CPUs take turns in one thread. The debug kernel has no such keys.
+    parallel = machine.cpus == 1 or machine.kernel == "debug"
+    mode = ["tcg", "-icount", "shift=0"] if machine.icount else [
+        f"tcg,thread={'multi' if parallel else 'single'}"]
     # Nehalem has the CRC32C instruction, and no AVX, which is slow to emulate. QEMU 7.2's
     # CMPXCHG16B can leave an earlier comparison's operand in EFLAGS. The slab allocator uses it,
     # and a stray direction flag then crashes the kernel, once in a long while.
