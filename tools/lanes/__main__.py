@@ -8,12 +8,14 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from xml.etree import ElementTree
 
 from vm import kernels
 from vm.host import BUILD, ROOT, make_environment
 
 NO_TESTS = 5  # pytest's exit status
+REASON_LINES = 25
 
 
 def execute(lane: str, argv: list[str], label: bool) -> int:
@@ -33,8 +35,17 @@ def lint(options: argparse.Namespace) -> Counter[str]:
     return Counter(failed=int(execute("lint", ["make", "-k", "lint"], options.jobs > 1) != 0))
 
 
+def report_of(lane: str) -> Path:
+    return BUILD / f"results/{lane}.xml"
+
+
+def cases(lane: str) -> list[ElementTree.Element]:
+    report = report_of(lane)
+    return list(ElementTree.parse(report).iter("testcase")) if report.exists() else []
+
+
 def suite(lane: str, options: argparse.Namespace) -> Counter[str]:
-    report = BUILD / f"results/{lane}.xml"
+    report = report_of(lane)
     report.unlink(missing_ok=True)
     folders = ["tests/host"] if lane == "host" else [
         "tests/kunit", "tests/integration", *["tests/stress"] * (lane == "debug"),
@@ -44,7 +55,7 @@ def suite(lane: str, options: argparse.Namespace) -> Counter[str]:
                             *["-v"] * (options.jobs > 1)], options.jobs > 1)
     # A test whose clean-up fails too has two entries.
     outcomes: dict[tuple[str | None, str | None], set[str]] = {}
-    for case in ElementTree.parse(report).iter("testcase") if report.exists() else ():
+    for case in cases(lane):
         tags = outcomes.setdefault((case.get("classname"), case.get("name")), set())
         tags.update(child.tag for child in case)
     counts = Counter("failed" if tags & {"failure", "error"} else
@@ -52,6 +63,15 @@ def suite(lane: str, options: argparse.Namespace) -> Counter[str]:
     if status and not (status == NO_TESTS and options.filter):
         counts["failed"] = counts["failed"] or 1
     return counts
+
+
+def repeat_failures(lane: str) -> None:
+    """Later lanes push a failure out of sight, and out of a log that keeps only its end."""
+    for case in cases(lane):
+        for fault in (*case.iter("failure"), *case.iter("error")):
+            print(f"[{lane}] FAILED {case.get('classname')}.{case.get('name')}")
+            for line in (fault.text or "").splitlines()[-REASON_LINES:]:
+                print(f"    {line:.200}")
 
 
 def describe(counts: Counter[str]) -> str:
@@ -74,6 +94,8 @@ def main() -> int:
     with ThreadPoolExecutor(options.jobs) as pool:
         results = list(pool.map(timed, options.lanes))
     print()
+    for lane in options.lanes if len(options.lanes) > 1 else ():
+        repeat_failures(lane)
     for lane, (counts, seconds) in zip(options.lanes, results):
         verdict = "FAILED" if counts["failed"] else "ok"
         detail = "" if lane == "lint" else f"  ({describe(counts)})"
