@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import kernels, network, rootfs
+from . import kernels, kvm, network, rootfs
 from .debian import need
 from .host import ROOT
 
@@ -31,11 +31,12 @@ class Machine:
 
     @property
     def kvm(self) -> bool:
-        return not self.icount and os.access("/dev/kvm", os.R_OK | os.W_OK)
+        return not self.icount and kvm.usable()
 
     def prepare(self) -> tuple[kernels.Kernel, Path, Path]:
         """Fetches all that it needs. Prepare every machine before the first one boots."""
         _need_host_packages()
+        kvm.usable()
         rootfs.prepare()
         kernel = kernels.get(self.kernel)
         return kernel, rootfs.packages(self.packages), rootfs.modules(kernel, self.stock_modules)
@@ -52,7 +53,7 @@ def _escape(path: Path) -> str:
 
 def _processor(machine: Machine) -> list[str]:
     if machine.kvm:
-        return ["-accel", "kvm", "-cpu", "host"]
+        return [*kvm.ARGUMENTS]
     # When one CPU patches code while another runs it, QEMU 7.2 can keep a translation of the
     # patch's breakpoint, and the kernel oopses on an int3. Stock kernels do that for each static
     # key, so their CPUs take turns in one thread. The debug kernel has no such keys.
