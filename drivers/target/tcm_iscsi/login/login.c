@@ -120,16 +120,16 @@ void tcmi_login_record(struct tcmi_login *login, enum tcmi_login_status status)
 	up_read(&tcmi_nodes_lock);
 }
 
-/* Sends the refusal that the handshake holds. Returns -EPROTO. */
-static int refuse(struct tcmi_login *login)
+/* Sends the refusal that the handshake holds. */
+static void refuse(struct tcmi_login *login)
 {
 	tcmi_login_record(login, login->hs.refusal.status);
 	if (tcmi_tx_has_room(login->link))
 		respond(login);
-	return -EPROTO;
 }
 
-static int take_pdu(struct tcmi_login *login)
+/* These three return whether the login goes on. */
+static bool take_pdu(struct tcmi_login *login)
 {
 	const struct iscsi_login_req *req = (const void *)&login->link->rx.hdr;
 	enum tcmi_handshake_verdict verdict;
@@ -149,23 +149,22 @@ static int take_pdu(struct tcmi_login *login)
 	case TCMI_HANDSHAKE_MORE:
 		/* One PDU a step, so that a talkative peer takes turns with the others. */
 		tcmi_login_kick(login);
-		return respond(login);
+		return !respond(login);
 	case TCMI_HANDSHAKE_COMPLETE:
 		login->state = TCMI_LOGIN_ENTERING;
 		login->deadline = jiffies + DRAIN_TIMEOUT;
-		return 0;
+		return true;
 	case TCMI_HANDSHAKE_REFUSED:
-		return refuse(login);
+		refuse(login);
+		return false;
 	default:
-		return -EPROTO;
+		return false;
 	}
 }
 
-/* These two return 0 while the login goes on. */
-static int negotiate(struct tcmi_login *login)
+static bool negotiate(struct tcmi_login *login)
 {
 	struct tcmi_link *link = login->link;
-	int ret;
 
 	if (time_after_eq(jiffies, login->deadline)) {
 		/* A probe that never spoke is not worth a line. */
@@ -174,34 +173,35 @@ static int negotiate(struct tcmi_login *login)
 				    "the login was not finished within login_timeout");
 			tcmi_login_record(login, TCMI_LOGIN_INITIATOR_ERROR);
 		}
-		return -ETIMEDOUT;
+		return false;
 	}
-	ret = tcmi_tx_flush(link, false);
-	if (ret || link->tx.blocked)
-		return ret;
-	ret = tcmi_rx_run(link, 2 * TCMI_LOGIN_SEGMENT_MAX);
-	if (ret < 0)
-		return ret;
-	return login->whole ? take_pdu(login) : 0;
+	if (tcmi_tx_flush(link, false))
+		return false;
+	if (link->tx.blocked)
+		return true;
+	if (tcmi_rx_run(link, 2 * TCMI_LOGIN_SEGMENT_MAX) < 0)
+		return false;
+	return !login->whole || take_pdu(login);
 }
 
-static int enter(struct tcmi_login *login)
+static bool enter(struct tcmi_login *login)
 {
 	int err;
 
 	/* Its initiator gave up waiting, and may have a newer session that this would end. */
 	if (login->awaited && tcmi_link_hung_up(login->link))
-		return -ECONNRESET;
+		return false;
 	err = tcmi_login_enter(login);
 	if (!err)
-		return -EISCONN;
+		return false;
 	if (err == -EAGAIN) {
 		if (time_before(jiffies, login->deadline))
-			return 0;
+			return true;
 		tcmi_handshake_refuse(&login->hs, TCMI_LOGIN_UNAVAILABLE,
 				      "commands from before this login are still in a backstore");
 	}
-	return refuse(login);
+	refuse(login);
+	return false;
 }
 
 static void finish(struct tcmi_login *login)
@@ -223,7 +223,7 @@ static void finish(struct tcmi_login *login)
 static void step(struct kthread_work *work)
 {
 	struct tcmi_login *login = container_of(work, struct tcmi_login, step);
-	int err = 0;
+	bool goes_on;
 
 	if (login->state == TCMI_LOGIN_FINISHED) {
 		tcmi_login_pool_free(login);
@@ -231,13 +231,12 @@ static void step(struct kthread_work *work)
 	}
 	if (!login->link->owner)
 		tcmi_link_own(login->link, &link_ops, login);
-	if (READ_ONCE(login->evicted))
-		err = -EBUSY;
-	if (!err && login->state == TCMI_LOGIN_NEGOTIATING)
-		err = negotiate(login);
-	if (!err && login->state == TCMI_LOGIN_ENTERING)
-		err = enter(login);
-	if (err)
+	goes_on = !READ_ONCE(login->evicted);
+	if (goes_on && login->state == TCMI_LOGIN_NEGOTIATING)
+		goes_on = negotiate(login);
+	if (goes_on && login->state == TCMI_LOGIN_ENTERING)
+		goes_on = enter(login);
+	if (!goes_on)
 		finish(login);
 	else	/* A send that failed for want of memory gets no wake-up from TCP. */
 		mod_timer(&login->timer, login->link->tx.blocked ? jiffies + HZ : login->deadline);
