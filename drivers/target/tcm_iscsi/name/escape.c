@@ -10,11 +10,16 @@
 #define ESCAPE_LEN	4	/* \xNN */
 #define CUT_MARK	"..."
 
+static bool is_plain_ascii(u8 c)
+{
+	return c >= ' ' && c <= '~' && c != '\\' && c != '"' && c != '\'';
+}
+
 /* Bidi controls count as invisible, and line separators as spaces. */
 static bool is_plain(u32 cp)
 {
 	if (cp < 0x80)
-		return cp >= ' ' && cp <= '~' && !strchr("\\\"'", cp);
+		return is_plain_ascii(cp);
 	return !(tcmi_ucd_props(cp).flags &
 		 (TCMI_UCD_CONTROL | TCMI_UCD_SPACE | TCMI_UCD_INVISIBLE));
 }
@@ -36,6 +41,15 @@ char *tcmi_escape(char *dst, size_t size, const char *src, size_t len)
 
 	if (!size)
 		return dst;
+
+	/* Nearly every name is plain ASCII, and each login and logout shows three. */
+	for (i = 0; i < len && is_plain_ascii(src[i]); i++)
+		;
+	if (i == len && len < size) {
+		memcpy(dst, src, len);
+		dst[len] = '\0';
+		return dst;
+	}
 
 	for (; len; src += take, len -= take) {
 		u32 cp = 0;	/* which a bad byte is treated like: one byte, escaped */

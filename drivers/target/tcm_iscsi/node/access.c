@@ -103,7 +103,7 @@ void tcmi_list_target(struct tcmi_text *out, const struct tcmi_visitor *visitor,
 	const struct tcmi_tpg *tpg;
 
 	lockdep_assert_held(&tcmi_nodes_lock);
-	tcmi_text_add(out, "TargetName", "%s", target->name.text);
+	tcmi_text_add_string(out, "TargetName", target->name.text);
 	after_name = out->len;
 	list_for_each_entry(tpg, &target->tpgs, node)
 		if (tpg_is_visible(tpg, visitor))

@@ -220,7 +220,7 @@ static int prove_target(struct tcmi_chap *chap, const struct tcmi_credentials *c
 	err = compute(chap, id, creds->mutual.secret, challenge, len, digest);
 	if (err)
 		return err;
-	tcmi_text_add(out, tcmi_keys[TCMI_KEY_CHAP_N].name, "%s", creds->mutual.user);
+	tcmi_text_add_string(out, tcmi_keys[TCMI_KEY_CHAP_N].name, creds->mutual.user);
 	add_digest(chap, out, TCMI_KEY_CHAP_R, digest);
 	return 0;
 }

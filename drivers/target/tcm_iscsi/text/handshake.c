@@ -85,7 +85,7 @@ int tcmi_handshake_redirect(struct tcmi_handshake *hs, const char *address, bool
 						    TCMI_LOGIN_MOVED_TEMPORARILY;
 
 	clear_answer(hs);
-	if (tcmi_text_add(&hs->out, tcmi_keys[TCMI_KEY_TARGET_ADDRESS].name, "%s", address))
+	if (tcmi_text_add_string(&hs->out, tcmi_keys[TCMI_KEY_TARGET_ADDRESS].name, address))
 		return tcmi_handshake_refuse(hs, TCMI_LOGIN_NO_RESOURCES, "out of memory");
 	respond(hs, 0, status);
 	return tcmi_refuse(&hs->refusal, status, "redirected to %s", address);
@@ -251,8 +251,8 @@ static int admit(struct tcmi_handshake *hs)
 	if (policy->send_tag)
 		tcmi_key_add(&hs->out, TCMI_KEY_TPGT, policy->tag);
 	if (!hs->discovery && *policy->settings.alias)
-		tcmi_text_add(&hs->out, tcmi_keys[TCMI_KEY_TARGET_ALIAS].name, "%s",
-			      policy->settings.alias);
+		tcmi_text_add_string(&hs->out, tcmi_keys[TCMI_KEY_TARGET_ALIAS].name,
+				     policy->settings.alias);
 	return 0;
 }
 

@@ -113,11 +113,12 @@ static_assert(TCMI_KEY_COUNT <= 64);
 /* Returns the key that has @name on the wire, or -ENOENT. */
 int tcmi_key_find(const char *name)
 {
-	int key;
+	const struct tcmi_key_info *info;
 
-	for (key = 0; key < TCMI_KEY_COUNT; key++)
-		if (!(tcmi_keys[key].flags & TCMI_KEYF_LOCAL) && !strcmp(name, tcmi_keys[key].name))
-			return key;
+	for (info = tcmi_keys; info < tcmi_keys + TCMI_KEY_COUNT; info++)
+		if (name[0] == info->name[0] && !strcmp(name, info->name) &&
+		    !(info->flags & TCMI_KEYF_LOCAL))
+			return info - tcmi_keys;
 	return -ENOENT;
 }
 
@@ -145,11 +146,11 @@ int tcmi_key_parse(enum tcmi_key key, const char *s, size_t len, u32 *value)
 void tcmi_key_add(struct tcmi_text *text, enum tcmi_key key, u32 value)
 {
 	const struct tcmi_key_info *info = &tcmi_keys[key];
+	char digits[sizeof("4294967295")];
 
-	if (info->words)
-		tcmi_text_add(text, info->name, "%s", info->words[value]);
-	else
-		tcmi_text_add(text, info->name, "%u", value);
+	if (!info->words)
+		snprintf(digits, sizeof(digits), "%u", value);
+	tcmi_text_add_string(text, info->name, info->words ? info->words[value] : digits);
 }
 
 bool tcmi_list_has(u32 list, u32 word)

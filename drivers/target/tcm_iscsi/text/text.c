@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads and writes the text format of RFC 7143 6.1. */
 #include <linux/ctype.h>
+#include <linux/err.h>
 #include <linux/errno.h>
 #include <linux/kernel.h>
 #include <linux/slab.h>
@@ -66,29 +67,50 @@ int tcmi_text_append(struct tcmi_text *text, const void *data, size_t len)
 	return 0;
 }
 
-/* Adds @key, "=", the formatted value and a terminator. */
+/* Adds @key and "=". Returns the room for the value and its terminator, or an ERR_PTR(). */
+static char *add_key(struct tcmi_text *text, const char *key, size_t value_size)
+{
+	size_t key_len = strlen(key);
+	int err = reserve(text, key_len + 1 + value_size);
+	char *pair;
+
+	if (err)
+		return ERR_PTR(err);
+	pair = text->data + text->len;
+	memcpy(pair, key, key_len);
+	pair[key_len] = '=';
+	text->len += key_len + 1 + value_size;
+	return pair + key_len + 1;
+}
+
+int tcmi_text_add_string(struct tcmi_text *text, const char *key, const char *value)
+{
+	size_t size = strlen(value) + 1;
+	char *room = add_key(text, key, size);
+
+	if (IS_ERR(room))
+		return PTR_ERR(room);
+	memcpy(room, value, size);
+	return 0;
+}
+
+/* Likewise with a formatted value. */
 int tcmi_text_add(struct tcmi_text *text, const char *key, const char *fmt, ...)
 {
-	size_t key_size = strlen(key) + 1, value_size;
 	va_list args;
-	char *pair;
-	int err;
+	size_t size;
+	char *room;
 
 	va_start(args, fmt);
-	value_size = vsnprintf(NULL, 0, fmt, args) + 1;
+	size = vsnprintf(NULL, 0, fmt, args) + 1;
 	va_end(args);
 
-	err = reserve(text, key_size + value_size);
-	if (err)
-		return err;
-
-	pair = text->data + text->len;
-	memcpy(pair, key, key_size);
-	pair[key_size - 1] = '=';
+	room = add_key(text, key, size);
+	if (IS_ERR(room))
+		return PTR_ERR(room);
 	va_start(args, fmt);
-	vsnprintf(pair + key_size, value_size, fmt, args);
+	vsnprintf(room, size, fmt, args);
 	va_end(args);
-	text->len += key_size + value_size;
 	return 0;
 }
 

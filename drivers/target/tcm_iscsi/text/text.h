@@ -31,6 +31,7 @@ struct tcmi_text {
 void tcmi_text_init(struct tcmi_text *text, size_t max);
 void tcmi_text_clear(struct tcmi_text *text);
 int tcmi_text_append(struct tcmi_text *text, const void *data, size_t len);
+int tcmi_text_add_string(struct tcmi_text *text, const char *key, const char *value);
 __printf(3, 4)
 int tcmi_text_add(struct tcmi_text *text, const char *key, const char *fmt, ...);
 
