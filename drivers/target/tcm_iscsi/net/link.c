@@ -86,10 +86,13 @@ void tcmi_link_close(struct tcmi_link *link)
 	sk->sk_user_data = NULL;
 	release_sock(sk);
 
-	if (link->tx.blocked)
+	if (link->tx.blocked) {
 		sock_no_linger(sk);
-	else	/* Unread input would turn the close into a reset. */
+	} else {
+		/* Unread input would turn the close into a reset, which drops what is unsent. */
+		kernel_sock_shutdown(link->sock, SHUT_WR);
 		kernel_recvmsg(link->sock, &msg, &none, 1, SZ_1M, MSG_DONTWAIT | MSG_TRUNC);
+	}
 	sock_release(link->sock);
 	tcmi_tx_discard(&link->tx);
 	kfree(link);

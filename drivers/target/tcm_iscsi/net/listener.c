@@ -146,6 +146,8 @@ static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 		listener_free(listener);
 		return ERR_PTR(err);
 	}
+	/* Inherited too, but reset by listening: the first response is the first ACK. */
+	tcp_sock_set_quickack(sk, 0);
 	list_add(&listener->node, &listeners);
 	return listener;
 }

@@ -145,7 +145,7 @@ int tcmi_tx_send(struct tcmi_link *link, size_t len, int flags)
 /**
  * tcmi_tx_flush() - send what is queued, or as much as the socket takes
  * @link: the link
- * @more: another flush follows at once, so a short segment may wait for it
+ * @more: another flush or the close follows at once, so a short segment may wait for it
  *
  * Return: 0, with tx.blocked set if anything is left, or an error.
  */

@@ -211,7 +211,8 @@ void tcmi_conn_send(struct tcmi_conn *conn)
 	do {
 		fill(conn);
 		more = --budget && !list_empty(&conn->send);
-		err = tcmi_tx_flush(conn->link, more);
+		/* A Logout Response shares its segment with the FIN, later in this turn. */
+		err = tcmi_tx_flush(conn->link, more || (conn->farewell && !conn->logout));
 		if (unlikely(err))
 			return tcmi_conn_fail(conn, TCMI_FAULT_NONE,
 					      err == -ENOMEM ? "out of memory" : NULL);
