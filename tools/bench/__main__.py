@@ -35,7 +35,7 @@ SCENARIOS: dict[str, tuple[int, Scenario]] = {
     "idle": (1, _each_driver(scale.sessions)),
     "targets": (1, _each_driver(scale.targets)),
     "fio": (1, fio.fio),
-    "acls": (1, _each_driver(scale.acls, [OURS])),
+    "lookup": (1, _each_driver(scale.lookup, [OURS])),
     "spread": (2, _each_driver(neighbours.spread)),
 }
 METRICS = ("rate", "instructions")

@@ -16,18 +16,19 @@ from .results import Goal, Results, at_least, at_most
 from .rig import PORTS, PREFIX, Rig
 
 FEW, MANY = 100, 1000
-FEW_ACLS, MANY_ACLS = 10, 10_000
+FEW_NAMES, MANY_NAMES = 10, 10_000
 # What "flat" and "linear" may exceed their ideal by, given the noise of an emulator.
 SLACK = 1.5
 _PAGE_KIB = 4
 
 
-def login_times(rig: Rig, url: str, mode: str = "login", **options: object) -> list[float]:
+def login_times(rig: Rig, url: str, mode: str = "login", until: str = "latency_us",
+                **options: object) -> list[float]:
     """Milliseconds; for each round, the median of a series of logins made one at a time."""
     rig.settle()
     reports = [loadgen.run(mode, url, count=15, seconds=rig.settings.seconds / 2, **options)
                for _ in range(1 + rig.settings.rounds)]
-    return [report["latency_us"]["p50"] / 1000 for report in reports[1:]]  # the first warms up
+    return [report[until]["p50"] / 1000 for report in reports[1:]]  # the first warms up
 
 
 def compare(results: Results, section: str, target: str, what: str, unit: str,
@@ -140,22 +141,37 @@ def targets(rig: Rig, results: Results, target: str) -> None:
     compare(results, "Targets", target, "Removal of all", "s", removals, linear)
 
 
-def acls(rig: Rig, results: Results, target: str) -> None:
-    """Logs in as the newest ACL, the last that a list would yield. The ACLs stay."""
-    name = f"iqn.{PREFIX}:acls"
-    tpg = rig.driver(target).target(name).tpg()
+def _names(first: int, count: int) -> list[str]:
+    """Each mkdir makes configfs compare the name with all others, so these differ early."""
+    return [f"eui.{f'{number:016d}'[::-1]}" for number in range(first, count)]
+
+
+def lookup(rig: Rig, results: Results, target: str) -> None:
+    """Adds targets, then ACLs, and leaves them.
+
+    The driver has found the target and the ACL when it sends its first Login Response. Only the
+    last one waits for the core, whose list yields the newest ACL last.
+    """
+    driver, name = rig.driver(target), f"iqn.{PREFIX}:lookup"
+    url = f"iscsi://{rig.portal(target)}/{name}/0"
+    tpg = driver.target(name).tpg()
     tpg["attrib/authentication"] = 0
     tpg.portal(port=PORTS[target])
     tpg.enable()
-    logins: dict[str, Sequence[float]] = {}
-    for first, count in (0, FEW_ACLS), (FEW_ACLS, MANY_ACLS):
-        # Each mkdir makes configfs and the core compare the name with all others. Names that
-        # differ early keep that from taking minutes.
-        initiators = [f"eui.{f'{number:016d}'[::-1]}" for number in range(first, count)]
-        batch = Batch()
-        for initiator in initiators:
-            batch.mkdir(f"{tpg.path}/acls/{initiator}")
-        _timed(rig, batch)
-        logins[f"{count}"] = login_times(rig, f"iscsi://{rig.portal(target)}/{name}/0",
-                                         initiator=initiators[-1])
-    compare(results, "ACLs", target, "Login", "ms", logins, at_most(SLACK))
+    initiator = f"iqn.{PREFIX}:first"
+    tpg.acl(initiator)
+    for what, folder in ("targets", driver.fabric.path), ("ACLs", f"{tpg.path}/acls"):
+        answers: dict[str, Sequence[float]] = {}
+        logins: dict[str, Sequence[float]] = {}
+        for first, count in (1, FEW_NAMES), (FEW_NAMES, MANY_NAMES):
+            names, batch = _names(first, count), Batch()
+            for made in names:
+                batch.mkdir(f"{folder}/{made}")
+            _timed(rig, batch)
+            initiator = names[-1] if what == "ACLs" else initiator
+            answers[f"{count}"] = login_times(rig, url, until="first_answer_us",
+                                              initiator=initiator)
+            logins[f"{count}"] = login_times(rig, url, initiator=initiator)
+        section = f"Lookup among {what}"
+        compare(results, section, target, "First response", "ms", answers, at_most(SLACK))
+        compare(results, section, target, "Whole login", "ms", logins, None)

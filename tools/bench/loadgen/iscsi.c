@@ -191,6 +191,8 @@ static void on_nop_in(struct session *session, const struct pdu *pdu)
 static void on_login_response(struct session *session, const struct pdu *pdu)
 {
 	take_stat_sn(session, pdu);
+	if (!session->answer_time)
+		session->answer_time = now - session->opened;
 	if (!login_advance(session, pdu))
 		return;
 	session->login_time = now - session->opened;

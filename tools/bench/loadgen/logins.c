@@ -6,12 +6,13 @@
 #include "loadgen/histogram.h"
 #include "loadgen/modes.h"
 
-static struct histogram latency;
+static struct histogram latency, first_answer;
 static uint32_t targets;
 
 static void login_ready(struct session *session)
 {
 	histogram_add(&latency, now - session->opened);
+	histogram_add(&first_answer, session->answer_time);
 	targets = session->iscsi.targets;
 	session->state = SESSION_LOGOUT;
 	session->protocol->logout(session);
@@ -46,6 +47,11 @@ void run_logins(struct session *sessions)
 	       seconds, latency.count, latency.count / seconds);
 	if (options.mode == MODE_DISCOVER)
 		printf("\"targets\": %u, ", targets);
+	if (!options.nvme) {
+		printf("\"first_answer_us\": ");
+		histogram_print(&first_answer);
+		printf(", ");
+	}
 	printf("\"latency_us\": ");
 	histogram_print(&latency);
 	printf("}\n");

@@ -57,6 +57,7 @@ struct session {
 	uint32_t serial;	/* counts the sessions that this process has opened */
 	uint32_t step;		/* the protocol's progress within @state */
 	uint64_t opened;
+	uint64_t answer_time;	/* from connect() to the first Login Response */
 	uint64_t login_time;	/* from connect() to the full-feature phase */
 	struct link link;
 	struct text text;	/* the data of the login or connect request in flight */
