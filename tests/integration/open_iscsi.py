@@ -7,10 +7,11 @@ from contextlib import contextmanager, suppress
 INITIATOR = "iqn.2026-01.org.example:open-iscsi"
 PORTAL = "127.0.0.1:3260"
 SESSIONS = "/sys/class/iscsi_session"
+CONNECTIONS = "/sys/class/iscsi_connection"
 
 
-def until(guest, condition, what):
-    deadline = time.monotonic() + 30 * guest.slowness
+def until(guest, condition, what, seconds=30):
+    deadline = time.monotonic() + seconds * guest.slowness
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
@@ -38,8 +39,8 @@ class OpenIscsi:
         return self.guest.run("iscsiadm", "-m", "discovery", "-t", "sendtargets",
                               "-p", portal).stdout.splitlines()
 
-    def _disk(self):
-        for session in self.guest.listdir(SESSIONS):
+    def _disk(self, other_sessions):
+        for session in set(self.guest.listdir(SESSIONS)) - other_sessions:
             for path in self.guest.find(f"{SESSIONS}/{session}/device", "target*/*/block/*"):
                 device = f"/dev/{path.rpartition('/')[2]}"
                 # The node appears a moment before the disk can be opened.
@@ -49,17 +50,21 @@ class OpenIscsi:
 
     def negotiated(self, name):
         """A setting of the only connection, such as "header_digest"."""
-        (connection,) = self.guest.find("/sys/class/iscsi_connection", "*")
+        (connection,) = self.guest.find(CONNECTIONS, "*")
         return self.guest.read(f"{connection}/{name}")
 
-    def _log_in(self, node):
+    def _node(self, target, portal, action):
+        return self.guest.run("iscsiadm", "-m", "node", "-T", target, "-p", portal, action,
+                              check=False)
+
+    def log_in(self, target, portal):
         """With two CPUs, open-iscsi can trip over its own last Login Request. Only that retries."""
         def races():
             return sum("Login/Text in progress" in line for line in self.guest.log())
 
         for _ in range(3):
             before = races()
-            result = self.guest.run(*node, "--login", check=False)
+            result = self._node(target, portal, "--login")
             if not result.status or races() == before:
                 break
         assert not result.status, result.stderr
@@ -67,12 +72,13 @@ class OpenIscsi:
     @contextmanager
     def session(self, target, portal=PORTAL):
         """Logs in to a discovered target and gives the path of its disk."""
-        node = ("iscsiadm", "-m", "node", "-T", target, "-p", portal)
-        self._log_in(node)
+        others = set(self.guest.listdir(SESSIONS))
+        self.log_in(target, portal)
         try:
-            yield until(self.guest, self._disk, "the disk")
+            yield until(self.guest, lambda: self._disk(others), "the disk")
         except BaseException:
-            if not self.guest.failure and self.guest.run(*node, "--logout", check=False).status:
+            if not self.guest.failure and self._node(target, portal, "--logout").status:
                 self.guest.hung("open-iscsi cannot log out")
             raise
-        self.guest.run(*node, "--logout")
+        result = self._node(target, portal, "--logout")
+        assert not result.status, result.stderr
