@@ -10,7 +10,7 @@ import pytest
 
 from operator_view import CLASS, eventually, refused, session_to, tree, values
 from pdu import INITIATOR, Chap, Session, Status, cdb, discover
-from test_file_system import targetcli
+from stock_cli import targetcli
 from vm.lio import IN_TREE, OURS, PORT, ROOT, TARGET, Lio
 
 DOCS = Path(__file__).parents[2] / "Documentation"
