@@ -88,8 +88,6 @@ def _share_of_cpu1(rig: Rig, target: str) -> float:
     """Of the commands of eight sessions, the part that reaches the block layer on CPU 1."""
     event = f"{_TRACING}/events/block/block_bio_queue/enable"
     rig.url(target)
-    # Recording names patches the running scheduler, which an emulator with two CPUs can get wrong.
-    rig.guest.write(f"{_TRACING}/options/record-cmd", 0)
     rig.guest.apply(Batch().write(f"{_TRACING}/trace", "\n").write(event, 1))
     workloads.run(rig, WORKLOADS["read4k"], target, sessions=8, depth=4)
     rig.guest.write(event, 0)

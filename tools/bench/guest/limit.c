@@ -6,6 +6,7 @@
  */
 #include <err.h>
 #include <netdb.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -167,8 +168,11 @@ static bool handle(struct peer *peer, const struct pdu *pdu)
 	case OP_LOGIN:
 		return on_login(peer, pdu);
 	case OP_LOGOUT:
+		/* As in the driver, the response shares its segment with the FIN. */
+		setsockopt(peer->link.fd, IPPROTO_TCP, TCP_CORK, &(int){ 1 }, sizeof(int));
 		respond(peer, pdu, OP_LOGOUT_RESPONSE);
-		return true;
+		link_flush(&peer->link);
+		return false;
 	default:
 		return false;
 	}
@@ -213,6 +217,7 @@ static int listen_on(const char *host, const char *port)
 	fd = socket(at->ai_family, SOCK_STREAM | SOCK_NONBLOCK, 0);
 	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) ||
 	    bind(fd, at->ai_addr, at->ai_addrlen) || listen(fd, SOMAXCONN) ||
+	    setsockopt(fd, IPPROTO_TCP, TCP_QUICKACK, &(int){ 0 }, sizeof(int)) ||
 	    getsockname(fd, at->ai_addr, &at->ai_addrlen) ||
 	    getnameinfo(at->ai_addr, at->ai_addrlen, NULL, 0, bound, sizeof(bound), NI_NUMERICSERV))
 		err(1, "cannot listen on %s port %s", host, port);
