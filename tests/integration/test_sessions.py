@@ -157,6 +157,22 @@ def test_the_target_pings_and_drops_only_a_peer_that_does_not_answer(export):
         alive.clear_attentions()
 
 
+def test_timeouts_outlast_the_cpu_of_their_session(guest, lio, export):
+    export.tpg.acl(INITIATOR).set("attrib", nopin_timeout=3, nopin_response_timeout=3)
+    online = "/sys/devices/system/cpu/cpu1/online"
+    lio.fabric["cpus_allowed_list"] = 1
+    try:
+        with client(export).login() as session:
+            session.clear_attentions()
+            guest.write(online, 0)
+            session.write(0, pattern(4096))
+            session.answer_pings = False
+            assert [type(pdu) for pdu in session.conn.expect_closed(30)] == [NopIn]
+    finally:
+        guest.write(online, 1)
+        lio.fabric["cpus_allowed_list"] = "0-1"
+
+
 def test_a_write_whose_data_never_comes_ends_its_connection(export):
     export.tpg.acl(INITIATOR).set("attrib", dataout_timeout=2, dataout_timeout_retries=1)
     with client(export).login() as session:

@@ -21,10 +21,11 @@ void tcmi_session_kick(struct tcmi_session *sess)
 	queue_work_on(READ_ONCE(sess->cpu), session_wq, &sess->work);
 }
 
+/* Not on the session's CPU: a timer that is added to an offline one never fires. */
 void tcmi_session_watch(struct tcmi_session *sess, unsigned long delay)
 {
 	sess->watching = delay <= HZ;
-	mod_delayed_work_on(READ_ONCE(sess->cpu), session_wq, &sess->watchdog, delay);
+	mod_delayed_work(session_wq, &sess->watchdog, delay);
 }
 
 /*
