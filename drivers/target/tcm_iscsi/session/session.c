@@ -140,14 +140,15 @@ static bool take_turn(struct tcmi_session *sess)
 		tcmi_session_end(sess, true);
 	if (sess->acl)
 		tcmi_scsi->advance(sess);
-	if (unlikely(!list_empty(&sess->held)))
-		tcmi_fence_advance(sess);
 	if (unlikely(sess->state == TCMI_SESSION_ENDING) && is_drained(sess))
 		detach(sess);
 
 	list_for_each_entry_safe(conn, next, &sess->conns, node)
 		if (unlikely(conn->state != TCMI_CONN_LIVE))
 			tcmi_conn_settle(conn);
+	/* After all that may hold a response back, since nothing else would wake the session. */
+	if (unlikely(!list_empty(&sess->held)))
+		tcmi_fence_advance(sess);
 	list_for_each_entry(conn, &sess->conns, node)
 		again |= tcmi_conn_has_work(conn);
 	return again;
