@@ -27,6 +27,7 @@ enum tcmi_conn_state {
  * struct tcmi_liveness - what the watchdog remembers of a connection
  * @rx_bytes: received when it last looked
  * @tx_acked: acknowledged by the peer's TCP when it last looked
+ * @blocked: the socket was full when it last looked
  * @heard: when the peer last sent anything
  * @progress: when it last sent or accepted anything
  * @drained: when the send side last moved, or had no need to
@@ -37,6 +38,7 @@ enum tcmi_conn_state {
 struct tcmi_liveness {
 	u32 rx_bytes;
 	u32 tx_acked;
+	bool blocked;
 	unsigned long heard;
 	unsigned long progress;
 	unsigned long drained;

@@ -43,8 +43,10 @@ static bool sample(struct tcmi_conn *conn)
 	/* The answer to a ping may be late because the ping is behind other data. */
 	if (heard || took)
 		seen->progress = jiffies;
-	if (took || !link->tx.blocked)
+	/* The last look may be long ago, so a stall counts from the first that sees it. */
+	if (took || !link->tx.blocked || !seen->blocked)
 		seen->drained = jiffies;
+	seen->blocked = link->tx.blocked;
 	if (link->tx.blocked || conn->unread || (heard && link->rx.state == TCMI_RX_DATA))
 		seen->data = jiffies;
 	return heard;
