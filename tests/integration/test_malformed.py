@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """What RFC 7143 prescribes for PDUs that break it. None of their data may reach the disk."""
 
+from struct import pack
+
 import pytest
 
 from clients import DIGESTS, client, pattern
@@ -186,6 +188,22 @@ def test_lengths_that_contradict_the_cdb_are_refused_with_protection_information
         assert session.command(cdb.compare_and_write(0, 1)).sense == (5, 0x0E, 3)
         session.command(cdb.read10(0, 0)).good()
         session.command(cdb.write10(0, 0)).good()
+        assert session.read(0, 8) == DATA
+
+
+@pytest.mark.parametrize("protection", [0, 1])
+def test_a_block_count_of_4_gib_is_not_taken_for_a_small_one(lio, protection):
+    def code(opcode, blocks):
+        return pack(">B9xI2x" if opcode < 0xA0 else ">B5xI2x", opcode, blocks)
+
+    with client(lio.export(lio.fileio(5 << 30, pi_prot_type=protection))).login() as session:
+        session.write(0, DATA)
+        for length in 0, 512:
+            blocks = ((4 << 30) + length) // 512
+            for write in 0x8A, 0x8E, 0xAA, 0xAE:
+                assert session.command(code(write, blocks), bytes(length)).sense == (5, 0x24, 0)
+            for read in 0x88, 0xA8:
+                assert session.command(code(read, blocks), read=length).sense == (5, 0x24, 0)
         assert session.read(0, 8) == DATA
 
 

@@ -84,6 +84,26 @@ static enum effect effect_of(const u8 *cdb)
 }
 
 /*
+ * The core works out a size in 32 bits. Past them it would take a write for a short
+ * one, and size protection information apart from it. 16 bits of blocks always fit.
+ */
+static bool size_may_wrap(const u8 *cdb)
+{
+	switch (cdb[0]) {
+	case READ_12:
+	case WRITE_12:
+	case WRITE_VERIFY_12:
+		return get_unaligned_be32(&cdb[6]) > U16_MAX;
+	case READ_16:
+	case WRITE_16:
+	case WRITE_VERIFY_16:
+		return get_unaligned_be32(&cdb[10]) > U16_MAX;
+	default:
+		return false;
+	}
+}
+
+/*
  * The core takes the direction from the PDU and trusts it, so it would store the
  * data of a READ with the W bit. Such a READ runs with no data in either direction.
  */
@@ -113,5 +133,7 @@ void tcmi_cdb_vet(struct tcmi_command *cmd, const struct tcmi_lun *lun)
 		tcmi_command_check_condition(cmd, TCMI_SENSE_WRITE_PROTECTED);
 	else if (unlikely(cmd->length > TCMI_TRANSFER_MAX) &&
 		 effects[cmd->cdb[0]] == READS_MEDIUM)
+		tcmi_command_check_condition(cmd, TCMI_SENSE_BAD_CDB_FIELD);
+	else if (effect != OTHER && unlikely(size_may_wrap(cmd->cdb)))
 		tcmi_command_check_condition(cmd, TCMI_SENSE_BAD_CDB_FIELD);
 }
