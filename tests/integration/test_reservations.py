@@ -105,6 +105,16 @@ def test_preempt_and_abort_stops_a_write_that_awaits_data(export):
     assert other.read(0, 1) == BLANK
 
 
+@pytest.mark.kernels("6.12", "debug")
+def test_preempt_and_abort_works_when_the_core_queues_commands(lio):
+    export = lio.export(lio.fileio(submit_type=2))
+    session, other = connect(export), connect(export, OTHER)
+    reserve(session)
+    reserve_out(other, REGISTER, action_key=OTHER_KEY).good()
+    reserve_out(other, PREEMPT_AND_ABORT, key=OTHER_KEY, action_key=KEY).good()
+    assert may_write(other) and not may_write(session)
+
+
 def test_preempt_and_abort_waits_for_a_write_in_the_backend_and_its_owner_is_told(lio):
     disk = Freezable(lio, emulate_tas=0)
     export = lio.export(disk.store)

@@ -7,8 +7,6 @@
 #include "scsi/core.h"
 #include "scsi/tmf.h"
 
-#define PREEMPT_AND_ABORT	0x05
-
 static struct kmem_cache *command_cache __read_mostly;
 
 static struct tcmi_command *command_of(struct tcmi_task *task)
@@ -55,8 +53,7 @@ static bool reports_attention(const struct tcmi_command *cmd)
 static bool needs_fence(struct tcmi_command *cmd)
 {
 	bool needed = cmd->unit->fence_next || reports_attention(cmd) ||
-		      (cmd->cdb[0] == PERSISTENT_RESERVE_OUT &&
-		       (cmd->cdb[1] & 0x1f) == PREEMPT_AND_ABORT);
+		      tcmi_cdb_aborts_others(cmd->cdb);
 
 	if (likely(!needed))
 		return false;

@@ -193,6 +193,13 @@ enum dma_data_direction tcmi_cdb_direction(const struct tcmi_command *cmd);
 void tcmi_cdb_vet(struct tcmi_command *cmd, const struct tcmi_lun *lun);
 void tcmi_cdb_free(struct tcmi_command *cmd);
 
+#define TCMI_PREEMPT_AND_ABORT	0x05
+
+static inline bool tcmi_cdb_aborts_others(const u8 *cdb)
+{
+	return cdb[0] == PERSISTENT_RESERVE_OUT && (cdb[1] & 0x1f) == TCMI_PREEMPT_AND_ABORT;
+}
+
 /* data_out.c */
 void tcmi_data_out_begin(struct tcmi_command *cmd, u32 immediate_len);
 bool tcmi_data_out_is_open(const struct tcmi_command *cmd);

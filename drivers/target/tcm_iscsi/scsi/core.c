@@ -189,10 +189,26 @@ bool tcmi_core_reset(struct tcmi_nexus *nexus, u64 lun)
 	return done;
 }
 
-/* The data is all there, so go on in this thread, which may block. That also sees an abort. */
+static void execute_work(struct work_struct *work)
+{
+	target_execute_cmd(container_of(work, struct se_cmd, work));
+}
+
+/*
+ * The data is all there, so go on in this thread, which may block. That also sees an
+ * abort. But with submit_type=2 this is a work item of the core, which a PREEMPT AND
+ * ABORT flushes.
+ */
 static int write_pending(struct se_cmd *se_cmd)
 {
-	target_execute_cmd(se_cmd);
+	struct tcmi_command *cmd = tcmi_core_command(se_cmd);
+
+	if (unlikely(tcmi_cdb_aborts_others(cmd->cdb)) && current_work() != &cmd->unit->submit) {
+		INIT_WORK(&se_cmd->work, execute_work);
+		queue_work(submit_wq, &se_cmd->work);
+	} else {
+		target_execute_cmd(se_cmd);
+	}
 	return 0;
 }
 
