@@ -54,7 +54,8 @@ BAD = {
             "10.0.0.1:3260", "any,::1", "host.example", "10.0.0.1 10.0.0.2", "fe80::1%eth0"],
         "attrib/redirect_address": [
             "\n", ":3260", "host:0", "host:65536", "host:", "a b:1", "0.0.0.0:3260", "[::1",
-            "2001:db8::1", "192.0.2.256:3260", "[fe80::1%lo]:3260", "a=b:1", "a" * 250],
+            "2001:db8::1", "192.0.2.256:3260", "[fe80::1%lo]:3260", "a=b:1", "a" * 250,
+            "192.0.2.1:03260", "192.0.2.1:0xcbc", "[2001:db8::1\nx]:3260"],
         "attrib/advertised_addresses": ["a:1,", "a:1,,b:1"],
         "attrib/extra_credentials": ["lonely-hunter2", "a:hunter2%zz"],
         "param/MaxBurstLength": ["511", "16777216"],

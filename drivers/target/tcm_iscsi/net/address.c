@@ -49,10 +49,12 @@ int tcmi_address_parse(union tcmi_address *addr, struct net *net, const char *te
 	} else if (*rest) {
 		return -EINVAL;
 	}
-	if (!*host || inet_pton_with_scope(net, family, host, port, &parsed))
+	/* The kernel's parser would take an octal or hex port, and stop at a newline. */
+	if (!*host || *port < '1' || *port > '9' || strchr(text, '\n') ||
+	    inet_pton_with_scope(net, family, host, port, &parsed))
 		return -EINVAL;
 	tcmi_address_set(addr, &parsed);
-	return tcmi_address_port(addr) ? 0 : -EINVAL;
+	return 0;
 }
 
 bool tcmi_address_is_any(const union tcmi_address *addr)
