@@ -8,6 +8,7 @@ import pytest
 
 from clients import client, pattern
 from pdu import INITIATOR, Closed, Session, dial
+from task_set import Freezable
 from vm.guest import Batch
 from vm.lio import PORT
 
@@ -73,6 +74,27 @@ def test_a_write_that_awaits_data_never_lands_once_its_acl_is_gone(lio, export):
             write.answer(r2t)
         assert session.conn.expect_closed() == []
     assert export.store.read(0, len(DATA)) == bytes(len(DATA))
+
+
+def test_a_lun_can_go_while_the_removal_of_an_acl_waits_for_another(guest, lio):
+    disk = Freezable(lio)
+    export = lio.export(disk.store)
+    other = export.tpg.lun(lio.ramdisk(), 1)
+    with client(export).login() as session:
+        session.clear_attentions()
+        # It takes over the generated ACL's mappings, which no link ties to their LUNs.
+        acl = export.tpg.acl(INITIATOR, map_luns=False)
+        disk.freeze()
+        disk.swallow(session.start_write, 0, DATA)
+        removal = guest.submit(Batch().rmdir(acl.path))
+        session.conn.expect_closed()
+        guest.apply(Batch().unlink(f"{other.path}/link").rmdir(other.path))
+        assert not removal.done()
+        disk.thaw()
+        guest.result(removal)
+    with client(export).login() as session:
+        session.clear_attentions()
+        assert session.read(0, 32) == DATA
 
 
 def test_a_removed_portal_keeps_its_sessions_and_takes_no_more(guest, lio, busy):

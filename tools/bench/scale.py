@@ -150,7 +150,7 @@ def lookup(rig: Rig, results: Results, target: str) -> None:
     """Adds targets, then ACLs, and leaves them.
 
     The driver has found the target and the ACL when it sends its first Login Response. Only the
-    last one waits for the core, whose list yields the newest ACL last.
+    last one waits for the core, whose list yields the oldest ACL last.
     """
     driver, name = rig.driver(target), f"iqn.{PREFIX}:lookup"
     url = f"iscsi://{rig.portal(target)}/{name}/0"
@@ -164,11 +164,10 @@ def lookup(rig: Rig, results: Results, target: str) -> None:
         answers: dict[str, Sequence[float]] = {}
         logins: dict[str, Sequence[float]] = {}
         for first, count in (1, FEW_NAMES), (FEW_NAMES, MANY_NAMES):
-            names, batch = _names(first, count), Batch()
-            for made in names:
+            batch = Batch()
+            for made in _names(first, count):
                 batch.mkdir(f"{folder}/{made}")
             _timed(rig, batch)
-            initiator = names[-1] if what == "ACLs" else initiator
             answers[f"{count}"] = login_times(rig, url, until="first_answer_us",
                                               initiator=initiator)
             logins[f"{count}"] = login_times(rig, url, initiator=initiator)

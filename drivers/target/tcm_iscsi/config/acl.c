@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* acls/NAME/ with its attrib/ and param/. */
 #include <linux/sysfs.h>
+#include <linux/wait_bit.h>
 
 #include "config/dirs.h"
 #include "session/conn.h"
@@ -195,16 +196,21 @@ static struct tcmi_dir base_dir = { base_attrs, base_acl, retune };
 static struct tcmi_dir attrib_dir = { attrib_attrs, parent_acl, retune };
 static struct tcmi_dir param_dir = { param_attrs, parent_acl };
 
+/*
+ * The core would wait for them too, but with the ACL off its list. A LUN removed
+ * meanwhile would stay mapped in it, and the core would then oops.
+ */
 static void end_sessions(struct tcmi_acl *acl)
 {
 	tcmi_acl_withdraw(acl);
 	tcmi_sessions_close(tcmi_tpg_of(acl->se_acl.se_tpg), acl);
+	wait_var_event(&acl->sessions, !READ_ONCE(acl->sessions));
 }
 
 /*
  * The core has no callback for the removal of an ACL. But it releases this
- * group just before it waits for the ACL's sessions and frees it. For an rmdir,
- * configfs has dropped su_mutex by then, so that wait holds up no other target.
+ * group just before it frees the ACL. For an rmdir, configfs has dropped su_mutex
+ * by then, so the wait for the sessions holds up no other target.
  */
 static void stats_release(struct config_item *item)
 {

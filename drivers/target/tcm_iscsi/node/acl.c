@@ -52,6 +52,19 @@ struct tcmi_acl *tcmi_acl_find(const struct tcmi_tpg *tpg, const struct tcmi_nam
 	return NULL;
 }
 
+/*
+ * A login may have generated an ACL of the same spelling while the core was making
+ * @acl. The core takes the first that it finds.
+ */
+static void put_first(struct tcmi_acl *acl)
+{
+	struct se_portal_group *se_tpg = acl->se_acl.se_tpg;
+
+	mutex_lock(&se_tpg->acl_node_mutex);
+	list_move(&acl->se_acl.acl_list, &se_tpg->acl_node_list);
+	mutex_unlock(&se_tpg->acl_node_mutex);
+}
+
 /* Makes a new or generated @acl explicit. Fails with -EEXIST for an equivalent name. */
 int tcmi_acl_add(struct tcmi_acl *acl, const char *name)
 {
@@ -72,13 +85,15 @@ int tcmi_acl_add(struct tcmi_acl *acl, const char *name)
 		hash_add(acls_by_name, &acl->hash, acl_key(tpg, &acl->name));
 	}
 	up_write(&tcmi_nodes_lock);
-	if (!existing)
-		return 0;
-	tcmi_name_destroy(&acl->name);
-	return -EEXIST;
+	if (existing) {
+		tcmi_name_destroy(&acl->name);
+		return -EEXIST;
+	}
+	put_first(acl);
+	return 0;
 }
 
-/* Stops new logins. The caller then ends its sessions, for which the core waits. */
+/* Stops new logins. The caller then ends its sessions. */
 void tcmi_acl_remove(struct tcmi_acl *acl)
 {
 	down_write(&tcmi_nodes_lock);
@@ -90,17 +105,14 @@ void tcmi_acl_remove(struct tcmi_acl *acl)
 }
 
 /*
- * For an ACL that the core is about to delete. Until it does, it would hand the
- * ACL to a login that asks for a generated one of that name, and then wait for
- * a session that nobody ends.
+ * For an ACL that the core is about to delete. Until it does, it hands the ACL to
+ * a login that asks for a generated one of that name, which must then not use it.
  */
 void tcmi_acl_withdraw(struct tcmi_acl *acl)
 {
 	struct tcmi_tpg *tpg = tcmi_tpg_of(acl->se_acl.se_tpg);
 
 	mutex_lock(&tpg->attach_lock);
-	mutex_lock(&tpg->se_tpg.acl_node_mutex);
-	list_del_init(&acl->se_acl.acl_list);
-	mutex_unlock(&tpg->se_tpg.acl_node_mutex);
+	acl->withdrawn = true;
 	mutex_unlock(&tpg->attach_lock);
 }

@@ -25,6 +25,7 @@ struct tcmi_acl_attribs {
  * @se_acl: the core's part, which must come first. Its queue_depth is ours to set.
  * @attribs: see there; a single one may be read without the lock
  * @sessions: how many it has, under the TPG's attach_lock
+ * @withdrawn: it takes no more; under the same lock
  * @serial: 0 for a generated ACL, which uses none of the fields below
  * @hash: in the table of names
  * @name: as the administrator typed it
@@ -36,6 +37,7 @@ struct tcmi_acl {
 	struct se_node_acl se_acl;
 	struct tcmi_acl_attribs attribs;
 	unsigned int sessions;
+	bool withdrawn;
 	u64 serial;
 	struct hlist_node hash;
 	struct tcmi_name name;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A session's registration with the core, and its view of the LUNs. */
 #include <linux/slab.h>
+#include <linux/wait_bit.h>
 #include <target/target_core_backend.h>
 #include <target/target_core_fabric.h>
 
@@ -111,14 +112,17 @@ static int register_session(struct tcmi_nexus *nexus, const char *acl_name)
 	struct se_portal_group *se_tpg = &sess->tpg->se_tpg;
 	struct se_session *se_sess = transport_alloc_session(TARGET_PROT_NORMAL);
 	struct se_node_acl *se_acl;
+	int err;
 
 	if (IS_ERR(se_sess))
 		return PTR_ERR(se_sess);
 	se_acl = core_tpg_check_initiator_node_acl(se_tpg, (unsigned char *)acl_name);
 	se_sess->se_node_acl = se_acl;
-	if (!se_acl || tcmi_acl_of(se_acl)->sessions >= SESSIONS_PER_ACL) {
+	err = !se_acl || tcmi_acl_of(se_acl)->withdrawn ? -EACCES :
+	      tcmi_acl_of(se_acl)->sessions >= SESSIONS_PER_ACL ? -EUSERS : 0;
+	if (err) {
 		transport_free_session(se_sess);
-		return se_acl ? -EUSERS : -EACCES;
+		return err;
 	}
 	transport_register_session(se_tpg, se_acl, se_sess, sess);
 	nexus->se_sess = se_sess;
@@ -154,6 +158,9 @@ void tcmi_nexus_detach(struct tcmi_session *sess)
 	tcmi_attention_save(nexus);
 	mutex_lock(&sess->tpg->attach_lock);
 	sess->acl->sessions--;
+	/* Pairs with the wait for an ACL's sessions; wake_up_var() takes no lock. */
+	smp_mb();
+	wake_up_var(&sess->acl->sessions);
 	WRITE_ONCE(sess->acl, NULL);
 	target_remove_session(nexus->se_sess);
 	nexus->se_sess = NULL;
