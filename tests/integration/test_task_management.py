@@ -374,9 +374,13 @@ def test_reset_lets_commands_in_the_backend_finish_that_it_does_not_cover(lio):
     held = other.start_write(2, block("c"), attr=Attr.ORDERED)
     settle(other)
     reset = session.start_tmf(Tmf.LUN_RESET)
-    while (seen := probe(other, attr=Attr.HEAD_OF_QUEUE)) == Status.GOOD:
-        pass
-    assert seen == CLEARED
+    # The reset may catch a probe too, and without TAS that one is never answered.
+    probes = []
+    while all(sent.status == Status.GOOD for sent in probes if sent.done):
+        probes.append(other.submit(cdb.test_unit_ready(), attr=Attr.HEAD_OF_QUEUE))
+        other.idle(0.05)
+    probes[-1].wait()
+    assert [outcome(sent) for sent in probes if sent.done and sent.status] == [CLEARED]
     settle(session)
     assert not reset.done
     disk.thaw()
