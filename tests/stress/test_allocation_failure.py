@@ -21,13 +21,16 @@ pytestmark = pytest.mark.timeout(120 * TRIES)
 
 
 @functools.cache
-def sparing(guest, function):
-    start, end = guest.sh(f"grep -A1 ' {function}$' /proc/kallsyms").stdout.splitlines()
+def sparing(guest, functions):
+    """There is only one range, so the functions must be neighbours."""
+    start, *rest, end = guest.sh(
+        f"grep -E -A1 ' ({'|'.join(functions)})$' /proc/kallsyms").stdout.splitlines()
+    assert tuple(line.split()[-1] for line in (start, *rest)) == functions
     return {"reject-start": f"0x{start.split()[0]}", "reject-end": f"0x{end.split()[0]}"}
 
 
 @contextmanager
-def failing(guest, percent, spared="__tcp_close"):
+def failing(guest, percent, spared=("tcp_send_fin", "tcp_send_active_reset")):
     """Fails that share of the allocations that have a module in their call stack.
 
     TCP does not send a FIN or RST that it cannot allocate, so a peer would just wait for it.
@@ -51,7 +54,7 @@ def test_loading_fails_cleanly(guest, lio):
     lio.unload()
     for percent in (100, 20, 5, 2) * TRIES:
         # The slab allocator itself leaks a cache's name if that function fails.
-        with failing(guest, percent, spared="sysfs_slab_add"):
+        with failing(guest, percent, spared=("sysfs_slab_add",)):
             result = guest.run("modprobe", "tcm_iscsi", check=False)
         assert guest.exists("/sys/module/tcm_iscsi") == (result.status == 0)
         assert result.status or percent < 100
