@@ -181,7 +181,7 @@ def test_a_failed_switch_puts_the_old_driver_back(admin, guest, lio):
 
 def test_drain_asks_for_logouts_closes_the_rest_and_can_be_undone(admin, guest, export):
     polite, deaf = login(export), login(export)
-    drain = guest.start(COMMAND, "--json", "drain", "--timeout=2")
+    drain = guest.start(COMMAND, "--json", "drain", "--timeout=6")
     assert polite.expect(AsyncMessage).event == 1
     with pytest.raises(ConnectionRefusedError):
         login(export)

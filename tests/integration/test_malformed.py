@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """What RFC 7143 prescribes for PDUs that break it. None of their data may reach the disk."""
 
+import time
 from struct import pack
 
 import pytest
@@ -208,6 +209,7 @@ def test_a_block_count_of_4_gib_is_not_taken_for_a_small_one(lio, protection):
 
 
 def test_bad_peers_cannot_flood_the_log(guest, target):
+    began = time.monotonic()
     for _ in range(40):
         with client(target).login() as session:
             session.conn.send(write(attr=7))
@@ -215,4 +217,5 @@ def test_bad_peers_cannot_flood_the_log(guest, target):
     with client(target).login() as session:
         for _ in range(40):
             assert session.start_read(0, 1, lun=9).wait().sense == (5, 0x25, 0)
-    assert len(guest.log()) < 30
+    # The kernel lets ten more lines through every five seconds, and says what it dropped.
+    assert len(guest.log()) < 30 + 11 * ((time.monotonic() - began) // 5)

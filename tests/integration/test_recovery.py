@@ -211,6 +211,13 @@ def test_r_data_snack_resegments_and_tags_the_status(bench):
     assert_replicas(answers_to_snack(session, read, SnackType.STATUS, status.stat_sn, 1), [again])
 
 
+def next_response(conn):
+    """Skips the pings with which the target asks for an acknowledgment."""
+    while isinstance(pdu := conn.recv(), NopIn) and pdu.itt == NO_TAG:
+        pass
+    return pdu
+
+
 def test_status_snack_brings_every_kind_of_response_again(bench):
     session = bench.login(1)
     conn = session.conn
@@ -223,7 +230,7 @@ def test_status_snack_brings_every_kind_of_response_again(bench):
     for first, run, wanted in [(0, 0, originals), (originals[1].stat_sn, 2, originals[1:3]),
                                (originals[3].stat_sn, 0, originals[3:])]:
         session.snack(SnackType.STATUS, first, run)
-        assert_replicas([conn.recv() for _ in wanted], wanted)
+        assert_replicas([next_response(conn) for _ in wanted], wanted)
 
 
 def test_status_snack_for_what_is_acknowledged_or_unsent_is_rejected(bench):
@@ -271,11 +278,14 @@ def test_recovery_r2t_asks_for_just_the_lost_data(bench, fault, solicited):
 
 
 def test_recovery_r2t_follows_a_timeout_and_late_data_is_dropped(bench):
-    bench.export.tpg.acl("iqn.2026-01.org.example:initiator").set("attrib", dataout_timeout=2)
+    acl = bench.export.tpg.acl("iqn.2026-01.org.example:initiator")
+    acl.set("attrib", dataout_timeout=60)
     session = bench.login(1)
     write, r2t = stalled_write(session)
     *early, late = write.data_out(r2t, SEGMENT)
     session.conn.send(*early)
+    session.nop()
+    acl.set("attrib", dataout_timeout=2)
     recovery = write.next_r2t()
     assert (recovery.offset, recovery.length) == (late.offset, SEGMENT)
     session.conn.send(late.set(data=bytes(SEGMENT)))

@@ -158,7 +158,8 @@ def test_the_target_pings_and_drops_only_a_peer_that_does_not_answer(export):
 
 
 def test_timeouts_outlast_the_cpu_of_their_session(guest, lio, export):
-    export.tpg.acl(INITIATOR).set("attrib", nopin_timeout=3, nopin_response_timeout=3)
+    acl = export.tpg.acl(INITIATOR)
+    acl.set("attrib", nopin_timeout=3, nopin_response_timeout=60)
     online = "/sys/devices/system/cpu/cpu1/online"
     lio.fabric["cpus_allowed_list"] = 1
     try:
@@ -167,6 +168,7 @@ def test_timeouts_outlast_the_cpu_of_their_session(guest, lio, export):
             guest.write(online, 0)
             session.write(0, pattern(4096))
             session.answer_pings = False
+            acl.set("attrib", nopin_response_timeout=3)
             assert [type(pdu) for pdu in session.conn.expect_closed(30)] == [NopIn]
     finally:
         guest.write(online, 1)

@@ -27,9 +27,11 @@ def under_io(guest, session, removal):
     commands = start_batch(session)
     pending = guest.submit(removal)
     with suppress(Closed):
-        while not pending.done():
+        while True:
             commands.pop(0).wait()
             commands.append(session.start_write(0, DATA, unsolicited=0))
+            if pending.done():
+                break
     guest.result(pending)
 
 

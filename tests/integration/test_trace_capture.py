@@ -169,7 +169,9 @@ def check(packets, port, first, truth):
 
 @pytest.mark.parametrize("digests", [{}, DIGESTS], ids=["plain", "digests"])
 def test_a_cut_capture_with_gaps_resumes_at_the_first_usable_mark(lio, tmp_path, digests):
-    export, path = lio.export(attrib={"urgent_framing": 1}), tmp_path / "whole.pcap"
+    # On a port of its own, where no connection of an earlier test is still closing.
+    export = lio.export(port=3300 + bool(digests), attrib={"urgent_framing": 1})
+    path = tmp_path / "whole.pcap"
     with capturing(path, export), client(export) as session:
         session.login({"X-tcm_iscsi.UrgentFraming": True, **digests}).conn.urgent = True
         work(session)

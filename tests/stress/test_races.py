@@ -110,11 +110,13 @@ def test_nothing_breaks_whatever_changes_under_load(guest, lio):
         with alongside(*(lambda d=d: use(guest, d, seen) for d in dice[:3])):
             with alongside(*(lambda d=d: churn(guest, d.choice(trees), d) for d in dice[3:])):
                 time.sleep(1)
+                while not seen["good"]:
+                    time.sleep(0.1)
             for name in TARGETS:
                 with suppress(FileNotFoundError):
                     Target(guest, f"{lio.fabric.path}/{name}").remove()
             lio.unload()
         lio.load()
         guest.mark_log()
-    assert seen["good"] and seen["turned away"], seen
+    assert seen["turned away"], seen
     print(f"{ROUNDS} rounds: {dict(seen)}")

@@ -241,7 +241,10 @@ class Guest:
     def _fetch_log(self, timeout: float = 60) -> None:
         with self._log_lock:
             for record in self.result(self.submit(Batch().add("kmsg")), timeout, "dmesg")[0]:
-                self._log.append(record.decode().partition(";")[2].partition("\n")[0])
+                line = record.decode().partition(";")[2].partition("\n")[0]
+                # That only says that the host was busy.
+                if not line.startswith("hrtimer: interrupt took"):
+                    self._log.append(line)
 
     def _console(self) -> str:
         with suppress(FileNotFoundError):
