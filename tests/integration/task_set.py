@@ -88,9 +88,11 @@ class Freezable:
 
     SIZE = 8 << 20
 
-    def __init__(self, lio, kind="iblock", **attributes):
+    def __init__(self, lio, kind="iblock", cache=False, **attributes):
+        """Only with a cache does a flush get as far as the device."""
         self.guest = lio.guest
-        self.device = lio.dm(f"0 {self.SIZE // 512} linear {lio.null_blk(self.SIZE)} 0")
+        lower = lio.loop(self.SIZE) if cache else lio.null_blk(self.SIZE)
+        self.device = lio.dm(f"0 {self.SIZE // 512} linear {lower} 0")
         self.store = (lio.iblock(self.device, **attributes) if kind == "iblock"
                       else lio.fileio(self.SIZE, self.device, **attributes))
 

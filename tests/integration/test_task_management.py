@@ -427,6 +427,19 @@ def test_backend_that_blocks_in_submission_holds_only_its_own_commands(lio):
     assert session.read(0, 16) == block("a", 8) + BLANK * 8 and not queued.done
 
 
+@pytest.mark.parametrize("kind", ["iblock", "fileio"])
+@pytest.mark.parametrize("flush", [cdb.synchronize_cache, cdb.synchronize_cache16])
+def test_flush_with_immed_stays_a_task_until_the_backend_is_done(lio, kind, flush):
+    disk = Freezable(lio, kind, cache=True)
+    session = connect(lio.export(disk.store))
+    disk.freeze()
+    command = disk.swallow(session.submit, flush(immed=True))
+    settle(session)
+    assert not command.done
+    disk.thaw()
+    command.good()
+
+
 def test_dead_backend_gets_functions_rejected_and_reinstatement_refused(lio):
     """In one test, so that the 4 s of the login pass during the 10 s of the functions."""
     disk = Freezable(lio)

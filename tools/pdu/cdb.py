@@ -74,8 +74,12 @@ def compare_and_write(lba: int, blocks: int) -> bytes:
     return pack(">BxQ3xB2x", 0x89, lba, blocks)
 
 
-def synchronize_cache() -> bytes:
-    return pack(">B9x", 0x35)
+def synchronize_cache(immed: bool = False) -> bytes:
+    return pack(">BB8x", 0x35, immed << 1)
+
+
+def synchronize_cache16(immed: bool = False) -> bytes:
+    return pack(">BB14x", 0x91, immed << 1)
 
 
 def persistent_reserve_in(action: int, length: int = 4096) -> bytes:

@@ -14,6 +14,8 @@
 #include "scsi/core.h"
 #include "scsi/layer.h"
 
+#define SYNCHRONIZE_CACHE_IMMED	BIT(1)
+
 /* A LOGICAL UNIT RESET in the core. */
 struct reset {
 	struct se_cmd se_cmd;
@@ -78,6 +80,18 @@ static void lend_buffer(struct tcmi_command *cmd)
 	se_cmd->se_cmd_flags |= SCF_PASSTHROUGH_SG_TO_MEM_NOALLOC;
 }
 
+/*
+ * With IMMED, a backend completes the command and only then flushes. fileio reads
+ * it when it may be freed, and iblock's bios pile up beyond the session's window.
+ */
+static void await_flush(struct se_cmd *se_cmd)
+{
+	u8 *cdb = se_cmd->t_task_cdb;
+
+	if (unlikely(cdb[0] == SYNCHRONIZE_CACHE || cdb[0] == SYNCHRONIZE_CACHE_16))
+		cdb[1] &= ~SYNCHRONIZE_CACHE_IMMED;
+}
+
 static void submit(struct tcmi_command *cmd, struct se_session *se_sess)
 {
 	enum dma_data_direction direction = tcmi_cdb_direction(cmd);
@@ -103,6 +117,7 @@ static void submit(struct tcmi_command *cmd, struct se_session *se_sess)
 		return;
 	}
 	lend_buffer(cmd);
+	await_flush(se_cmd);
 	if (unlikely(se_cmd->se_cmd_flags & SCF_COMPARE_AND_WRITE))
 		tcmi_core_guard_compare(cmd);
 	target_submit(se_cmd);
