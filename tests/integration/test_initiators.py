@@ -10,6 +10,7 @@ import open_iscsi
 from clients import client, pattern
 from pdu import (INITIATOR, Chap, LoginResponse, NopIn, Session, Tmf, TmfResult, cdb, chap,
                  decode_binary, discover)
+from task_set import Freezable
 from vm.lio import PORT, endpoint
 
 HOST = Chap("host", "Vq3nT8cLw1ZkR5xe")
@@ -150,15 +151,14 @@ def test_esxi_shares_its_isid_with_open_iscsi(export):
         assert_usable(esxi)
 
 
-def test_esxi_hears_why_it_must_retry_if_the_backstore_hangs(guest, lio):
-    device = lio.dm(f"0 8192 linear {lio.loop()} 0")
-    export = lio.export(lio.iblock(device))
+def test_esxi_hears_why_it_must_retry_if_the_backstore_hangs(lio):
+    disk = Freezable(lio)
+    export = lio.export(disk.store)
     with client(export).login() as old, client(export, isid=old.isid) as new:
-        guest.run("dmsetup", "suspend", device)
-        old.start_write(0, pattern(512))
-        old.nop(immediate=0)
+        disk.freeze()
+        disk.swallow(old.start_write, 0, pattern(512))
         assert new.connect().login_step(new.names(), 1, 3).status == 0x0301
-        guest.run("dmsetup", "resume", device)
+        disk.thaw()
         new.conn.close()
         new.login().clear_attentions()
         assert_usable(new)

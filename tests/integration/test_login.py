@@ -13,6 +13,7 @@ from clients import DIGESTS, client, pattern
 from operator_view import eventually, refusals, refused
 from pdu import (INITIATOR, LoginRequest, LoginResponse, NopIn, NopOut, Session, Wire, dial,
                  discover)
+from task_set import Freezable
 from vm.lio import PORT
 from vm.network import HOST_IPV4, HOST_IPV6
 
@@ -138,19 +139,18 @@ def test_a_connection_cannot_join_a_session_that_ended_meanwhile(lio):
         assert late.login_step(nsg=3).status == 0x020a
 
 
-def test_a_login_that_was_given_up_while_it_waited_reinstates_nothing(guest, lio):
-    device = lio.dm(f"0 8192 linear {lio.loop()} 0")
-    export = lio.export(lio.iblock(device))
+def test_a_login_that_was_given_up_while_it_waited_reinstates_nothing(lio):
+    disk = Freezable(lio)
+    export = lio.export(disk.store)
     with client(export).login() as old:
-        guest.run("dmsetup", "suspend", device)
-        old.start_write(0, pattern(512))
-        old.nop(immediate=0)
+        disk.freeze()
+        disk.swallow(old.start_write, 0, pattern(512))
         with client(export, isid=old.isid) as abandoned:
             abandoned.connect().send(whole_login(abandoned))
             old.conn.expect_closed()
             abandoned.conn.sock.shutdown(socket.SHUT_WR)
             assert abandoned.conn.expect_closed() == []
-        guest.run("dmsetup", "resume", device)
+        disk.thaw()
         client(export, isid=old.isid).login().close()
     assert export.target["fabric_statistics/iscsi_login_stats/accepts"] == "2"
 
