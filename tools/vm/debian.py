@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
 """Debian packages: installed if the host runs them, only unpacked if they are for a guest."""
 
+import platform
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .host import ROOT, Error, run
@@ -18,16 +21,33 @@ def need(*packages: str) -> None:
         raise Error(f"tools/need {' '.join(packages)} failed")
 
 
-def _apt(*argv: str, cwd: str | None = None) -> str:
+def release() -> str:
+    """The host's codename, or nothing if it is not Debian."""
+    system = platform.freedesktop_os_release()
+    return system.get("VERSION_CODENAME", "") if system["ID"] == "debian" else ""
+
+
+def require() -> None:
+    if not shutil.which("apt-get"):
+        raise Error("guests are made from Debian's packages, so this needs Debian 12 or 13, "
+                    "which may be a container or a virtual machine")
+
+
+def retry(argv: Sequence[str | Path], update: Callable[[], None], cwd: str | None) -> str:
     """Runs one of apt's unprivileged commands, again with fresh lists if it fails."""
     try:
         return run(*argv, cwd=cwd, progress="downloading")
     except Error:
-        need("--update")
+        update()
     try:
         return run(*argv, cwd=cwd, progress="downloading")
     except Error as error:
         raise Error(f"{error}If Debian has just replaced that version, try again.") from None
+
+
+def _apt(*argv: str, cwd: str | None = None) -> str:
+    require()
+    return retry(argv, lambda: need("--update"), cwd)
 
 
 def describe(package: str) -> str:
@@ -40,13 +60,13 @@ def with_dependencies(*packages: str) -> list[str]:
     return sorted({*packages, *re.findall(r"^Inst (\S+)", plan, re.MULTILINE)})
 
 
-def unpack(folder: Path, *packages: str) -> None:
+def unpack(folder: Path, *packages: str, apt: Callable[..., str] = _apt) -> None:
     """Puts the packages' files under a folder with a merged /usr. None of their scripts runs."""
-    for name in ("bin", "sbin", "lib"):
+    for name in ("bin", "sbin", "lib", "lib64"):
         (folder / "usr" / name).mkdir(parents=True, exist_ok=True)
         (folder / name).symlink_to(f"usr/{name}")
     with tempfile.TemporaryDirectory(dir=folder) as downloads:
-        _apt("apt-get", "download", *packages, cwd=downloads)
+        apt("apt-get", "download", *packages, cwd=downloads)
         for archive in sorted(Path(downloads).glob("*.deb")):
             run("bash", "-o", "pipefail", "-c",
                 'dpkg --fsys-tarfile "$1" | tar -x --keep-directory-symlink -C "$2"',
