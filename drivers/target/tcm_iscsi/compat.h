@@ -1,35 +1,89 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Every difference between the supported kernels. */
+/* Every difference between kernels. probes/probes.c finds out each TCMI_HAVE_*. */
 #ifndef _TCMI_COMPAT_H
 #define _TCMI_COMPAT_H
 
 #include <linux/bvec.h>
+#include <linux/kthread.h>
 #include <linux/net.h>
+#include <linux/timer.h>
 #include <linux/uio.h>
-#include <linux/version.h>
+#include <linux/workqueue.h>
 #include <net/sock.h>
 #include <target/target_core_fabric.h>
 
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0)
+#include "results.gen"
+
+#if __has_include(<linux/unaligned.h>)
 #include <linux/unaligned.h>
 #else
 #include <asm/unaligned.h>
 #endif
 
-/* Newer driver cores pass const pointers to the methods of a class. */
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 4, 0)
-#define TCMI_SYSFS_CONST const
-#else
-#define TCMI_SYSFS_CONST
+#if __has_include(<linux/hex.h>)
+#include <linux/hex.h>
 #endif
 
-/* Older cores always submit in the caller's thread. */
-static inline void tcmi_submit_directly(struct target_core_fabric_ops *ops)
+#ifndef WRITE_ATOMIC_16
+#define WRITE_ATOMIC_16		0x9c
+#endif
+
+#if !TCMI_HAVE_TIMER_DELETE_SYNC
+#define timer_delete_sync	del_timer_sync
+#endif
+
+#if !TCMI_HAVE_WQ_PERCPU
+#define WQ_PERCPU		0
+#endif
+
+#if TCMI_HAVE_CONST_UEVENT
+#define TCMI_UEVENT_CONST	const
+#else
+#define TCMI_UEVENT_CONST
+#endif
+
+#if TCMI_HAVE_CONST_CLASS_SHOW
+#define TCMI_CLASS_CONST	const
+#else
+#define TCMI_CLASS_CONST
+#endif
+
+/* Newer kernels leave a new worker asleep. To wake one that runs does no harm. */
+static inline void tcmi_start_worker(struct kthread_worker *worker)
 {
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 7, 0)
+	wake_up_process(worker->task);
+}
+
+/* The type of the address differs, but not its layout. */
+static inline int tcmi_bind(struct socket *sock, void *addr, int len)
+{
+	return kernel_bind(sock, addr, len);
+}
+
+/*
+ * Has the core submit and complete commands in its caller's context. Where there
+ * is no choice, it always does the first and never the second.
+ */
+static inline void tcmi_call_directly(struct target_core_fabric_ops *ops)
+{
+#if TCMI_HAVE_SUBMIT_TYPE
 	ops->default_submit_type = TARGET_DIRECT_SUBMIT;
 	ops->direct_submit_supp = 1;
 #endif
+#if TCMI_HAVE_COMPLETION_TYPE
+	ops->default_compl_type = TARGET_DIRECT_COMPL;
+	ops->direct_compl_supp = 1;
+#endif
+}
+
+/* Older cores count a command in its session until a moment after they release it. */
+static inline void tcmi_remove_session(struct se_session *se_sess)
+{
+#if !TCMI_HAVE_CMD_COUNTER
+	target_stop_session(se_sess);
+	target_wait_for_sess_cmds(se_sess);
+#endif
+	target_remove_session(se_sess);
 }
 
 /*
@@ -39,7 +93,7 @@ static inline void tcmi_submit_directly(struct target_core_fabric_ops *ops)
 static inline int tcmi_send_pages(struct socket *sock, const struct bio_vec *vec,
 				  unsigned int count, size_t len, int flags)
 {
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 5, 0)
+#if !TCMI_HAVE_SENDPAGE
 	struct msghdr msg = { .msg_flags = flags | MSG_SPLICE_PAGES };
 
 	iov_iter_bvec(&msg.msg_iter, ITER_SOURCE, vec, count, len);

@@ -180,7 +180,7 @@ static int add_name(struct kobj_uevent_env *env, const char *key, const char *na
 }
 
 /* All of this is constant while the device exists. */
-static int session_uevent(TCMI_SYSFS_CONST struct device *dev, struct kobj_uevent_env *env)
+static int session_uevent(TCMI_UEVENT_CONST struct device *dev, struct kobj_uevent_env *env)
 {
 	const struct tcmi_session *sess = dev_get_drvdata(dev);
 
@@ -213,8 +213,8 @@ static int refusal_print(const struct tcmi_journal_entry *entry, char *page)
 	return len + sysfs_emit_at(page, len, "reason=%s\n", entry->reason);
 }
 
-static ssize_t refusal_show(TCMI_SYSFS_CONST struct class *class,
-			    TCMI_SYSFS_CONST struct class_attribute *attr, char *page)
+static ssize_t refusal_show(TCMI_CLASS_CONST struct class *class,
+			    TCMI_CLASS_CONST struct class_attribute *attr, char *page)
 {
 	unsigned int age = attr - refusal_files;
 	struct tcmi_journal_entry *entries;

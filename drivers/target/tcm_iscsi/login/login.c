@@ -3,6 +3,7 @@
 #include <linux/slab.h>
 #include <trace/events/tcm_iscsi.h>
 
+#include "compat.h"
 #include "login/journal.h"
 #include "login/login.h"
 

@@ -8,6 +8,7 @@
 #include <linux/slab.h>
 #include <linux/wait_bit.h>
 
+#include "compat.h"
 #include "login/login.h"
 #include "net/listener.h"
 
@@ -149,6 +150,7 @@ int tcmi_login_pool_start(void)
 			stop_workers(i);
 			return PTR_ERR(workers[i]);
 		}
+		tcmi_start_worker(workers[i]);
 	}
 	tcmi_listeners_init(workers[0], &acceptor);
 	return 0;

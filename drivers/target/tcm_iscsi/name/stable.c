@@ -8,10 +8,11 @@
 #include <linux/kernel.h>
 #include <linux/string.h>
 
+#include "compat.h"
 #include "name/name.h"
 #include "name/utf8.h"
 
-#define PREFIX_MAX	(TCMI_NAME_MAX - 1 - 2 * SHA256_DIGEST_SIZE)
+#define STEM_MAX	(TCMI_NAME_MAX - 1 - 2 * SHA256_DIGEST_SIZE)
 
 /*
  * The core finds ACLs with strcmp(), so a spelling that belongs to another name
@@ -37,8 +38,8 @@ static void spell_with_digest(const struct tcmi_name *name, size_t prefix, char 
 	const char *key = tcmi_name_key(name);
 	u8 digest[SHA256_DIGEST_SIZE];
 
-	if (prefix > PREFIX_MAX) {
-		prefix = PREFIX_MAX;
+	if (prefix > STEM_MAX) {
+		prefix = STEM_MAX;
 		while (prefix && tcmi_utf8_continues(key[prefix]))
 			prefix--;
 	}

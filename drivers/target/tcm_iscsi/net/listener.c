@@ -5,6 +5,7 @@
 #include <net/ip.h>
 #include <net/tcp.h>
 
+#include "compat.h"
 #include "net/listener.h"
 
 #define ACCEPT_BATCH	16
@@ -140,7 +141,7 @@ static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 
 	listener->data_ready = sk->sk_data_ready;
 	hook(sk, listener, listener_data_ready);
-	err = kernel_bind(listener->sock, &listener->addr.sa, sizeof(listener->addr)) ?:
+	err = tcmi_bind(listener->sock, &listener->addr, sizeof(listener->addr)) ?:
 	      kernel_listen(listener->sock, SOMAXCONN);
 	if (err) {
 		listener_free(listener);

@@ -293,12 +293,12 @@ void tcmi_scsi_fill_fabric_ops(struct target_core_fabric_ops *ops)
 	ops->get_cmd_state = get_cmd_state;
 	ops->sess_get_index = sess_get_index;
 	ops->sess_get_initiator_sid = sess_get_initiator_sid;
-	tcmi_submit_directly(ops);
+	tcmi_call_directly(ops);
 }
 
 int tcmi_core_init(void)
 {
-	submit_wq = alloc_workqueue("tcmi_submit", 0, WQ_MAX_ACTIVE);
+	submit_wq = alloc_workqueue("tcmi_submit", WQ_PERCPU, WQ_MAX_ACTIVE);
 	return submit_wq ? 0 : -ENOMEM;
 }
 

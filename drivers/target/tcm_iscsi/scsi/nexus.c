@@ -5,6 +5,7 @@
 #include <target/target_core_backend.h>
 #include <target/target_core_fabric.h>
 
+#include "compat.h"
 #include "scsi/core.h"
 
 /* For one initiator name in one TPG. */
@@ -162,7 +163,7 @@ void tcmi_nexus_detach(struct tcmi_session *sess)
 	smp_mb();
 	wake_up_var(&sess->acl->sessions);
 	WRITE_ONCE(sess->acl, NULL);
-	target_remove_session(nexus->se_sess);
+	tcmi_remove_session(nexus->se_sess);
 	nexus->se_sess = NULL;
 	mutex_unlock(&sess->tpg->attach_lock);
 }

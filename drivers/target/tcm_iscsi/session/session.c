@@ -3,6 +3,7 @@
 #include <linux/slab.h>
 #include <linux/wait_bit.h>
 
+#include "compat.h"
 #include "session/conn.h"
 #include "session/registry.h"
 
@@ -241,7 +242,7 @@ int tcmi_sessions_init(const struct tcmi_scsi_ops *scsi, const struct tcmi_sessi
 	 * kworker then runs a turn, the submissions and their completions in a
 	 * row, and the next turn finds them all done.
 	 */
-	session_wq = alloc_workqueue("tcmi_session", 0, WQ_MAX_ACTIVE);
+	session_wq = alloc_workqueue("tcmi_session", WQ_PERCPU, WQ_MAX_ACTIVE);
 	return session_wq ? 0 : -ENOMEM;
 }
 

@@ -9,6 +9,7 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
+#include "compat.h"
 #include "text/chap.h"
 
 /* By their number in CHAP_A. */

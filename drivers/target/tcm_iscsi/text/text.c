@@ -7,6 +7,7 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
+#include "compat.h"
 #include "text/text.h"
 
 #define TEXT_FIRST_SIZE	512

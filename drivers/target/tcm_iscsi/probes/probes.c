@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Questions to the kernel's headers, for compat.h. Vendors backport, so a version
+ * number would not answer them.
+ *
+ * The Kbuild beside this file compiles each section with PRESENT=1 and, if that
+ * fails, with PRESENT=0. Each form compiles only if it is true. So a section that
+ * fails for another reason fails in both forms, and stops the build.
+ */
+#include <linux/build_bug.h>
+
+#if PRESENT
+#define DECLARED(name)	extern typeof(name) *probe
+#define CONST		const
+#else
+#define DECLARED(name)	typedef struct absent name
+#define CONST
+#endif
+
+/* Of all that the driver cannot do without, this came last: in 6.1. */
+#ifdef PROBE_BASELINE
+#include <linux/completion.h>
+DECLARED(wait_for_completion_state);
+#endif
+
+/* Without it, crc32c() needs an option of its own. */
+#ifdef PROBE_CRC32C_IN_CRC32
+#include <linux/crc32.h>
+DECLARED(crc32c);
+#endif
+
+#ifdef PROBE_TIMER_DELETE_SYNC
+#include <linux/timer.h>
+DECLARED(timer_delete_sync);
+#endif
+
+#ifdef PROBE_WQ_PERCPU
+#include <linux/workqueue.h>
+DECLARED(WQ_PERCPU);
+#endif
+
+#ifdef PROBE_SENDPAGE
+#include <linux/net.h>
+DECLARED(kernel_sendpage_locked);
+#endif
+
+#ifdef PROBE_CONST_UEVENT
+#include <linux/device.h>
+int uevent(CONST struct device *dev, struct kobj_uevent_env *env);
+static_assert(__same_type(((struct class *)0)->dev_uevent, &uevent));
+#endif
+
+#ifdef PROBE_CONST_CLASS_SHOW
+#include <linux/device.h>
+ssize_t show(CONST struct class *class, CONST struct class_attribute *attr, char *page);
+static_assert(__same_type(((struct class_attribute *)0)->show, &show));
+#endif
+
+#ifdef PROBE_CMD_COUNTER
+#include <target/target_core_fabric.h>
+DECLARED(target_alloc_cmd_counter);
+#endif
+
+#ifdef PROBE_SUBMIT_TYPE
+#include <target/target_core_fabric.h>
+DECLARED(TARGET_DIRECT_SUBMIT);
+#endif
+
+#ifdef PROBE_COMPLETION_TYPE
+#include <target/target_core_fabric.h>
+DECLARED(TARGET_DIRECT_COMPL);
+#endif
