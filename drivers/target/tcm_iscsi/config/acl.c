@@ -69,7 +69,7 @@ static int info_print(struct tcmi_session *sess, char *page)
 			     window->depth, window->max - window->exp + 1, window->exp,
 			     window->max);
 	list_for_each_entry(conn, &sess->conns, node) {
-		if (len > PAGE_SIZE - INFO_CONN_MAX)
+		if (len > TCMI_FILE_SIZE - INFO_CONN_MAX)
 			break;
 		len += sysfs_emit_at(page, len,
 				     "CID: %u  Connection State: TARG_CONN_STATE_%s\n"
@@ -111,7 +111,7 @@ static int tag_show(const struct tcmi_attr *attr, void *field, char *page)
 	struct se_node_acl *se_acl = field;
 
 	/* As it was written, with no newline added. */
-	return strscpy(page, se_acl->acl_tag, PAGE_SIZE);
+	return strscpy(page, se_acl->acl_tag, TCMI_FILE_SIZE);
 }
 
 static int tag_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)

@@ -10,7 +10,7 @@
 int tcmi_emit_escaped(char *page, int at, const char *label, const char *text)
 {
 	int end = at + sysfs_emit_at(page, at, "%s", label);
-	size_t room = min_t(size_t, PAGE_SIZE - end, TCMI_ESCAPE_SIZE(TCMI_NAME_MAX));
+	size_t room = min_t(size_t, TCMI_FILE_SIZE - end, TCMI_ESCAPE_SIZE(TCMI_NAME_MAX));
 
 	end += strlen(tcmi_escape(page + end, room, text, strlen(text)));
 	return end + sysfs_emit_at(page, end, "\n") - at;

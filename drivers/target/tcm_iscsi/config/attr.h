@@ -4,11 +4,14 @@
 #define _TCMI_ATTR_H
 
 #include <linux/configfs.h>
+#include <linux/sizes.h>
 
 #include "name/escape.h"
 #include "node/acl.h"
 
 #define TCMI_DIR_MAX	24	/* files */
+/* All that configfs takes from a file, whatever the size of a page. We keep to it in sysfs too. */
+#define TCMI_FILE_SIZE	SZ_4K
 
 /**
  * struct tcmi_input - what an administrator wrote

@@ -24,7 +24,7 @@ static int is_set_show(const struct tcmi_attr *attr, void *field, char *page)
 
 int tcmi_accounts_show(const struct tcmi_attr *attr, void *field, char *page)
 {
-	return tcmi_extra_show(field, page, PAGE_SIZE);
+	return tcmi_extra_show(field, page, TCMI_FILE_SIZE);
 }
 
 int tcmi_accounts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)

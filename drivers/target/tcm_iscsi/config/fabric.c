@@ -19,7 +19,7 @@ static int cpus_show(const struct tcmi_attr *attr, void *field, char *page)
 	if (!zalloc_cpumask_var(&mask, GFP_KERNEL))
 		return -ENOMEM;
 	tcmi_sessions_get_cpus(mask);
-	len = sysfs_emit(page, "%*pbl\n", cpumask_pr_args(mask));
+	len = scnprintf(page, TCMI_FILE_SIZE, "%*pbl\n", cpumask_pr_args(mask));
 	free_cpumask_var(mask);
 	return len;
 }

@@ -79,7 +79,7 @@ static int connections_print(struct tcmi_session *sess, char *page)
 	int len = 0;
 
 	list_for_each_entry(conn, &sess->conns, node) {
-		if (len > PAGE_SIZE - CONN_LINE_MAX)
+		if (len > TCMI_FILE_SIZE - CONN_LINE_MAX)
 			break;
 		len += sysfs_emit_at(page, len, "cid=%u\tstate=%s\tpeer=%pISpc\tlocal=%pISpc\t",
 				     conn->cid, states[conn->state], &conn->peer.sa,

@@ -6,7 +6,7 @@
 #include "session/registry.h"
 
 #define DISABLE_WAIT	(10 * HZ)
-#define ADVERTISED_MAX	16	/* of the longest addresses fill a page */
+#define ADVERTISED_MAX	16	/* of the longest addresses fill the file */
 
 static int authentication_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
 {
@@ -81,7 +81,7 @@ static const struct tcmi_attr attrib_attrs[] = {
 
 static int setting_show(const struct tcmi_attr *attr, void *field, char *page)
 {
-	return tcmi_settings_show(field, attr->key, page, PAGE_SIZE);
+	return tcmi_settings_show(field, attr->key, page, TCMI_FILE_SIZE);
 }
 
 static int setting_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
@@ -95,7 +95,7 @@ static struct tcmi_attr param_attrs[TCMI_KEY_COUNT + 1];
 /* Each line is followed by a zero byte, at which existing scripts split. */
 static int dynamic_sessions_show(const struct tcmi_attr *attr, void *field, char *page)
 {
-	const int room = PAGE_SIZE - TCMI_ESCAPE_SIZE(TCMI_NAME_MAX) - 1;
+	const int room = TCMI_FILE_SIZE - TCMI_ESCAPE_SIZE(TCMI_NAME_MAX) - 1;
 	struct tcmi_session *sess;
 	int len = 0;
 

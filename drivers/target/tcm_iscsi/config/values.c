@@ -41,7 +41,7 @@ int tcmi_number_store(const struct tcmi_attr *attr, void *field, struct tcmi_inp
 
 int tcmi_sources_show(const struct tcmi_attr *attr, void *field, char *page)
 {
-	return tcmi_prefixes_print(*(struct tcmi_prefixes **)field, page, PAGE_SIZE);
+	return tcmi_prefixes_print(*(struct tcmi_prefixes **)field, page, TCMI_FILE_SIZE);
 }
 
 int tcmi_sources_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)

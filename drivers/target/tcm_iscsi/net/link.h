@@ -19,6 +19,8 @@
 /* The pieces of the longest PDU: unaligned data, its header and its trailer. */
 #define TCMI_PDU_PIECES		(TCMI_SEGMENT_MAX / PAGE_SIZE + 3)
 #define TCMI_TX_PIECES		160
+/* No further PDU joins a batch of this many bytes, however few pieces they are. */
+#define TCMI_TX_BYTES		(SZ_256K + SZ_128K)
 
 struct sock;
 struct socket;
@@ -165,7 +167,10 @@ void tcmi_tx_discard(struct tcmi_tx *tx);
 /* Whether one more PDU may be queued. */
 static inline bool tcmi_tx_has_room(const struct tcmi_link *link)
 {
-	return !link->tx.blocked && link->tx.count + TCMI_PDU_PIECES <= TCMI_TX_PIECES;
+	const struct tcmi_tx *tx = &link->tx;
+
+	return !tx->blocked && tx->count + TCMI_PDU_PIECES <= TCMI_TX_PIECES &&
+	       tx->bytes < TCMI_TX_BYTES;
 }
 
 static inline u32 tcmi_padding(u32 len)

@@ -6,7 +6,7 @@
 
 #include "net/prefix.h"
 
-#define PREFIXES_MAX	80	/* so that the longest list prints in one page */
+#define PREFIXES_MAX	80	/* so that the longest list prints in 4 KiB */
 #define MAPPED_BITS	96
 
 /* IPv4 prefixes are kept IPv4-mapped, so that one comparison serves both families. */

@@ -9,7 +9,7 @@
 #include "scsi/tmf.h"
 
 /*
- * Buffers that a session may hold beyond unsolicited data. Only enabled commands
+ * Whole pages that a session may hold beyond unsolicited data. Only enabled commands
  * count, and none of those waits for another, so waiting for it cannot deadlock.
  */
 #define GRANTED_MAX	(2 * TCMI_TRANSFER_MAX)
@@ -38,7 +38,7 @@ static bool must_wait(const struct tcmi_command *cmd)
 /* Returns false if @cmd must wait for other commands to give memory back. */
 static bool grant_memory(struct tcmi_command *cmd)
 {
-	u32 size = min_t(u32, cmd->length, TCMI_TRANSFER_MAX);
+	u32 size = PAGE_ALIGN(min_t(u32, cmd->length, TCMI_TRANSFER_MAX));
 	struct tcmi_nexus *nexus = cmd->unit->nexus;
 	struct tcmi_buffer *buf = &cmd->task.buffer;
 
