@@ -131,7 +131,7 @@ class Guest:
         ours, theirs = socket.socketpair()
         try:
             with theirs:
-                self.qemu = qemu.start(machine, self._work, theirs)
+                self.qemu = machine.start(self._work, theirs)
         except BaseException:
             shutil.rmtree(self._work)
             raise

@@ -41,6 +41,10 @@ class Machine:
         kernel = kernels.get(self.kernel)
         return kernel, rootfs.packages(self.packages), rootfs.modules(kernel, self.stock_modules)
 
+    def start(self, work: Path, agent: socket.socket) -> "subprocess.Popen[bytes]":
+        """A machine with another processor overrides this and `prepare`."""
+        return start(self, work, agent)
+
 
 @functools.cache
 def _need_host_packages() -> None:
