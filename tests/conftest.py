@@ -92,6 +92,8 @@ def pytest_collection_finish(session):
     items = session.items
     packages = {name for item in items for mark in item.iter_markers("needs") for name in mark.args}
     try:
+        if uses(items, "rig"):
+            debian.require()
         if packages:
             debian.need(*sorted(packages))
         if uses(items, "rig"):

@@ -11,7 +11,7 @@ from open_iscsi import INITIATOR as OPEN_ISCSI, OpenIscsi, until
 from pdu import INITIATOR, AsyncMessage, Chap, LoginError, Session
 from vm.lio import DRIVERS, IN_TREE, MIB, OURS, TARGET
 
-pytestmark = [pytest.mark.kernels("6.12"), pytest.mark.needs("gcc", "libc6-dev")]
+pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("gcc", "libc6-dev")]
 
 COMMAND = f"/src/{admin_command.PATH}"
 CHOICE = "/etc/modprobe.d/tcm-iscsi-switch.conf"

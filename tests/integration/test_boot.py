@@ -12,7 +12,7 @@ from vm import network
 from vm.host import run
 from vm.lio import TARGET
 
-pytestmark = [pytest.mark.kernels("6.12"), pytest.mark.needs("ipxe-qemu", "binutils")]
+pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("ipxe-qemu", "binutils")]
 
 INITIATOR = "iqn.2026-01.org.example:diskless"
 ROM = "/usr/lib/ipxe/qemu/pxe-e1000.rom"

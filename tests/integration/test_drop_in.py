@@ -95,7 +95,7 @@ def comparable(path, content):
     return content
 
 
-@pytest.mark.kernels("6.1", "6.12")
+@pytest.mark.kernels("6.1", "6.12", "new")
 def test_configfs_tree_matches_the_in_tree_drivers(guest, lio):
     store = lio.fileio()
     ours = trees(guest, lio, store)
@@ -145,7 +145,7 @@ def without_our_attributes(config, original):
 
 
 @pytest.mark.timeout(240)
-@pytest.mark.kernels("6.1", "6.12")
+@pytest.mark.kernels("6.1", "6.12", "new")
 def test_saved_configuration_moves_between_the_drivers(guest, lio):
     lio.load(IN_TREE)
     configure(lio, lio.fileio())
@@ -179,7 +179,7 @@ def test_saved_configuration_moves_between_the_drivers(guest, lio):
     assert f"{len(complaints)} recoverable errors" in output
 
 
-@pytest.mark.kernels("6.1", "6.12")
+@pytest.mark.kernels("6.1", "6.12", "new")
 def test_targetcli_shows_a_session_whatever_its_alias(guest, lio):
     export = lio.export(attrib={"generate_node_acls": 0}, param={"MaxConnections": 2})
     export.tpg.acl(INITIATOR)
@@ -193,7 +193,7 @@ def test_targetcli_shows_a_session_whatever_its_alias(guest, lio):
 
 
 @pytest.mark.parametrize("first, second", [(IN_TREE, OURS), (OURS, IN_TREE)])
-@pytest.mark.kernels("6.1", "6.12")
+@pytest.mark.kernels("6.1", "6.12", "new")
 def test_reservation_stored_by_one_driver_binds_the_other(guest, lio, first, second):
     register, reserve, write_exclusive = 0, 1, 1
     folder = f"{guest.read(f'{ROOT}/dbroot')}/pr"
@@ -266,7 +266,7 @@ def test_only_one_driver_serves_as_iscsi(guest, lio):
         assert any("tcm-iscsi switch" in line for line in guest.log())
 
 
-@pytest.mark.kernels("6.1", "6.12")
+@pytest.mark.kernels("6.1", "6.12", "new")
 def test_another_fabric_name_runs_beside_the_in_tree_driver(guest, lio):
     lio.load(IN_TREE)
     theirs = lio.export()

@@ -238,7 +238,7 @@ def open_iscsi_settings(algorithm, account):
                for scope in ("node.session", "discovery.sendtargets")}}
 
 
-@pytest.mark.kernels("6.12")
+@pytest.mark.kernels("6.12", "new")
 @pytest.mark.timeout(300)
 def test_real_open_iscsi_passes_chap_with_every_algorithm(guest, lio, guarded):
     lio.fabric.set("discovery_auth", **ACCOUNTS, enforce_discovery_auth=1)

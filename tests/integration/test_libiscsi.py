@@ -85,7 +85,7 @@ def having(results, *verdicts):
 
 
 @pytest.mark.timeout(400)
-@pytest.mark.kernels("6.1", "6.12")
+@pytest.mark.kernels("6.1", "6.12", "new")
 def test_passes_all_that_the_in_tree_driver_passes(guest, lio, tmp_path):
     cases = all_cases()
     assert len(cases) >= 230

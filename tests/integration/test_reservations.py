@@ -105,7 +105,7 @@ def test_preempt_and_abort_stops_a_write_that_awaits_data(export):
     assert other.read(0, 1) == BLANK
 
 
-@pytest.mark.kernels("6.12", "debug")
+@pytest.mark.kernels("6.12", "new", "debug")
 def test_preempt_and_abort_works_when_the_core_queues_commands(lio):
     export = lio.export(lio.fileio(submit_type=2))
     session, other = connect(export), connect(export, OTHER)

@@ -15,7 +15,7 @@ from clients import DIGESTS, client, pattern
 from pdu import DataIn, NopOut
 from vm.network import BRIDGE
 
-pytestmark = [pytest.mark.kernels("6.12"),
+pytestmark = [pytest.mark.kernels("6.12", "new"),
               pytest.mark.needs("tshark", "gcc", "libc6-dev", "libpcap0.8-dev")]
 
 SENDERS = ("initiator", "target")

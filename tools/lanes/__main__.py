@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from xml.etree import ElementTree
 
-from vm import kernels
-from vm.host import BUILD, ROOT, make_environment
+from vm import debian, kernels
+from vm.host import BUILD, ROOT, Error, make_environment
 
 NO_TESTS = 5  # pytest's exit status
 REASON_LINES = 25
@@ -86,6 +86,8 @@ def main() -> int:
     parser.add_argument("--filter", default="", help="an expression for pytest -k")
     parser.add_argument("--driver", default=os.environ.get("DRIVER") or "tcm_iscsi")
     options = parser.parse_args()
+    debian.require()
+    debian.need("python3-pytest")
 
     def timed(lane: str) -> tuple[Counter[str], float]:
         start = time.monotonic()
@@ -109,5 +111,7 @@ def main() -> int:
 
 try:
     sys.exit(main())
+except Error as error:
+    sys.exit(f"Error: {error}")
 except KeyboardInterrupt:
     sys.exit(130)

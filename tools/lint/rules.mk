@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 
-LINT += lint-kernel-6.1 lint-kernel-6.12 lint-checkpatch lint-shell lint-flake8 lint-mypy
+LINT_KERNELS := lint-kernel-6.1 lint-kernel-6.12 lint-kernel-new
+LINT += $(LINT_KERNELS) lint-checkpatch lint-shell lint-flake8 lint-mypy
 
 # The project's files, found without git so that an unpacked archive can be checked too.
 FIND := find . \( -path ./build -o -name .git -o -name __pycache__ \) -prune -o -type f
@@ -8,7 +9,7 @@ FIND := find . \( -path ./build -o -name .git -o -name __pycache__ \) -prune -o 
 scripts = $(shell $(FIND) -path './$2*' -perm -u+x -exec awk \
 	'FNR == 1 && /^\043!.*$1/ { print FILENAME } { nextfile }' {} +)
 
-lint-kernel-6.1 lint-kernel-6.12: lint-kernel-%: python
+$(LINT_KERNELS): lint-kernel-%: python
 	@echo "W=1 and sparse, kernel $*"
 	@$(VM) --kernel $* check
 

@@ -3,6 +3,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from . import kbuild, kernels
@@ -10,11 +11,11 @@ from .host import Error
 from .lio import DRIVERS, OURS
 from .serve import serve
 
-GOALS = {
+GOALS: dict[str, tuple[Callable[[str], Path | None], str]] = {
     "module": (kbuild.driver, "build the module under build/ and print its path"),
     "check": (kbuild.check, "build the module with W=1 and sparse, and fail on a warning"),
     "headers": (kernels.headers, "print a kernel's KDIR"),
-    "source": (lambda _: kernels.source(), "print the path of the default kernel's source"),
+    "source": (kernels.source, "print the path of a kernel's source"),
 }
 
 

@@ -19,7 +19,7 @@ def collect(guest: Guest) -> dict[tuple[str, int], bool]:
     for path in counts:
         path.write_bytes(guest.read_bytes(f"/sys/kernel/debug/gcov{path}"))
     lines: dict[tuple[str, int], bool] = {}
-    for report in run("gcov-12", "--json-format", "--stdout", *counts).splitlines():
+    for report in run("gcov", "--json-format", "--stdout", *counts).splitlines():
         for source in json.loads(report)["files"]:
             _, inside, name = source["file"].partition(f"{DRIVER}/")
             for line in source["lines"] if inside else ():

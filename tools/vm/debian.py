@@ -12,8 +12,6 @@ from pathlib import Path
 
 from .host import ROOT, Error, run
 
-APT_LISTS = Path("/var/lib/apt/lists")
-
 
 def need(*packages: str) -> None:
     """Installs those of the packages that are missing."""
@@ -23,7 +21,10 @@ def need(*packages: str) -> None:
 
 def release() -> str:
     """The host's codename, or nothing if it is not Debian."""
-    system = platform.freedesktop_os_release()
+    try:
+        system = platform.freedesktop_os_release()
+    except OSError:
+        return ""
     return system.get("VERSION_CODENAME", "") if system["ID"] == "debian" else ""
 
 
@@ -48,10 +49,6 @@ def retry(argv: Sequence[str | Path], update: Callable[[], None], cwd: str | Non
 def _apt(*argv: str, cwd: str | None = None) -> str:
     require()
     return retry(argv, lambda: need("--update"), cwd)
-
-
-def describe(package: str) -> str:
-    return _apt("apt-cache", "show", "--no-all-versions", package)
 
 
 def with_dependencies(*packages: str) -> list[str]:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Builds the modules for each kernel in build/<kernel>/, so that the sources stay clean.
 
-These kernels can only build a module beside its sources, so the folder mirrors them in links.
+Kernels before 6.13 can only build a module beside its sources, so the folder mirrors them in links.
 """
 
 import os
@@ -9,14 +9,14 @@ import shutil
 from pathlib import Path
 
 from . import cache, kernels
-from .debian import need
 from .host import BUILD, JOBS, ROOT, Error, make_environment, run, say
+from .suite import Suite
 
 _SOURCES = ("drivers", "include", "tests/kunit")
 
 
 def _is_source(path: Path) -> bool:
-    return (path.suffix in (".c", ".h", ".inc") and not path.name.endswith(".mod.c")
+    return (path.suffix in (".c", ".h", ".inc", ".mk", ".sh") and not path.name.endswith(".mod.c")
             or path.name == "Kbuild")
 
 
@@ -37,15 +37,16 @@ def _make(kernel: str, name: str, kbuild: Path, *variables: str, fresh: bool = F
     """Returns the compiler's warnings."""
     if not kbuild.exists():
         raise Error(f"there is no {kbuild}")
-    need("make", "gcc", "gcc-12", "libelf1")
-    headers, folder = kernels.headers(kernel), BUILD / name
+    toolchain, folder = kernels.toolchain(kernel), BUILD / name
+    # BTF would need much time, and nothing here reads it.
+    make: list[str | Path] = ["make", "-s", f"-j{JOBS}", "-C", kernels.headers(kernel),
+                              f"M={folder}", *variables, "CONFIG_DEBUG_INFO_BTF_MODULES=",
+                              "modules"]
     with cache.locked(folder):
         if fresh and folder.exists():
             shutil.rmtree(folder)
         _mirror(folder, kbuild)
-        # BTF would need pahole and much time, and nothing here reads it.
-        output = run("make", "-s", f"-j{JOBS}", "-C", headers, f"M={folder}", *variables,
-                     "CONFIG_DEBUG_INFO_BTF_MODULES=", "modules",
+        output = run(*(toolchain.command(*make) if toolchain else make),
                      env=make_environment(), progress=f"building in {folder}", merge=True)
     return output.replace(f"{folder}{os.sep}", "")
 
@@ -65,9 +66,18 @@ def kunit() -> Path:
     return _build("debug", "kunit", ROOT / "tests/kunit/Kbuild", "tcm_iscsi_kunit.ko")
 
 
+def _sparse(kernel: str) -> str:
+    """Its command line. It brings its C library along, so it runs beside any compiler."""
+    # The newest headers use words of C23, which no stable release's sparse knows.
+    suite = Suite("unstable") if kernel == "new" else kernels.suite(kernel)
+    root = cache.entry(f"sparse-{suite.describe('sparse')['Version']}",
+                       lambda folder: suite.unpack(folder, "sparse", "libc6"))
+    libraries = root / "usr/lib/x86_64-linux-gnu"
+    return f"{libraries}/ld-linux-x86-64.so.2 --library-path {libraries} {root}/usr/bin/sparse"
+
+
 def check(kernel: str) -> None:
     """Fails on any word from the compiler at W=1, or from sparse."""
-    need("sparse")
     if warnings := _make(kernel, f"lint-{kernel}", ROOT / "Kbuild", "W=1", "C=1", "KCFLAGS=-g0",
-                         fresh=True):
+                         f"CHECK={_sparse(kernel)}", fresh=True):
         raise Error(f"warnings with kernel {kernel}:\n{warnings}")

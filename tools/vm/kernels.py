@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The kernels that guests run: Debian's two, unpacked, and a debug build of the newer one."""
+"""The kernels that guests run: three of Debian's, unpacked, and a debug build of the default."""
 
 import functools
 import re
@@ -7,12 +7,21 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import cache
-from .debian import APT_LISTS, describe, need, unpack
+from . import cache, debian
+from .debian import need
 from .host import JOBS, Error, make_environment, run, say
+from .suite import Suite, Toolchain
 
-IMAGE_PACKAGES = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
-NAMES = (*IMAGE_PACKAGES, "debug")
+_DEBIAN_12 = Suite("bookworm")
+# Where each comes from, and the package that follows its updates.
+_ORIGINS = {
+    "6.1": (_DEBIAN_12, "linux-image-amd64"),
+    "6.12": (_DEBIAN_12, "linux-image-6.12-amd64") if debian.release() == _DEBIAN_12.name else (
+        Suite("trixie"), "linux-image-amd64"),
+    "new": (Suite("stable", backports=True), "linux-image-amd64"),
+}
+STOCK = tuple(_ORIGINS)
+NAMES = (*STOCK, "debug")
 DEFAULT = "6.12"
 
 DEBUG_CONFIG = Path(__file__).with_name("debug.config")
@@ -40,33 +49,35 @@ class Kernel:
 
 @dataclass(frozen=True)
 class _Version:
+    suite: Suite
     release: str  # as uname prints it
     package: str
 
 
+@functools.cache
 def _version(name: str) -> _Version:
-    """The newest that apt knows of. Asking is slow, so the answer lasts until its lists change."""
-    if name not in IMAGE_PACKAGES:
+    """The newest that apt knows of; for the debug kernel, the one that it is built from."""
+    if name not in NAMES:
         raise Error(f"there is no kernel '{name}': choose from {', '.join(NAMES)}")
-
-    def ask(folder: Path) -> None:
-        (folder / "record").write_text(describe(IMAGE_PACKAGES[name]))
-
-    lists = (f"{path} {path.stat().st_mtime}" for path in sorted(APT_LISTS.glob("*Packages*")))
-    record = (cache.entry(f"apt/{name}-{cache.digest(*lists)}", ask) / "record").read_text()
-    fields = dict(re.findall(r"^(\w+): (\S+)", record, re.MULTILINE))
-    return _Version(fields["Depends"].removeprefix("linux-image-"), fields["Version"])
+    home, package = _ORIGINS[DEFAULT if name == "debug" else name]
+    image = next(part for part in home.depends(package) if part.startswith("linux-image-"))
+    return _Version(home, image.removeprefix("linux-image-"), home.describe(package)["Version"])
 
 
-def source() -> Path:
-    """The source tree of the default kernel."""
-    package, version = f"linux-source-{DEFAULT}", _version(DEFAULT).package
+def suite(name: str) -> Suite:
+    return _version(name).suite
+
+
+def source(name: str = DEFAULT) -> Path:
+    """A kernel's source tree."""
+    version = _version(name).package
+    package = "linux-source-" + ".".join(re.findall(r"\d+", version)[:2])
 
     def fetch(folder: Path) -> None:
         need("xz-utils")
         say(f"Fetching {package} {version} into {folder}")
         work = folder / "package"
-        unpack(work, f"{package}={version}")
+        suite(name).unpack(work, f"{package}={version}")
         run("tar", "-C", folder, "--strip-components=1", "-I", "xz -T0",
             "-xf", work / f"usr/src/{package}.tar.xz", progress="unpacking")
         shutil.rmtree(work)
@@ -75,20 +86,40 @@ def source() -> Path:
     return cache.entry(f"source-{version.replace('~', '-')}", fetch)
 
 
+def _header_packages(name: str) -> list[str]:
+    package = f"linux-headers-{_version(name).release}"
+    return [package, *(part for part in suite(name).depends(package)
+                       if part.startswith(("linux-headers-", "linux-kbuild-")))]
+
+
 def headers(name: str) -> Path:
     """The KDIR for building modules. It is not installed: 6.12's would bring its kernel along."""
     if name == "debug":
         return get(name).headers
-    package = f"linux-headers-{_version(name).release}"
+    package, *parts = _header_packages(name)
 
     def fetch(folder: Path) -> None:
         say(f"Fetching {package} into {folder}")
-        parts = re.findall(r"linux-(?:kbuild-[^ ,\n]+|headers-\S+-common)", describe(package))
-        unpack(folder, package, *set(parts))
+        suite(name).unpack(folder, package, *parts)
         makefile = folder / "usr/src" / package / "Makefile"
         makefile.write_text(makefile.read_text().replace("/usr/src/", f"{folder}/usr/src/"))
 
     return cache.entry(package, fetch) / "usr/src" / package
+
+
+def toolchain(name: str) -> Toolchain | None:
+    """Provides what the headers need to build a module: on the host, if they are of its release."""
+    if name == "debug":
+        need("make", "gcc", "libelf-dev")
+        return None
+    # Installing 6.1's alias for the compiler would upgrade other packages of that kernel.
+    wanted = {re.sub(r"linux-compiler-(.*)-x86", r"\1", tool)
+              for part in _header_packages(name) for tool in suite(name).depends(part)}
+    tools = ["binutils", *sorted(tool for tool in wanted if not tool.startswith("linux-"))]
+    if suite(name).codename != debian.release():
+        return suite(name).toolchain(*tools)
+    need("make", *tools)
+    return None
 
 
 def _stock(name: str) -> Kernel:
@@ -97,11 +128,16 @@ def _stock(name: str) -> Kernel:
     def fetch(folder: Path) -> None:
         need("kmod")
         say(f"Fetching Linux {release} into {folder}")
-        unpack(folder, f"linux-image-{release}")
+        package = f"linux-image-{release}"
+        parts = [part for part in suite(name).depends(package) if part.endswith(release)]
+        suite(name).unpack(folder, package, *parts)
         run("depmod", "-b", folder, release)
 
     folder = cache.entry(f"linux-{release}", fetch)
-    return Kernel(name, release, folder / f"boot/vmlinuz-{release}", folder, headers(name))
+    image = folder / f"boot/vmlinuz-{release}"
+    if not image.exists():
+        image = folder / f"lib/modules/{release}/vmlinuz"
+    return Kernel(name, release, image, folder, headers(name))
 
 
 def _debug() -> Kernel:

@@ -62,7 +62,7 @@ def packages(names: Sequence[str]) -> Path:
             run("/usr/bin/python3", "-m", "compileall", "-q", "-s", folder, "-p", "/",
                 folder / "usr/lib/python3")
 
-    return cache.entry(f"packages-{cache.digest(*names)}", fetch)
+    return cache.entry(f"packages-{debian.release()}-{cache.digest(*names)}", fetch)
 
 
 def _load_order(kernel: Kernel, names: Sequence[str]) -> list[Path]:

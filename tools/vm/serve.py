@@ -9,8 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from . import cache, kbuild
-from .debian import need
+from . import cache, debian, kbuild
 from .guest import Guest
 from .host import Error, run, say
 from .lio import OURS, Export, Lio
@@ -88,9 +87,10 @@ def _prove(url: str) -> int:
 
 
 def serve(kernel: str, driver: str, image: Path, size: str, port_text: str) -> None:
+    debian.require()
     port = _check_port(port_text)
     _make_image(image, size)
-    need("libiscsi-bin")
+    debian.need("libiscsi-bin")
     machine = Machine(kernel, [kbuild.driver(kernel)] if driver == OURS else [], memory=1024,
                       disks=[image], forward=port, packages=())
     machine.prepare()

@@ -139,9 +139,22 @@ class Suite:
 
         return debian.retry((program, "-c", self._state / "apt.conf", *argv), update, cwd)
 
+    def _ask(self, *argv: str) -> str:
+        """Asking is slow, so the answer lasts until the lists change."""
+        def ask(folder: Path) -> None:
+            (folder / "answer").write_text(self.apt(*argv))
+
+        key = cache.digest(str((self._state / "updated").stat().st_mtime), *argv)
+        return (cache.entry(f"apt/{self._state.name}/answers/{key}", ask) / "answer").read_text()
+
+    @property
+    def codename(self) -> str:
+        return self._ask("apt-get", "indextargets", "--format", "$(CODENAME)",
+                         f"Release: {self.name}").split()[0]
+
     def describe(self, package: str) -> dict[str, str]:
         """The fields of the version that apt would choose."""
-        record = self.apt("apt-cache", "show", "--no-all-versions", package)
+        record = self._ask("apt-cache", "show", "--no-all-versions", package)
         if not record:
             raise Error(f"Debian {self.name} has no package {package}")
         return dict(re.findall(r"^([\w-]+): (.*)", record, re.MULTILINE))
@@ -167,6 +180,5 @@ class Suite:
             self.unpack(folder, *self.with_dependencies(*_BASE, *packages))
             (folder / "usr/bin/awk").symlink_to("mawk")
 
-        records = self.apt("apt-cache", "show", "--no-all-versions", *packages)
-        key = cache.digest(*_BASE, *packages, *re.findall(r"^Version: .*", records, re.MULTILINE))
+        key = cache.digest(*_BASE, *packages, *(self.describe(one)["Version"] for one in packages))
         return Toolchain(cache.entry(f"toolchain-{self.name}-{key}", fetch))
