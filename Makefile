@@ -17,11 +17,12 @@ MAKEFLAGS += --no-print-directory
 
 .PHONY: all
 all: ## Build tcm_iscsi.ko for the running kernel, or for the one in KDIR=
-	@command -v gcc >/dev/null || $(NEED) gcc
-	@test -d $(KDIR) || test '$(origin KDIR)' != file || $(NEED) linux-headers-$$(uname -r) || :
+	@test -d $(KDIR) || test '$(origin KDIR)' != file || \
+		$(NEED) gcc linux-headers-$$(uname -r) || :
 	@test -d $(KDIR) || { \
 		echo "There are no kernel headers in $(KDIR). Name others with KDIR=,"; \
 		echo "or try the module in a guest with 'make run'."; exit 1; } >&2
+	@command -v gcc >/dev/null || $(NEED) gcc
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
 
 .PHONY: python
@@ -37,7 +38,7 @@ lint: $(LINT) ## Run every static check
 clean: ## Remove all that was built here; disk images and ~/.cache/tcm_iscsi stay
 	rm -rf build
 	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' \
-		-o -name '*.mod.c' -o -name '.*.cmd' -o -name '.*.d' -o -name '*.gcno' \
+		-o -name '*.mod.c' -o -name '.*.cmd' -o -name '.*.d' -o -name '*.gcno' -o -name '*.gen' \
 		-o -name Module.symvers -o -name modules.order \) -exec rm {} +
 
 .PHONY: help
