@@ -33,6 +33,7 @@ MODULES = (
     "brd", "loop", "null_blk", "dm-delay", "dm-flakey", "dm-zero",
     "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic",
     "nvmet-tcp", "nvme-tcp", "sch_netem", "tcp_diag", "veth",
+    "sha3",  # what later kernels call sha3_generic
 )
 
 _FOLDERS = ("proc sys dev tmp root mnt src share usr run/lock run/dbus var/lib var/log var/tmp "
