@@ -5,19 +5,16 @@
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "command.h"
 #include "driver.h"
 #include "name/name.h"
 #include "session.h"
 #include "tree.h"
 
-#define MODPROBE	"/sbin/modprobe"
-#define CHOICE_DIR	"etc/modprobe.d"
-#define CHOICE		CHOICE_DIR "/tcm-iscsi-switch.conf"
 #define UNLOAD_SECONDS	5
 
 const struct driver our_driver = { "tcm_iscsi", "tcm_iscsi" };
@@ -50,11 +47,6 @@ const struct driver *driver_serving(void)
 	return driver_is_loaded(&in_tree_driver) ? &in_tree_driver : NULL;
 }
 
-const struct driver *driver_at_boot(void)
-{
-	return tree_has(CHOICE) ? &our_driver : &in_tree_driver;
-}
-
 const char *driver_require_ours(void)
 {
 	const char *fabric = driver_our_fabric();
@@ -75,21 +67,60 @@ int driver_name_policy(void)
 	return policy < 0 ? TCMI_NAME_FOLD : policy;
 }
 
-/* @parameter may be NULL. */
-int driver_load(const struct driver *driver, const char *parameter)
+/* The last line of what a program prints, in plain ASCII. Closes @fd. */
+static char *last_line(int fd)
+{
+	FILE *file = must(fdopen(fd, "r"));
+	char line[512] = "", *c;
+
+	while (fgets(line, sizeof(line), file))
+		;
+	fclose(file);
+	for (c = trim(line); *c; c++)
+		if (*c < ' ' || *c > '~')
+			*c = '?';
+	return must(strdup(trim(line)));
+}
+
+/* NULL, or what modprobe has against it, for the caller to free. @parameter may be NULL. */
+char *driver_try(const struct driver *driver, const char *parameter)
 {
 	const char *const argv[] = {
 		MODPROBE, "--ignore-install", driver->module, parameter, NULL
 	};
-	int status;
+	posix_spawn_file_actions_t actions;
+	int ends[2], error, status = -1;
+	char *said;
 	pid_t pid;
 
-	errno = posix_spawn(&pid, MODPROBE, NULL, NULL, (char **)argv, environ);
-	if (errno || waitpid(pid, &status, 0) < 0)
-		return tree_fail("run", &MODPROBE[1]);
-	if (!status)
+	if (pipe2(ends, O_CLOEXEC))
+		return format("cannot run " MODPROBE ": %m");
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_adddup2(&actions, ends[1], STDERR_FILENO);
+	/* The kernel runs modprobe with -q, which that hands down in this way. */
+	unsetenv("MODPROBE_OPTIONS");
+	error = posix_spawn(&pid, MODPROBE, &actions, NULL, (char **)argv, environ);
+	posix_spawn_file_actions_destroy(&actions);
+	close(ends[1]);
+	said = last_line(ends[0]);
+	if (!error)
+		waitpid(pid, &status, 0);
+	if (status && *said)
+		return said;
+	free(said);
+	if (error)
+		return format("cannot run " MODPROBE ": %s", strerror(error));
+	return status ? format("modprobe %s failed", driver->module) : NULL;
+}
+
+int driver_load(const struct driver *driver, const char *parameter)
+{
+	char *why = driver_try(driver, parameter);
+
+	if (!why)
 		return 0;
-	warnx("cannot load %s; dmesg may say why", driver->module);
+	warnx("cannot load %s; dmesg may say why\n%s", driver->module, why);
+	free(why);
 	return -1;
 }
 
@@ -123,24 +154,4 @@ static int remove_module(const char *module)
 int driver_unload(const struct driver *driver)
 {
 	return remove_module(driver->module);
-}
-
-/*
- * The target core asks for the in-tree module by name. There is no falling back
- * to it, since it would serve the targets without their source filters.
- */
-int driver_choose(const struct driver *driver)
-{
-	FILE *file;
-
-	if (driver != &our_driver)
-		return unlink(CHOICE) && errno != ENOENT ? tree_fail("remove", CHOICE) : 0;
-
-	mkdir(CHOICE_DIR, 0755);
-	file = fopen(CHOICE ".new", "we");
-	if (!file)
-		return tree_fail("write", CHOICE);
-	fputs("# Made by \"tcm-iscsi switch tcm_iscsi\"; \"tcm-iscsi switch in-tree\" removes it.\n"
-	      "install iscsi_target_mod " MODPROBE " tcm_iscsi\n", file);
-	return tree_close(file) || rename(CHOICE ".new", CHOICE) ? tree_fail("write", CHOICE) : 0;
 }

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The two drivers: which is loaded, which a boot will load, and changing both. */
+/* The two drivers: which is loaded, and changing that. */
 #ifndef _ADMIN_DRIVER_H
 #define _ADMIN_DRIVER_H
 
 #include <stdbool.h>
 
 #define FABRIC		"iscsi"
+#define MODPROBE	"/sbin/modprobe"
 
 struct driver {
 	const char *name;	/* for people */
@@ -16,13 +17,12 @@ extern const struct driver our_driver, in_tree_driver;
 
 bool driver_is_loaded(const struct driver *driver);
 const struct driver *driver_serving(void);
-const struct driver *driver_at_boot(void);
 const char *driver_our_fabric(void);
 const char *driver_require_ours(void);
 int driver_name_policy(void);
 
+char *driver_try(const struct driver *driver, const char *parameter);
 int driver_load(const struct driver *driver, const char *parameter);
 int driver_unload(const struct driver *driver);
-int driver_choose(const struct driver *driver);
 
 #endif

@@ -32,6 +32,10 @@ static const struct command {
 	{ "drain", drain_command, "rtu", 0, 0,
 	  " [--redirect HOST:PORT] [--timeout SECONDS] | --undo",
 	  "Turn new logins away and end the sessions, or reopen" },
+	{ "load", load_command, "n", 0, 0, " [--dry-run]",
+	  "Load the chosen driver, or else the in-tree one if that is safe; a boot runs this" },
+	{ "refresh", refresh_command, "", 0, 0, "",
+	  "Update what an earlier switch wrote in modprobe.d; installing runs this" },
 	{}
 };
 

@@ -4,9 +4,11 @@
 #include <string.h>
 #include <time.h>
 
+#include "choice.h"
 #include "command.h"
 #include "drain.h"
 #include "driver.h"
+#include "fallback.h"
 #include "json.h"
 #include "record.h"
 #include "tree.h"
@@ -20,14 +22,14 @@ static void show_driver(bool json)
 	tree_find(&sessions, CLASS_DIR "/session[0-9]*");
 	if (json) {
 		json_string("driver", serving ? serving->name : NULL);
-		json_string("driver_at_boot", driver_at_boot()->name);
+		json_string("driver_at_boot", choice_get()->name);
 		json_string("fabric", fabric);
 		json_bool("drained", tree_has(DRAIN_FILE));
 		if (fabric)
 			json_number("sessions", sessions.gl_pathc);
 	} else {
 		printf("Driver: %s (after a boot: %s)\n", serving ? serving->name : "none",
-		       driver_at_boot()->name);
+		       choice_get()->name);
 		if (fabric && strcmp(fabric, FABRIC))
 			printf("tcm_iscsi is loaded under the name \"%s\"\n", fabric);
 		if (tree_has(DRAIN_FILE))
@@ -35,6 +37,7 @@ static void show_driver(bool json)
 		if (fabric)
 			printf("Sessions: %zu\n", sessions.gl_pathc);
 	}
+	fallback_show(json);
 	globfree(&sessions);
 }
 

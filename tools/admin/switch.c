@@ -7,8 +7,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "choice.h"
 #include "command.h"
 #include "drain.h"
+#include "fallback.h"
 #include "json.h"
 #include "losses.h"
 #include "name/name.h"
@@ -122,7 +124,7 @@ static enum outcome swap_drivers(struct swap *swap, bool force)
 		signal(*number, SIG_IGN);
 	if (stop(swap->from, &swap->plan) || driver_load(swap->to, NULL) ||
 	    plan_build(&swap->plan, PLAN_SKIP_DROPPED | (force ? PLAN_SKIP_MISSING : 0)) ||
-	    driver_choose(swap->to))
+	    choice_set(swap->to))
 		return roll_back(swap);
 	return SWITCHED;
 }
@@ -147,7 +149,7 @@ static enum outcome attempt(struct swap *swap, const struct options *opts)
 	if (!swap->from || swap->from == swap->to) {
 		if (opts->dry_run)
 			return POSSIBLE;
-		return driver_load(swap->to, NULL) || driver_choose(swap->to) ? FAILED : SWITCHED;
+		return driver_load(swap->to, NULL) || choice_set(swap->to) ? FAILED : SWITCHED;
 	}
 	if (tree_has(DRAIN_FILE)) {
 		warnx("the targets are drained; run \"tcm-iscsi drain --undo\" first");
@@ -198,6 +200,8 @@ int switch_command(const struct options *opts)
 	swap.from = driver_serving();
 	swap.policy = driver_name_policy();
 	outcome = attempt(&swap, opts);
+	if (outcome == SWITCHED)
+		fallback_forget();
 
 	/* A copy of the secrets stays only if it holds something that the kernel no longer does. */
 	if (swap.script && (outcome == BROKEN || (outcome == SWITCHED && opts->force)))
