@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -229,11 +230,67 @@ def test_drain_fails_if_a_session_cannot_be_told(tree):
     assert tree.json("status")["tpgs"][0]["redirect"] is None
 
 
+def saved(tpg="any", acl="any"):
+    acls = [{"attributes": {"allowed_sources": acl}, "chap_password": '"allowed_sources": é\\'}]
+    return json.dumps({"targets": [{"tpgs": [{
+        "attributes": {"allowed_sources": tpg, "login_timeout": 15}, "enable": True, "luns": [],
+        "node_acls": acls, "more": [False, None, -1.5e-30, {}]}]}]}, indent=2)
+
+
+@pytest.mark.parametrize("folder", ["etc/rtslib-fb-target", "etc/target"])
+@pytest.mark.parametrize("text, why", [
+    (saved(), None), ("{}", None), (saved().replace("any", r"\u0061ny"), None),
+    (saved(tpg="192.0.2.0/24"), "sets allowed_sources on line 7"),
+    (saved(acl="::1"), "sets allowed_sources on line 15"),
+    *((saved(tpg=value), "sets allowed") for value in ("anyone", "", 0, None, ["any"], "any\0")),
+    (saved(tpg="::1").replace("allowed_", r"allowed\u005f"), "sets allowed"),
+    *((text, "not valid JSON") for text in (
+        "", "[]", saved()[:-1], saved()[:150], saved() + "}", "{}\0", '{"a": 01}', '{"a": [1,]}',
+        '{"a": tru}', r'{"a": "\u00"}', '{"a":' + "[" * 100000))], ids=lambda value: str(value)[:9])
+def test_only_a_saved_configuration_that_is_known_to_have_no_filter_may_fall_back(
+        tree, folder, text, why):
+    tree.put(folder, **{"saveconfig.json": text})
+    found = tree.json("load", "--dry-run", status=bool(why))["down_because"]
+    assert (why in found and f"/{folder}/saveconfig.json" in found) if why else found is None
+
+
+@pytest.mark.parametrize("spoil", [
+    "mkdir -p target/saveconfig.json", "mkdir target; ln -s nowhere target/saveconfig.json",
+    "ln -s nowhere target", "mkdir target; mkfifo target/saveconfig.json"])
+def test_a_saved_configuration_that_cannot_be_read_keeps_the_targets_down(tree, spoil):
+    tree.put("etc")
+    assert "would serve" in tree.run("load", "--dry-run")
+    run("sh", "-ec", spoil, cwd=tree.root / "etc")
+    assert "may set allowed_sources" in tree.run("load", "--dry-run", status=1)
+
+
+def test_refresh_replaces_the_released_rule_and_nothing_else(tree):
+    choice = tree.root / "etc/modprobe.d/tcm-iscsi-switch.conf"
+    assert tree.json("refresh") == {"changed": False} and not choice.exists()
+    lines = ["# Mine", "install iscsi_target_mod /sbin/modprobe tcm_iscsi", "options tcm_iscsi a=b"]
+    tree.put("etc/modprobe.d", **{choice.name: "\n".join(lines)})
+    assert tree.json("refresh") == {"changed": True}
+    before, rule, after = choice.read_text().splitlines()
+    assert [before, after] == lines[::2] and "tcm-iscsi load" in rule
+    assert tree.json("refresh") == {"changed": False}
+    choice.write_text(f"{lines[1]} name_policy=bytes\n")
+    assert tree.json("refresh") == {"changed": False}
+
+
+def test_the_rule_never_runs_a_command_that_others_could_replace(tree):
+    choice = "tcm-iscsi-switch.conf"
+    tree.put("etc/modprobe.d", **{choice: "install iscsi_target_mod /sbin/modprobe tcm_iscsi"})
+    tree.put("open")
+    (tree.root / "open").chmod(0o777)
+    run(shutil.copy(admin_command.build(), tree.root / "open"), "--root", tree.root, "refresh")
+    assert " PATH=/usr/sbin:/usr/local/sbin " in (tree.root / "etc/modprobe.d" / choice).read_text()
+
+
 @pytest.mark.parametrize("line", [
     "", "stat", "status now", "status --force", "sessions --interval=1,5", "sessions --count=0",
     "sessions --count=1.5", "sessions --interval=nan", "close", "name a b c", "name --policy=x a",
     "switch", "switch --dry-run lio", "switch in-tree", "drain --timeout=-1", "--bogus",
-    "drain --undo --redirect=a:1", "drain --redirect=none"])
+    "drain --undo --redirect=a:1", "drain --redirect=none", "load", "refresh now"])
 def test_a_bad_command_line_is_explained(tree, line):
     assert "tcm-iscsi: " in tree.run(*line.split(), status=2)
 
@@ -254,7 +311,10 @@ def test_install_and_uninstall_stay_under_destdir(tmp_path):
     admin_command.make("install", "DKMS=yes", f"DESTDIR={stage}")
     (source,) = stage.glob("usr/src/*")
     assert "@" not in (source / "dkms.conf").read_text()
-    assert "drivers/target/tcm_iscsi/main.c" in files(source)
+    products = [line for line in (ROOT / ".gitignore").read_text().split() if "/" not in line]
+    assert files(source / "drivers") == {
+        name for name in files(ROOT / "drivers")
+        if not any(Path(name).match(pattern) for pattern in products)}
     assert {"sbin/tcm-iscsi", "share/man/man8/tcm-iscsi.8"} < files(stage / "usr/local")
     assert [path.name for path in stage.iterdir()] == ["usr"]
     admin_command.make("uninstall", f"DESTDIR={stage}")

@@ -7,40 +7,38 @@ MAINTAINER = Local build <root@localhost>
 SBIN_PATH := PATH="$$PATH:/usr/sbin:/sbin"
 FILL := sed -e 's/@VERSION@/$(TCMI_VERSION)/g'
 DKMS_DIR := /usr/src/tcm-iscsi-$(TCMI_VERSION)
-DKMS_ID := -m tcm-iscsi -v $(TCMI_VERSION)
-DKMS_FILES = Kbuild $(shell find drivers include/trace \
-	\( -name Kbuild -o -name '*.[ch]' \) ! -name '*.mod.c')
+DKMS_FILES = Kbuild $(shell find drivers include/trace -type f ! -name '.*' ! -name '*.mod.c' \
+	\( -name Kbuild -o -name Kconfig -o -name '*.[ch]' -o -name '*.inc' -o -name '*.mk' \
+	-o -name '*.sh' \))
 KDIR_RELEASE = $(shell sed -n 's/.*UTS_RELEASE "\(.*\)"/\1/p' \
 	'$(KDIR)/include/generated/utsrelease.h' 2>/dev/null || uname -r)
 DEB_ROOT := build/deb
 
 .PHONY: install install-command install-source install-dkms-yes install-dkms-no uninstall deb
-install: install-dkms-$(DKMS) install-command ## Install the module and tcm-iscsi (DESTDIR= PREFIX=)
+install: install-command install-dkms-$(DKMS) ## Install the module and tcm-iscsi (DESTDIR= PREFIX=)
 	@echo 'Installed. Nothing changes until "tcm-iscsi switch tcm_iscsi".'
 
 install-command: $(ADMIN)
 	install -D -m 755 $(ADMIN) '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi'
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/man/man8' tools/admin/tcm-iscsi.8
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi' Documentation/*.rst
+ifeq ($(DESTDIR),)
+	'$(PREFIX)/sbin/tcm-iscsi' refresh
+endif
 
 install-source:
 	rm -rf '$(DESTDIR)$(DKMS_DIR)'
 	@for file in $(DKMS_FILES); do \
 		install -D -m 644 $$file '$(DESTDIR)$(DKMS_DIR)'/$$file || exit; done
-	$(FILL) tools/package/dkms.conf | install -m 644 /dev/stdin '$(DESTDIR)$(DKMS_DIR)/dkms.conf'
+	@for file in dkms.conf modules.sh; do \
+		$(FILL) tools/package/$$file | \
+		install -m 644 /dev/stdin '$(DESTDIR)$(DKMS_DIR)'/$$file || exit; done
 
-# DKMS would keep a module that it built from earlier sources of this version.
 install-dkms-yes: install-source
 ifeq ($(DESTDIR),)
 	@test -d '$(KDIR)' || $(NEED) linux-headers-$$(uname -r) || :
 	@test -d '$(KDIR)' || { echo "There are no kernel headers in $(KDIR)." >&2; exit 1; }
-	@$(FILL) tools/package/prerm | $(SBIN_PATH) sh -s upgrade
-	$(SBIN_PATH) dkms install $(DKMS_ID) -k '$(KDIR_RELEASE)' --kernelsourcedir '$(KDIR)'
-	@for build in /lib/modules/*/build; do \
-		release=$$(basename "$${build%/build}"); \
-		test ! -d "$$build" || test "$$release" = '$(KDIR_RELEASE)' || \
-		$(SBIN_PATH) dkms install $(DKMS_ID) -k "$$release" || \
-		echo "There is no tcm_iscsi for $$release." >&2; done
+	$(SBIN_PATH) sh $(DKMS_DIR)/modules.sh all '$(KDIR_RELEASE)' "$$(realpath -s '$(KDIR)')"
 endif
 
 install-dkms-no: all
@@ -53,13 +51,12 @@ endif
 uninstall: ## Remove what "make install" put in place (DESTDIR= PREFIX=)
 ifeq ($(DESTDIR),)
 	@$(FILL) tools/package/prerm | $(SBIN_PATH) sh -s remove
+	@$(SBIN_PATH) sh tools/package/postrm remove
+else
+	rm -f '$(DESTDIR)'/lib/modules/*/updates/tcm_iscsi.ko
 endif
 	rm -rf '$(DESTDIR)$(DKMS_DIR)' '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi'
 	rm -f '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi' '$(DESTDIR)$(PREFIX)/share/man/man8/tcm-iscsi.8'
-	@for module in '$(DESTDIR)'/lib/modules/*/updates/tcm_iscsi.ko; do \
-		test -e "$$module" || continue; \
-		rm -v "$$module" || exit; \
-		test -n '$(DESTDIR)' || $(SBIN_PATH) depmod "$$(basename "$${module%/updates/*}")"; done
 
 deb: $(ADMIN) ## Build build/tcm-iscsi-dkms_*.deb, with the DKMS source and tcm-iscsi
 	rm -rf $(DEB_ROOT)
@@ -71,7 +68,7 @@ deb: $(ADMIN) ## Build build/tcm-iscsi-dkms_*.deb, with the DKMS source and tcm-
 	$(FILL) -e "s/@ARCH@/$$(dpkg --print-architecture)/" -e 's/@MAINTAINER@/$(MAINTAINER)/' \
 		-e "s/@LIBC@/$$(getconf GNU_LIBC_VERSION | cut -d ' ' -f 2)/" \
 		tools/package/control >$(DEB_ROOT)/DEBIAN/control
-	for script in postinst prerm; do \
+	for script in preinst postinst prerm postrm; do \
 		$(FILL) tools/package/$$script >$(DEB_ROOT)/DEBIAN/$$script && \
 		chmod 755 $(DEB_ROOT)/DEBIAN/$$script || exit; done
 	dpkg-deb --root-owner-group --build $(DEB_ROOT) build

@@ -1,0 +1,263 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A failed build costs neither a working module nor a working apt, with either release's DKMS.
+
+The packaging is the real one, around stand-ins for the module and the kernels' headers.
+"""
+
+import functools
+import shutil
+
+import pytest
+
+import admin_command
+from vm.host import ROOT, make_environment, run
+
+pytestmark = pytest.mark.timeout(900)
+
+RELEASED = "1411ceb"
+CHOICE = "/etc/modprobe.d/tcm-iscsi-switch.conf"
+RELEASED_CHOICE = "install iscsi_target_mod /sbin/modprobe tcm_iscsi"
+
+# The stand-in tells kernels apart by these names.
+GOOD, DROPPED, LACKING, FUTURE = "6.50.0-good", "6.40.0-dropped", "6.60.0-lacking", "9.0.0-future"
+NEEDS = "tcm_iscsi needs a kernel built with CONFIG_INET."
+HEADERS = "modules:\n\t@$(MAKE) -s -C $(M)/drivers/target/tcm_iscsi -f Kbuild\n"
+KBUILD = f"""
+tcm_iscsi.ko:
+\t$(if $(filter {LACKING},$(KERNELRELEASE)),echo {NEEDS}; false)
+\tgcc -c -o $@ tcm_iscsi.c $(if $(filter {FUTURE} $(broken),$(KERNELRELEASE)),-DBROKEN)
+"""
+SOURCE = """
+#ifdef BROKEN
+#error an interface has changed
+#endif
+const char info[] __attribute__((section(".modinfo"))) = "edition=%s";
+"""
+
+# Of which commit (None for the working tree), with which version number, and what it fails for
+# (None for the real module).
+EDITIONS = {
+    "released": (RELEASED, "0.1.0", ""),
+    "first": (None, "0.1.0", ""),
+    "same_number": (None, "0.1.0", DROPPED),
+    "next_number": (None, "0.9.0", DROPPED),
+    "real": (None, "0.1.0", None),
+}
+
+
+def copy_source(commit, folder):
+    files = (f"git archive {commit}" if commit else
+             "git ls-files -z -co --exclude-standard | tar -c --null --ignore-failed-read -T -")
+    folder.mkdir()
+    run("sh", "-c", f'{files} | tar -x -C "$1"', "copy", folder, cwd=ROOT)
+
+
+@pytest.fixture(scope="module")
+def edition(tmp_path_factory):
+    """Makes a source tree, with its package in build/."""
+    top = tmp_path_factory.mktemp("editions")
+
+    @functools.cache
+    def make(name):
+        folder = top / name
+        commit, version, broken = EDITIONS[name]
+        copy_source(commit, folder)
+        run("sed", "-i", f"/^TCMI_VERSION/s/=.*/= {version}/", folder / "tools/admin/rules.mk")
+        if broken is not None:
+            driver = folder / "drivers/target/tcm_iscsi"
+            shutil.rmtree(driver)
+            driver.mkdir()
+            (driver / "Kbuild").write_text(f"broken := {broken}{KBUILD}")
+            (driver / "tcm_iscsi.c").write_text(SOURCE % name)
+        run("install", "-D", admin_command.build(), folder / admin_command.PATH)
+        run("make", "-C", folder, "deb", env=make_environment())
+        return folder
+
+    return make
+
+
+class Server:
+    def __init__(self, root, edition):
+        self.root, self._edition = root, edition
+        (root.given / "headers/include").mkdir(parents=True)
+        (root.given / "headers/Makefile").write_text(HEADERS)
+        (root.given / "stock.c").write_text(SOURCE % "stock")
+        run("gcc", "-c", "-o", "stock.ko", "stock.c", cwd=root.given)
+
+    def add_headers(self, *names, path="/mnt/in/headers"):
+        """And a module of the kernel's own, without which DKMS deletes the index."""
+        for name in names:
+            folder = self.root.modules / name
+            (folder / "kernel").mkdir(parents=True, exist_ok=True)
+            shutil.copy(self.root.given / "stock.ko", folder / "kernel")
+            (folder / "build").symlink_to(path)
+            for file in ("dep", "order", "builtin", "builtin.modinfo"):
+                (folder / f"modules.{file}").touch()
+
+    def give(self, name):
+        if not (self.root.given / name).exists():
+            shutil.copytree(self._edition(name), self.root.given / name)
+        return f"/mnt/in/{name}"
+
+    def package(self, name):
+        return self.dpkg(f"-i {self.give(name)}/build/*.deb")
+
+    def make_install(self, name, kernel=GOOD):
+        return self.root.sh(f"make -C {self.give(name)} install KDIR_RELEASE={kernel} "
+                            f"KDIR=/lib/modules/{kernel}/build")
+
+    def install(self, way, name):
+        if way == "package":
+            return self.package(name)
+        result = self.make_install(name)
+        assert result.returncode == 0, result.stdout
+        return result.stdout
+
+    def remove(self, way, name):
+        self.root.must("dpkg --remove tcm-iscsi-dkms" if way == "package" else
+                       f"make -C /mnt/in/{name} uninstall")
+        assert not self.root.leftovers()
+        for index in self.root.modules.glob("*/modules.dep"):
+            assert "tcm_iscsi" not in index.read_text()
+
+    def dpkg(self, arguments):
+        """It fails unless each package that it touched is configured."""
+        output = self.root.must(f"dpkg {arguments}")
+        assert "eprecated" not in output
+        return output
+
+    def add_kernel_package(self, name, hooks):
+        """It runs its hooks as Debian's do: "postinst" for an image, or "header_postinst"."""
+        control = self.root.given / name / "DEBIAN"
+        control.mkdir(parents=True, exist_ok=True)
+        (control / "control").write_text(
+            f"Package: linux-{name}\nVersion: 1\nArchitecture: all\nMaintainer: -\n"
+            "Description: -\n")
+        for script, folder in (("postinst", hooks), ("prerm", "prerm")):
+            (control / script).write_text(
+                "#!/bin/sh\n[ $1 = upgrade ] || run-parts --report --exit-on-error "
+                f"--regex '^(dkms|tcm-iscsi)$' --arg={name} /etc/kernel/{folder}.d\n")
+            (control / script).chmod(0o755)
+        run("dpkg-deb", "--build", control.parent)
+        return self.dpkg(f"-i /mnt/in/{name}.deb")
+
+    def modules(self):
+        """The edition that modprobe would load, for each kernel that has one."""
+        return dict(line.split() for line in self.root.must(
+            "for kernel in $(ls /lib/modules); do "
+            "! edition=$(modinfo -k $kernel -F edition tcm_iscsi 2>/dev/null) || "
+            "echo $kernel $edition; done").splitlines())
+
+
+@pytest.fixture
+def server(root, release, edition):
+    shutil.copy(*release.glob("*.deb"), root.given / "dkms.deb")
+    root.must("dpkg -i /mnt/in/dkms.deb")
+    return Server(root, edition)
+
+
+def only_on(name):
+    """DKMS is slow, so what does not depend on its version takes one."""
+    return pytest.mark.parametrize("release", [name], indirect=True)
+
+
+def assert_explains(output, kernel, reason):
+    assert any(kernel in line and reason in line for line in output.splitlines()), output
+
+
+def test_the_package_is_configured_beside_kernels_that_it_cannot_be_built_for(server):
+    server.add_headers(LACKING, FUTURE)
+    output = server.package("first")
+    assert_explains(output, LACKING, NEEDS)
+    assert_explains(output, FUTURE, "an interface has changed")
+    server.dpkg("--purge tcm-iscsi-dkms")
+    assert not server.root.leftovers()
+
+
+def test_a_later_kernel_is_configured_whether_or_not_it_gets_the_module(server):
+    server.package("first")
+    server.add_headers(LACKING, FUTURE, GOOD, DROPPED)
+    assert_explains(server.add_kernel_package(LACKING, "header_postinst"), LACKING, NEEDS)
+    assert_explains(server.add_kernel_package(FUTURE, "postinst"), FUTURE, "has changed")
+    server.add_kernel_package(GOOD, "postinst")
+    server.root.must(f"dkms autoinstall -k {DROPPED}")
+    assert server.modules() == {GOOD: "first", DROPPED: "first"}
+
+
+@only_on("bookworm")
+def test_the_real_source_says_that_debian_11_is_too_old(server, fetched):
+    shutil.copytree(fetched / "too-old/usr", server.root.upper / "usr", symlinks=True,
+                    dirs_exist_ok=True, ignore=shutil.ignore_patterns("modules"))
+    (headers,) = server.root.upper.glob("usr/src/linux-headers-*-amd64")
+    name = headers.name.removeprefix("linux-headers-")
+    server.add_headers(name, path=f"/usr/src/{headers.name}")
+    server.root.must("ln -sf gcc /usr/bin/gcc-10")
+    assert_explains(server.package("real"), name, "tcm_iscsi needs Linux 6.1 or later")
+
+
+@pytest.mark.parametrize("release, way, old, new", [
+    ("bookworm", "package", "released", "same_number"),
+    ("trixie", "package", "released", "next_number"),
+    ("trixie", "package", "first", "same_number"),
+    ("bookworm", "make", "released", "same_number"),
+    ("trixie", "make", "first", "next_number")], indirect=["release"])
+def test_an_upgrade_replaces_only_the_modules_that_it_can_build(server, way, old, new):
+    server.add_headers(GOOD, DROPPED)
+    server.install(way, old)
+    server.root.must(f"dkms install tcm-iscsi/0.1.0 -k {DROPPED}; echo {RELEASED_CHOICE} >{CHOICE}")
+    assert server.modules() == {GOOD: old, DROPPED: old}
+
+    assert_explains(server.install(way, new), DROPPED, "keeps")
+    assert server.modules() == {GOOD: new, DROPPED: old}
+    assert "tcm-iscsi load" in server.root.must(f"cat {CHOICE}; rm {CHOICE}")
+    assert len([*server.root.upper.glob("usr/src/tcm-iscsi-*")]) == 1
+    server.remove(way, new)
+
+
+@only_on("bookworm")
+def test_a_kept_module_lasts_until_it_is_replaced_or_its_kernel_goes(server):
+    server.add_headers(GOOD, DROPPED)
+    server.package("first")
+    (server.root.modules / GOOD / "build").unlink()
+    assert_explains(server.package("next_number"), GOOD, "keeps")
+    assert server.modules() == {GOOD: "first", DROPPED: "first"}
+
+    server.add_headers(GOOD)
+    server.add_kernel_package(GOOD, "header_postinst")
+    server.add_kernel_package(DROPPED, "postinst")
+    assert server.modules() == {GOOD: "next_number", DROPPED: "first"}
+    server.dpkg(f"--remove linux-{DROPPED} linux-{GOOD}")
+    assert not [*server.root.modules.rglob("*tcm_iscsi*")]
+
+
+@only_on("bookworm")
+def test_a_kernel_can_come_or_the_package_go_between_unpacking_and_configuring(server):
+    server.add_headers(DROPPED)
+    server.package("first")
+    server.dpkg(f"--unpack {server.give('next_number')}/build/*.deb")
+    server.add_headers(GOOD)
+    server.add_kernel_package(GOOD, "postinst")
+    assert server.modules()[DROPPED] == "first"
+    server.remove("package", "next_number")
+
+
+@only_on("trixie")
+def test_an_upgrade_from_the_release_that_cannot_be_unpacked_leaves_its_modules(server):
+    server.add_headers(GOOD)
+    server.package("released")
+    server.give("first")
+    (archive,) = server.root.given.glob("first/build/*.deb")
+    archive.write_bytes(archive.read_bytes()[:-2000])
+    assert server.root.sh("dpkg -i /mnt/in/first/build/*.deb").returncode
+    assert server.modules() == {GOOD: "released"}
+    server.remove("package", "released")
+
+
+@only_on("trixie")
+def test_make_install_fails_for_the_kernel_that_it_was_asked_for_but_apt_does_not(server):
+    server.add_headers(GOOD, LACKING)
+    result = server.make_install("first", LACKING)
+    assert result.returncode
+    assert_explains(result.stdout, LACKING, NEEDS)
+    assert_explains(server.add_kernel_package(LACKING, "postinst"), LACKING, NEEDS)
+    assert server.modules() == {GOOD: "first"}
