@@ -123,7 +123,7 @@ def test_manual_names_every_file(guest, lio):
     tpg.acl(INITIATOR)
     tpg.portal()
     of_the_core = {"enable", "rtpi", "cmd_completion_affinity", "default_submit_type",
-                   "direct_submit_supported"}
+                   "direct_submit_supported", "default_complete_type", "direct_complete_supported"}
     names = {path.rpartition("/")[2] for path in tree(guest, lio.fabric.path)} - of_the_core
     manual = (DOCS / "attributes.rst").read_text()
     assert {name for name in names if not re.search(f"[`/]{name}``", manual)} == set()
