@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The whole file system of a port's guest: enough to load modules and to run vm's agent."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from vm import cache, rootfs
+from vm.host import ROOT, run, say
+
+from . import cross
+from .ports import SUITE, Port
+
+_PACKAGES = ("busybox-static", "kmod", "python3-minimal")
+_MODULES = ("target_core_mod", "target_core_file", "target_core_iblock", "null_blk", "configfs",
+            "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic")
+
+
+def device_modules(port: Port) -> tuple[str, ...]:
+    return f"virtio_{port.bus}", "virtio_console", "virtio_net"
+
+
+def programs(port: Port) -> Path:
+    def fetch(folder: Path) -> None:
+        say(f"Fetching packages for {port.name} into {folder}: {' '.join(_PACKAGES)}")
+        plan = SUITE.with_dependencies(*(f"{name}:{port.name}" for name in _PACKAGES))
+        # The others are for the host's architecture, and only serve to install these.
+        SUITE.unpack(folder, *(name for name in plan if f":{port.name}=" in name))
+        for unused in (folder / "usr/share", *folder.glob("usr/lib/*/gconv")):
+            shutil.rmtree(unused)
+
+    return cache.entry(f"packages-{port.name}-{cache.digest(SUITE.name, *_PACKAGES)}", fetch)
+
+
+def stock_modules(port: Port) -> Path:
+    return rootfs.modules(cross.kernel(port), (*device_modules(port), *_MODULES))
+
+
+def pack(port: Port, work: Path, ours: Sequence[Path]) -> Path:
+    root, image, release = work / "root", work / "initramfs", cross.kernel(port).release
+    shutil.copytree(programs(port), root, symlinks=True)
+    for name in ("dev", "proc", "run", "sys", "tmp"):
+        (root / name).mkdir(exist_ok=True)
+    shutil.copy(Path(__file__).with_name("init"), root)
+    shutil.copy(ROOT / "tools/vm/agent.py", root)
+    modules = root / "lib/modules" / release
+    shutil.copytree(stock_modules(port) / release, modules)
+    for module in ours:
+        shutil.copy(module, modules)
+    run("depmod", "-C", "/dev/null", "-b", root, release)
+    run("sh", "-c", 'find . | cpio -o -H newc -R 0:0 >"$1"', "pack", image, cwd=root)
+    shutil.rmtree(root)
+    return image
