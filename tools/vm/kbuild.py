@@ -16,7 +16,7 @@ _SOURCES = ("drivers", "include", "tests/kunit")
 
 
 def _is_source(path: Path) -> bool:
-    return (path.suffix in (".c", ".h", ".inc", ".mk", ".sh") and not path.name.endswith(".mod.c")
+    return (path.suffix in (".c", ".h", ".inc") and not path.name.endswith(".mod.c")
             or path.name == "Kbuild")
 
 
@@ -78,6 +78,12 @@ def _sparse(kernel: str) -> str:
 
 def check(kernel: str) -> None:
     """Fails on any word from the compiler at W=1, or from sparse."""
+    # Later kernels run sparse only if this script approves of it, and Debian's headers lack it.
+    # A sparse that is too old still shows, by its complaints.
+    approval = kernels.headers(kernel) / "scripts/checker-valid.sh"
+    if kernel == "new" and not approval.exists():
+        approval.write_text("#!/bin/sh\necho 1\n")
+        approval.chmod(0o755)
     if warnings := _make(kernel, f"lint-{kernel}", ROOT / "Kbuild", "W=1", "C=1", "KCFLAGS=-g0",
                          f"CHECK={_sparse(kernel)}", fresh=True):
         raise Error(f"warnings with kernel {kernel}:\n{warnings}")

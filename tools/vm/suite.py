@@ -39,18 +39,6 @@ Dir::State::status "{state}/empty";
 # What Kbuild and its scripts take for granted.
 _BASE = ("bash", "coreutils", "dash", "diffutils", "findutils", "grep", "make", "mawk", "sed")
 
-# Its arguments are the new /usr, the folders to carry over into it, "--" and the command.
-_ENTER = """
-usr=$1
-while shift; [ "$1" != -- ]; do
-    mkdir -p "$usr${1#/usr}"
-    mount --rbind "$1" "$usr${1#/usr}"
-done
-shift
-mount --rbind "$usr" /usr
-PATH=/usr/sbin:/usr/bin LC_ALL=C exec "$@"
-"""
-
 
 @functools.cache
 def _mirrors() -> dict[str, str]:
@@ -91,7 +79,7 @@ class Toolchain:
         """The command line that runs `argv` with these packages as /usr, and all else unchanged."""
         hidden = [path for path in (ROOT, cache.HOME.resolve()) if path.is_relative_to("/usr")]
         return ["unshare", "--mount", *["--map-root-user"] * (os.geteuid() != 0),
-                "sh", "-ec", _ENTER, "enter", self.folder / "usr", *hidden, "--", *argv]
+                ROOT / "tools/vm/enter", self.folder / "usr", *hidden, "--", *argv]
 
 
 @dataclass(frozen=True)
