@@ -43,7 +43,9 @@ def test_a_million_random_strings_agree(oracle, form):
 
 
 def test_unicode_normalization_test_file_passes(oracle):
-    text = bz2.decompress(Path("/usr/share/unicode/NormalizationTest.txt.bz2").read_bytes())
+    usr = subprocess.check_output([sys.executable, "-m", "ucd.reference"], cwd=ROOT / "tools",
+                                  text=True).strip()
+    text = bz2.decompress(Path(usr, "share/unicode/NormalizationTest.txt.bz2").read_bytes())
     lines = [line.partition("#")[0] for line in text.decode().splitlines()]
     cases = [line for line in lines if ";" in line]
     assert len(cases) > 19000
