@@ -7,11 +7,15 @@ from pathlib import Path
 
 from vm import cache, rootfs
 from vm.host import ROOT, run, say
+from vm.suite import Suite
 
 from . import cross
-from .ports import SUITE, Port
+from .ports import PORTS, Port
 
-_PACKAGES = ("busybox-static", "kmod", "python3-minimal")
+# Any release's programs serve. A mirror is less likely to lack a port's files in an older one.
+_SUITE = Suite("bookworm", foreign=tuple(PORTS))
+_PACKAGES = ("busybox-static", "libc6", "kmod", "liblzma5", "libssl3", "libzstd1", "zlib1g",
+             "python3-minimal", "python3.11-minimal", "libpython3.11-minimal", "libexpat1")
 _MODULES = ("target_core_mod", "target_core_file", "target_core_iblock", "null_blk", "configfs",
             "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic")
 
@@ -23,13 +27,11 @@ def device_modules(port: Port) -> tuple[str, ...]:
 def programs(port: Port) -> Path:
     def fetch(folder: Path) -> None:
         say(f"Fetching packages for {port.name} into {folder}: {' '.join(_PACKAGES)}")
-        plan = SUITE.with_dependencies(*(f"{name}:{port.name}" for name in _PACKAGES))
-        # The others are for the host's architecture, and only serve to install these.
-        SUITE.unpack(folder, *(name for name in plan if f":{port.name}=" in name))
+        _SUITE.unpack(folder, *(f"{name}:{port.name}/{_SUITE.name}" for name in _PACKAGES))
         for unused in (folder / "usr/share", *folder.glob("usr/lib/*/gconv")):
             shutil.rmtree(unused)
 
-    return cache.entry(f"packages-{port.name}-{cache.digest(SUITE.name, *_PACKAGES)}", fetch)
+    return cache.entry(f"packages-{port.name}-{cache.digest(_SUITE.name, *_PACKAGES)}", fetch)
 
 
 def stock_modules(port: Port) -> Path:
