@@ -15,7 +15,7 @@ from vm.lio import TARGET
 pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("ipxe-qemu", "binutils")]
 
 INITIATOR = "iqn.2026-01.org.example:diskless"
-ROM = "/usr/lib/ipxe/qemu/pxe-e1000.rom"
+ROM = "pxe-e1000.rom"  # on QEMU's own path, which differs between releases
 INDEX = 9  # on the bridge
 
 ONE_WAY = {"username": "host", "password": "Vq3nT8cLw1ZkR5xe"}
