@@ -102,9 +102,9 @@ class Server:
     def package(self, name):
         return self.dpkg(f"-i {self.give(name)}/build/*.deb")
 
-    def make_install(self, name, kernel=GOOD):
+    def make_install(self, name, kernel=GOOD, options=""):
         return self.root.sh(f"make -C {self.give(name)} install KDIR_RELEASE={kernel} "
-                            f"KDIR=/lib/modules/{kernel}/build")
+                            f"KDIR=/lib/modules/{kernel}/build {options}")
 
     def install(self, way, name):
         if way == "package":
@@ -261,3 +261,14 @@ def test_make_install_fails_for_the_kernel_that_it_was_asked_for_but_apt_does_no
     assert_explains(result.stdout, LACKING, NEEDS)
     assert_explains(server.add_kernel_package(LACKING, "postinst"), LACKING, NEEDS)
     assert server.modules() == {GOOD: "first"}
+
+
+@only_on("bookworm")
+def test_modules_that_were_installed_without_dkms_are_replaced_or_kept_too(server):
+    server.add_headers(GOOD, DROPPED)
+    for kernel in (GOOD, DROPPED):
+        assert server.make_install("first", kernel, "DKMS=no").returncode == 0
+    server.install("make", "same_number")
+    assert server.modules() == {GOOD: "same_number", DROPPED: "first"}
+    assert len([*server.root.modules.rglob("*tcm_iscsi*")]) == 2
+    server.remove("make", "same_number")

@@ -87,7 +87,7 @@ void fallback_show(bool json)
 	} else if (current) {
 		printf("tcm_iscsi is chosen, but did not load: %s\n", cause);
 		if (serving)
-			puts("The in-tree driver serves instead. Saving now would drop the settings that only tcm_iscsi has.");
+			puts("The in-tree driver serves instead. Do not save the configuration.");
 		else
 			printf("THE TARGETS STAY DOWN: %s\n", obstacle);
 	}
