@@ -48,11 +48,9 @@ def _unpacked(port: Port, release: str) -> Kernel:
 @functools.cache
 def kernel(port: Port) -> Kernel:
     """The newest that can be had: a mirror may list a port's kernel, yet lack its files."""
-    releases = _releases(port)
-
     def choose(folder: Path) -> None:
         need("kmod")
-        for release in releases:
+        for release in _releases(port):
             try:
                 (folder / "release").write_text(_unpacked(port, release).release)
                 return
@@ -60,7 +58,8 @@ def kernel(port: Port) -> Kernel:
                 say(f"{error}\nGoing on without Linux {release}")
         raise Error(f"no {port.flavour} kernel of Debian {SUITE.name} could be fetched")
 
-    choice = cache.entry(f"choice-{port.name}-{cache.digest(*releases)}", choose)
+    newest = SUITE.describe(f"linux-image-{port.flavour}:{port.name}/{SUITE.name}")["Version"]
+    choice = cache.entry(f"choice-{port.name}-{newest}", choose)
     return _unpacked(port, (choice / "release").read_text())
 
 

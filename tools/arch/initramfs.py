@@ -21,7 +21,8 @@ _MODULES = ("target_core_mod", "target_core_file", "target_core_iblock", "null_b
 
 
 def device_modules(port: Port) -> tuple[str, ...]:
-    return f"virtio_{port.bus}", "virtio_console", "virtio_net"
+    """The transport for channel devices is no module."""
+    return *["virtio_pci"] * (port.bus == "pci"), "virtio_console", "virtio_net"
 
 
 def programs(port: Port) -> Path:
