@@ -90,3 +90,21 @@ def persistent_reserve_out(action: int, kind: int = 0, key: int = 0, action_key:
                            aptpl: bool = False) -> tuple[bytes, bytes]:
     """The CDB and its parameter list."""
     return pack(">BBB2xIx", 0x5F, action, kind, 24), pack(">QQ4xB3x", key, action_key, aptpl)
+
+
+def read_tape(length: int) -> bytes:
+    """READ(6) of one block of variable length."""
+    return pack(">Bx3sx", 0x08, length.to_bytes(3, "big"))
+
+
+def write_tape(length: int) -> bytes:
+    return pack(">Bx3sx", 0x0A, length.to_bytes(3, "big"))
+
+
+def rewind() -> bytes:
+    return pack(">B5x", 0x01)
+
+
+def space16_to_end() -> bytes:
+    """To the end of a tape's data. A disk takes it for SYNCHRONIZE CACHE(16) with IMMED."""
+    return pack(">BB14x", 0x91, 0x03)

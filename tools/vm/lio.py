@@ -15,9 +15,14 @@ DRIVERS = {"tcm_iscsi": OURS, "in-tree": IN_TREE}
 
 ROOT = "/sys/kernel/config/target"
 NULL_BLK = "/sys/kernel/config/nullb"
+SCSI_DEBUG = "/sys/bus/pseudo/drivers/scsi_debug"
+SCSI_DEVICES = "/sys/bus/scsi/devices"
 PORT = 3260
 TARGET = "iqn.2026-01.org.example:target"
 MIB = 1 << 20
+
+# Peripheral device types
+DISK, TAPE, OPTICAL, CHANGER = 0, 1, 5, 8
 
 Value = str | bytes | int
 
@@ -90,7 +95,7 @@ class Backstore(Node):
 
     def _backing(self) -> str:
         if self.backing is None:
-            raise Error("a ramdisk can only be reached through its LUN")
+            raise Error("this backstore can only be reached through its LUN")
         return self.backing
 
     def read(self, offset: int, size: int) -> bytes:
@@ -175,6 +180,7 @@ class Lio:
         self._files: list[str] = []
         self._loops: list[str] = []
         self._mappings: list[str] = []
+        self._scsi_hosts = 0
         self._modprobe("target_core_mod")
         self.load(driver, **parameters)
 
@@ -217,9 +223,13 @@ class Lio:
         """Removes every target and backstore, whoever made it, and the devices made here."""
         for name in self._mappings:
             self.guest.run("dmsetup", "resume", name)
+        # A handler that is gone ends no commands. These refuse new ones, and fail the rest.
+        for path in self.guest.find(f"{ROOT}/core", "user_*/*/action", "d"):
+            if Node(self.guest, os.path.dirname(path))["enable"] == "1":
+                Node(self.guest, path).set(".", block_dev=1, reset_ring=2)
         self.remove_targets()
         Node(self.guest, f"{ROOT}/core")._remove_children(*(
-            f"{plugin}_*{below}" for plugin in ("rd_mcp", "fileio", "iblock", "pscsi")
+            f"{plugin}_*{below}" for plugin in ("rd_mcp", "fileio", "iblock", "pscsi", "user")
             for below in ("/*/alua/*", "/*", "")))
         while self._mappings:
             self.guest.run("dmsetup", "remove", "--retry", self._mappings.pop())
@@ -227,6 +237,9 @@ class Lio:
             self.guest.run("losetup", "--detach", self._loops.pop())
         if "null_blk" in self._loaded:
             Node(self.guest, NULL_BLK)._remove_children("*")
+        if self._scsi_hosts:
+            self.guest.write(f"{SCSI_DEBUG}/add_host", -self._scsi_hosts)
+            self._scsi_hosts = 0
         while self._files:
             self.guest.unlink(self._files.pop())
 
@@ -262,6 +275,34 @@ class Lio:
         self._mappings.append(name)
         return f"/dev/mapper/{name}"
 
+    def scsi_debug(self, kind: int = DISK) -> str:
+        """The address of a SCSI device that logs each CDB. All share one kind and 32 MiB."""
+        self._modprobe("sd_mod")
+        self._modprobe("scsi_debug", "add_host=0", "delay=0", "dev_size_mb=32", "opts=1")
+        others = self.guest.listdir(SCSI_DEVICES)
+        Node(self.guest, SCSI_DEBUG).set(".", ptype=kind, add_host=1)
+        self._scsi_hosts += 1
+        deadline = time.monotonic() + 30 * self.guest.slowness
+        while time.monotonic() < deadline:
+            for address in set(self.guest.listdir(SCSI_DEVICES)) - set(others):
+                if self._is_probed(address, kind):
+                    return address
+            time.sleep(0.01)
+        raise Error("scsi_debug has made no device")
+
+    def _is_probed(self, address: str, kind: int) -> bool:
+        """The kernel scans a host, and then reads a disk's partitions, in the background."""
+        if kind != DISK:
+            return self.guest.exists(f"{SCSI_DEVICES}/{address}/scsi_device")
+        try:
+            return bool(self.guest.read_bytes(self._block_device(address) or "", 0, 1))
+        except OSError:
+            return False
+
+    def _block_device(self, address: str) -> str | None:
+        paths = self.guest.find(f"{SCSI_DEVICES}/{address}", "block/*", "d")
+        return f"/dev/{os.path.basename(paths[0])}" if paths else None
+
     # Backstores; keywords go to attrib/
 
     def _backstore(self, plugin: str, control: str, backing: str | None,
@@ -270,8 +311,12 @@ class Lio:
         hba = f"{ROOT}/core/{plugin}_{number}"
         store = Backstore(self.guest, f"{hba}/disk{number}", backing)
         batch = Batch().mkdir(hba).mkdir(store.path).write(f"{store.path}/control", control)
+        if plugin == "pscsi":
+            # It insists on a path, but opens only a disk's. The serial number is the device's.
+            batch.write(f"{store.path}/udev_path", backing or "none")
         batch.write(f"{store.path}/enable", 1)
-        batch.write(f"{store.path}/wwn/vpd_unit_serial", f"{number + 1:032x}")
+        if plugin != "pscsi":
+            batch.write(f"{store.path}/wwn/vpd_unit_serial", f"{number + 1:032x}")
         for name, value in attributes.items():
             batch.write(f"{store.path}/attrib/{name}", value)
         self.guest.apply(batch)
@@ -291,6 +336,21 @@ class Lio:
         self._modprobe("target_core_iblock")
         device = device or self.null_blk()
         return self._backstore("iblock", f"udev_path={device}", device, attributes)
+
+    def pscsi(self, address: str, **attributes: Value) -> Backstore:
+        """Passes commands to the SCSI device at an address such as "2:0:0:0"."""
+        self._modprobe("target_core_pscsi")
+        control = ",".join(f"scsi_{name}_id={value}" for name, value
+                           in zip(("host", "channel", "target", "lun"), address.split(":")))
+        return self._backstore("pscsi", control, self._block_device(address), attributes)
+
+    def user(self, size: int = 64 * MIB, config: str = "test/", hw_max_sectors: int = 128,
+             **attributes: Value) -> Backstore:
+        """Its commands wait, without a limit, for a handler that is started afterwards."""
+        self._modprobe("target_core_user")
+        control = (f"dev_config={config},dev_size={size},hw_max_sectors={hw_max_sectors},"
+                   "cmd_ring_size_mb=1,nl_reply_supported=-1")
+        return self._backstore("user", control, None, {"cmd_time_out": 0, **attributes})
 
     # Targets
 

@@ -18,9 +18,11 @@ PACKAGES = (
     "dmsetup",
     "e2fsprogs",
     "fio",
+    "mt-st",
     "open-iscsi",
     "sg3-utils",
     "targetcli-fb",
+    "tcmu-runner",
 )
 
 _BOOT_MODULES = ("virtio_pci", "virtio_console", "virtio_net", "virtio_blk", "9pnet_virtio", "9p",
@@ -29,8 +31,8 @@ _BOOT_MODULES = ("virtio_pci", "virtio_console", "virtio_net", "virtio_blk", "9p
 # What a guest can modprobe, where its kernel has it. Indexing all of Debian's takes too long.
 MODULES = (
     "target_core_mod", "target_core_file", "target_core_iblock", "target_core_pscsi",
-    "iscsi_target_mod", "iscsi_tcp", "sd_mod", "sg", "ext4",
-    "brd", "loop", "null_blk", "dm-delay", "dm-flakey", "dm-zero",
+    "target_core_user", "iscsi_target_mod", "iscsi_tcp", "sd_mod", "sg", "st", "ext4",
+    "brd", "loop", "null_blk", "scsi_debug", "dm-delay", "dm-flakey", "dm-zero",
     "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic",
     "nvmet-tcp", "nvme-tcp", "sch_netem", "tcp_diag", "veth",
 )

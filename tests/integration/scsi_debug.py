@@ -1,0 +1,19 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A `pscsi` backstore over scsi_debug, and what reaches that device."""
+
+import re
+
+
+class ScsiDebug:
+    def __init__(self, lio, kind):
+        self.guest = lio.guest
+        self.address = lio.scsi_debug(kind)
+        self.store = lio.pscsi(self.address)
+        self._seen = 0
+
+    def take_cdbs(self):
+        """Those that have arrived since the last call, in order."""
+        log = self.guest.log()
+        lines, self._seen = log[self._seen:], len(log)
+        logged = re.compile(rf" {self.address}: .*tag=\w+, cmd ([0-9a-f ]+)")
+        return [bytes.fromhex(match[1]) for match in map(logged.search, lines) if match]
