@@ -97,8 +97,8 @@ def test_commands_reach_a_scsi_device_unchanged(lio, kind, write_protect):
         command = send(session, name)
         arrived = device.take_cdbs()
         refused = write_protect and direction == OUT
-        # The kernel tries again after some failures.
-        if set(arrived) != (set() if refused else {block}) or refused != is_write_protected(command):
+        expected = set() if refused else {block}  # the kernel tries again after some failures
+        if set(arrived) != expected or refused != is_write_protected(command):
             wrong[name] = outcome(command), [each.hex() for each in arrived]
     assert not wrong, wrong
 
