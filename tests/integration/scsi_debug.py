@@ -5,9 +5,9 @@ import re
 
 
 class ScsiDebug:
-    def __init__(self, lio, kind):
+    def __init__(self, lio, kind, block_size=512):
         self.guest = lio.guest
-        self.address = lio.scsi_debug(kind)
+        self.address = lio.scsi_debug(kind, block_size)
         self.store = lio.pscsi(self.address)
         self._seen = 0
 

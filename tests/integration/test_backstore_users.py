@@ -13,11 +13,12 @@ from tape import MARK, Tape
 from task_set import connect, probe
 from test_qemu_img import qemu_img
 from user_handler import Handler
-from vm.lio import DISK, MIB, TAPE
+from vm.lio import DISK, MIB, SCSI_DEVICES, TAPE
 
 HANDLERS = "/usr/lib/x86_64-linux-gnu/tcmu-runner"
 FRONT = "iqn.2026-01.org.example:front"
 RECORD = 10240  # tar's
+MODES = 4  # of a tape, each with a device node
 
 needs_qemu_img = pytest.mark.needs("qemu-utils", "qemu-block-extra")
 
@@ -65,12 +66,14 @@ class TapeInitiator(OpenIscsi):
         super().__init__(guest)
         guest.run("modprobe", "st")
 
+    def tape(self, root, pattern="scsi_tape/nst*"):
+        """The first of its modes, once it has them all."""
+        paths = self.guest.find(root, pattern)
+        return f"/dev/{os.path.basename(paths[0])}" if len(paths) == MODES else None
+
     def _disk(self, other_sessions):
         for session in set(self.guest.listdir(SESSIONS)) - other_sessions:
-            for path in self.guest.find(f"{SESSIONS}/{session}/device", "target*/*/scsi_tape/nst*"):
-                device = f"/dev/{os.path.basename(path)}"
-                if device[-1].isdigit() and self.guest.exists(device):
-                    return device
+            return self.tape(f"{SESSIONS}/{session}/device", "target*/*/scsi_tape/nst*")
 
     def address(self, device):
         link = f"/sys/class/scsi_tape/{os.path.basename(device)}/device"
@@ -118,17 +121,22 @@ def test_mt_and_tar_append_to_a_tape_and_read_it_back(guest, lio):
     assert [record and record.length for record in drive.records] == [*[RECORD] * 4, MARK] * 2 + [5]
 
 
-def test_mt_and_tar_drive_a_scsi_tape(guest, lio):
-    """It does not keep the data, so this looks at the commands."""
+def test_mt_and_tar_fare_on_a_scsi_tape_as_they_do_locally(guest, lio):
+    """scsi_debug keeps no tape's data, and the steps that it refuses vary with the kernel."""
     drive = ScsiDebug(lio, TAPE)
     export = lio.export(drive.store)
     initiator = TapeInitiator(guest)
     initiator.discover()
-    with initiator.session(export.name) as tape:
-        guest.sh(f"mt-st -f {tape} rewind; mt-st -f {tape} stsetoptions fast-eod")
+
+    def work_on(tape):
+        mt, tar = f"mt-st -f {tape}", f"tar -C /etc -f {tape}"
+        guest.run("mt-st", "-f", tape, "rewind")
         drive.take_cdbs()
-        back_up(guest, tape, "first")
-    to_end, filemark = bytes.fromhex("11 03 000000 00"), bytes.fromhex("10 00 000001 00")
-    expected = [to_end, *[cdb.write_tape(RECORD)] * 4, filemark, cdb.rewind()]
-    opcodes = {each[0] for each in expected}
-    assert [each for each in drive.take_cdbs() if each[0] in opcodes] == expected
+        steps = f"{tar} -c hosts", f"{mt} eod", f"{tar} -c passwd", f"{mt} rewind", f"{tar} -t"
+        statuses = guest.run("sh", "-c", "".join(f"{step} >&2; echo $?\n" for step in steps)).stdout
+        return statuses, [each.hex() for each in drive.take_cdbs()]
+
+    with initiator.session(export.name) as tape:
+        local = work_on(initiator.tape(f"{SCSI_DEVICES}/{drive.address}"))
+        assert work_on(tape) == local
+    assert {cdb.write_tape(RECORD).hex(), cdb.read_tape(RECORD).hex()} <= set(local[1])

@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
 """Every opcode, in each direction, fares on a `user` LUN as it does under the in-tree driver."""
 
+import itertools
 from typing import NamedTuple
 
 import pytest
 
 from clients import pattern
-from pdu import INITIATOR, Sense
+from pdu import INITIATOR, Sense, Status
 from task_set import connect
 from user_handler import Answer, Handler
 from vm.lio import IN_TREE, OURS
@@ -18,8 +19,16 @@ WRITABLE, PROTECTED = 0, 1  # LUNs
 DIRECTIONS = ("none", "in", "out")
 VARIABLE_LENGTH = 0x7F
 
-# (LUN, opcode, direction): the field of Fate that differs, our value, and why.
-INTENDED = {}
+# The LUNs, opcodes and direction, our values in Fate, and why. All are commands for reservations,
+# which the core emulates on a `user` LUN too, and which fail under both drivers.
+INTENDED = [
+    ((WRITABLE, PROTECTED), (0x16, 0x56, 0x5E, 0x5F), "in", {"residual": LENGTH},
+     "RFC 7143 11.4.5: a read that sends nothing has underflowed by its whole length"),
+    ((WRITABLE, PROTECTED), (0x5F,), "in", {"sense": (5, 0x0E, 3)},
+     "the core would take the buffer of a read for the parameter list"),
+    ((PROTECTED,), (0x5F,), "none", {"sense": (7, 0x27, 0), "residual": 0},
+     "write protection does not depend on the W bit"),
+]
 
 
 class Fate(NamedTuple):
@@ -77,8 +86,11 @@ def test_every_opcode_fares_as_under_the_in_tree_driver(lio):
 
     # Both could be wrong alike, if the test were.
     assert sum(bool(fate.arrivals) for fate in theirs.values()) >= 5 * 249
-    expected = {case: fate._replace(**INTENDED[case][0]) if case in INTENDED else fate
-                for case, fate in theirs.items()}
+    expected = dict(theirs)
+    for luns, opcodes, direction, values, _ in INTENDED:
+        for case in itertools.product(luns, opcodes, [direction]):
+            assert not theirs[case].arrivals and theirs[case].status != Status.GOOD, case
+            expected[case] = expected[case]._replace(**values)
     differences = [
         f"LUN {case[0]}, {case[1]:02x} {case[2]}: " + "; ".join(
             f"{field} {got!r:.70} for {due!r:.70}"

@@ -20,7 +20,7 @@ ISID, OTHER_ISID = 0x80_0A_BC_DE_F0_01, 0x80_0A_BC_DF_F0_01
 class Host:
     """A session, and its number for the LUN."""
 
-    _blocks = itertools.count()
+    _blocks = itertools.cycle(range(2048))  # no two writes of a test share one
 
     def __init__(self, export, name=INITIATOR, key=0, lun=0, **options):
         self.session = connect(export, name, luns=[lun], **options)
@@ -30,14 +30,15 @@ class Host:
             self.session.command(*cdb.persistent_reserve_out(REGISTER, action_key=key),
                                  lun=lun).good()
 
-    def reserve_out(self, action, kind=WRITE_EXCLUSIVE, action_key=0):
+    def reserve_out(self, action, kind=WRITE_EXCLUSIVE, action_key=0, **options):
         return self.session.command(
-            *cdb.persistent_reserve_out(action, kind, self.key, action_key), lun=self.lun)
+            *cdb.persistent_reserve_out(action, kind, self.key, action_key), lun=self.lun,
+            **options)
 
     def start_writes(self):
         """One awaits solicited data, one unsolicited, and two wait in the task set."""
         session, data = self.session, block("w")
-        solicited, unsolicited, ordered, behind = (next(self._blocks) % 2048 for _ in range(4))
+        solicited, unsolicited, ordered, behind = (next(self._blocks) for _ in range(4))
         self.writes = {
             solicited: stalled_write(session, solicited, data, lun=self.lun),
             unsolicited: session.start_write(unsolicited, data, immediate_data=0, auto=False,
@@ -95,16 +96,15 @@ def export(lio):
 
 
 @pytest.mark.parametrize("tas", [0, 1])
-def test_waiting_writes_of_every_session_with_the_key_never_land(export, tas):
-    export.store["attrib/emulate_tas"] = tas
+def test_waiting_writes_of_every_session_with_the_key_never_land(lio, tas):
+    export = lio.export(lio.fileio(emulate_tas=tas), param=PERMISSIVE)
     export.tpg.acl(THIRD, map_luns=False).map(export.lun, 5)
     victims = [Host(export, key=KEY, isid=ISID), Host(export, key=KEY, isid=OTHER_ISID),
                Host(export, THIRD, KEY, lun=5)]
     fencer = Host(export, OTHER, FENCER_KEY)
     for victim in victims:
         victim.start_writes()
-    victims[0].session.command(*cdb.persistent_reserve_out(RESERVE, WRITE_EXCLUSIVE, KEY),
-                               attr=Attr.HEAD_OF_QUEUE).good()
+    victims[0].reserve_out(RESERVE, attr=Attr.HEAD_OF_QUEUE).good()
     fence(fencer)
     assert_fenced(export.store, victims, tas)
 

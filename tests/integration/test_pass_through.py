@@ -67,7 +67,7 @@ def is_write_protected(command):
 def test_commands_reach_a_handler_unchanged(lio, write_protect):
     handler = Handler(lio, lambda arrival: Answer(pattern(arrival.length)))
     session = connect(export_to_acl(lio, handler.store, write_protect))
-    wrong = {}
+    wrong = []
     for name, (block, direction, length) in COMMANDS.items():
         count = len(handler.commands)
         command = send(session, name)
@@ -80,8 +80,9 @@ def test_commands_reach_a_handler_unchanged(lio, write_protect):
                      and command.data == (pattern(length) if direction == IN else b"")
                      and (direction != OUT or arrivals[0].holds(command.payload)))
         if not right:
-            wrong[name] = outcome(command), [(each.cdb.hex(), each.length) for each in arrivals]
-    assert not wrong, wrong
+            seen = [(each.cdb.hex(), each.length) for each in arrivals]
+            wrong.append(f"{name}: {outcome(command)!r}, and {seen} arrived")
+    assert not wrong, "\n".join(wrong)
 
 
 @pytest.mark.parametrize("kind, write_protect", [
@@ -91,7 +92,7 @@ def test_commands_reach_a_scsi_device_unchanged(lio, kind, write_protect):
     device = ScsiDebug(lio, kind)
     session = connect(export_to_acl(lio, device.store, write_protect), strict=False)
     assert session.command(cdb.inquiry(36), read=36).good().data[0] == kind
-    wrong = {}
+    wrong = []
     for name, (block, direction, _) in COMMANDS.items():
         device.take_cdbs()
         command = send(session, name)
@@ -99,8 +100,9 @@ def test_commands_reach_a_scsi_device_unchanged(lio, kind, write_protect):
         refused = write_protect and direction == OUT
         expected = set() if refused else {block}  # the kernel tries again after some failures
         if set(arrived) != expected or refused != is_write_protected(command):
-            wrong[name] = outcome(command), [each.hex() for each in arrived]
-    assert not wrong, wrong
+            seen = [each.hex() for each in arrived]
+            wrong.append(f"{name}: {outcome(command)!r}, and {seen} arrived")
+    assert not wrong, "\n".join(wrong)
 
 
 def test_backup_is_appended_after_spacing_to_the_end(lio):

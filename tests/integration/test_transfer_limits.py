@@ -86,11 +86,21 @@ def test_optimal_length_of_an_emulated_disk_is_within_the_maximum(lio, block_siz
     assert maximum * block_size == EMULATED_MAX or lio.driver != OURS
 
 
-def test_limits_of_a_scsi_disk_are_lowered(lio):
-    """scsi_debug gives its whole size as the maximum."""
-    maximum, optimal = limits(connect(lio.export(ScsiDebug(lio, DISK).store)))
+@pytest.mark.parametrize("block_size", [4096, 512])
+def test_limits_of_a_scsi_disk_are_lowered(lio, block_size):
+    """scsi_debug gives its whole size as the maximum. The core's block_size is 512 for both."""
+    session = connect(lio.export(ScsiDebug(lio, DISK, block_size).store), luns=[0])
+    capacity = session.command(cdb.read_capacity16(), read=32).good().data
+    assert struct.unpack_from(">I", capacity, 8) == (block_size,)
+    maximum, optimal = limits(session)
     assert optimal <= maximum
-    assert maximum * 512 == (PASSED_MAX if lio.driver == OURS else 32 * MIB)
+    assert maximum * block_size == (PASSED_MAX if lio.driver == OURS else 32 * MIB)
+
+
+def test_limits_of_a_handler_are_counted_in_its_blocks(lio):
+    handler = Handler(lio, Disk(limits_page(8192, 8192)), hw_max_sectors=8192, block_size=4096)
+    most = PASSED_MAX // 4096 if lio.driver == OURS else 8192
+    assert limits(connect(lio.export(handler.store))) == (most, most)
 
 
 def test_only_lengths_beyond_the_limit_are_changed(lio):

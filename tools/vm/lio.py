@@ -275,12 +275,17 @@ class Lio:
         self._mappings.append(name)
         return f"/dev/mapper/{name}"
 
-    def scsi_debug(self, kind: int = DISK) -> str:
+    def scsi_debug(self, kind: int = DISK, block_size: int = 512) -> str:
         """The address of a SCSI device that logs each CDB. All share one kind and 32 MiB."""
         self._modprobe("sd_mod")
-        self._modprobe("scsi_debug", "add_host=0", "delay=0", "dev_size_mb=32", "opts=1")
+        settings = Node(self.guest, SCSI_DEBUG)
+        if "scsi_debug" in self._loaded and int(settings["sector_size"]) != block_size:
+            self.guest.run("rmmod", "scsi_debug")
+            self._loaded.remove("scsi_debug")
+        self._modprobe("scsi_debug", "add_host=0", "delay=0", "dev_size_mb=32", "opts=1",
+                       f"sector_size={block_size}")
         others = self.guest.listdir(SCSI_DEVICES)
-        Node(self.guest, SCSI_DEBUG).set(".", ptype=kind, add_host=1)
+        settings.set(".", ptype=kind, add_host=1)
         self._scsi_hosts += 1
         deadline = time.monotonic() + 30 * self.guest.slowness
         while time.monotonic() < deadline:
@@ -345,11 +350,11 @@ class Lio:
         return self._backstore("pscsi", control, self._block_device(address), attributes)
 
     def user(self, size: int = 64 * MIB, config: str = "test/", hw_max_sectors: int = 128,
-             **attributes: Value) -> Backstore:
+             block_size: int = 512, **attributes: Value) -> Backstore:
         """Its commands wait, without a limit, for a handler that is started afterwards."""
         self._modprobe("target_core_user")
         control = (f"dev_config={config},dev_size={size},hw_max_sectors={hw_max_sectors},"
-                   "cmd_ring_size_mb=1,nl_reply_supported=-1")
+                   f"hw_block_size={block_size},cmd_ring_size_mb=1,nl_reply_supported=-1")
         return self._backstore("user", control, None, {"cmd_time_out": 0, **attributes})
 
     # Targets
