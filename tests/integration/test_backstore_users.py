@@ -132,7 +132,9 @@ def test_mt_and_tar_fare_on_a_scsi_tape_as_they_do_locally(guest, lio):
         mt, tar = f"mt-st -f {tape}", f"tar -C /etc -f {tape}"
         guest.run("mt-st", "-f", tape, "rewind")
         drive.take_cdbs()
-        steps = f"{tar} -c hosts", f"{mt} eod", f"{tar} -c passwd", f"{mt} rewind", f"{tar} -t"
+        # Not tar to read: it would search the endless rubbish for a header.
+        steps = (f"{tar} -c hosts", f"{mt} eod", f"{tar} -c passwd", f"{mt} rewind",
+                 f"dd if={tape} of=/dev/null bs={RECORD} count=1")
         statuses = guest.run("sh", "-c", "".join(f"{step} >&2; echo $?\n" for step in steps)).stdout
         return statuses, [each.hex() for each in drive.take_cdbs()]
 

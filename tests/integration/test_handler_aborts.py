@@ -14,6 +14,7 @@ def handler(lio):
 
 
 def hold_write_and_read(handler, session):
+    session.nop()  # the in-tree driver opens its window only with a response
     return [handler.swallow(session.start_write, 0, block("a")),
             handler.swallow(session.start_read, 1, 1)]
 

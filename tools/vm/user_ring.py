@@ -11,11 +11,11 @@ large blocks need not travel. Each import costs an emulated guest dearly, so the
 from __future__ import annotations
 
 import _socket
-import _struct
 import marshal
 import mmap
 import os
 import select
+import struct
 import sys
 import zlib
 
@@ -50,8 +50,8 @@ class Ring:
         return word & OP_MASK, offset, (position + (word & ~OP_MASK)) % self.words[RING_SIZE]
 
     def _command(self, offset: int) -> tuple[Any, ...]:
-        number, count, start = _struct.unpack_from("=4xH2xI12xQ", self.memory, offset)
-        vectors = _struct.iter_unpack("QQ", self.memory[offset + 48:offset + 48 + 16 * count])
+        number, count, start = struct.unpack_from("=4xH2xI12xQ", self.memory, offset)
+        vectors = struct.iter_unpack("QQ", self.memory[offset + 48:offset + 48 + 16 * count])
         self.pieces[number] = [self.memory[base:base + size] for base, size in vectors]
         buffer = b"".join(self.pieces[number])
         self.buffers.append(buffer)
@@ -65,9 +65,9 @@ class Ring:
             if kind == OP_COMMAND:
                 yield self._command(offset)
             elif kind == OP_FUNCTION:
-                function, count = _struct.unpack_from("=8xB3xI", self.memory, offset)
-                yield "function", function, _struct.unpack_from(f"{count}H", self.memory,
-                                                                offset + 32)
+                function, count = struct.unpack_from("=8xB3xI", self.memory, offset)
+                yield "function", function, struct.unpack_from(f"{count}H", self.memory,
+                                                               offset + 32)
 
     def complete(self, number: int, status: int, sense: bytes, data: bytes | int) -> None:
         """The answer takes the place of the oldest command's entry, whichever it is for."""
@@ -80,8 +80,8 @@ class Ring:
         kind, tail = None, self.words[TAIL]
         while kind != OP_COMMAND:
             kind, offset, tail = self._entry(tail)
-        _struct.pack_into("=HxBB3xI96s", self.memory, offset + 4, number, READ_LEN, status, length,
-                          sense)
+        struct.pack_into("=HxBB3xI96s", self.memory, offset + 4, number, READ_LEN, status, length,
+                         sense)
         self.words[TAIL] = tail
 
 
