@@ -9,8 +9,9 @@ import pytest
 
 from pdu import (NO_TAG, R2T, AsyncMessage, Attr, DataIn, LoginError, LogoutReason, LogoutRequest,
                  NopIn, NopOut, Reject, RejectReason, ScsiResponse, Session, SnackType, Tmf,
-                 TmfResult, cdb, sn_add, sn_diff)
+                 TmfResponse, TmfResult, cdb, sn_add, sn_diff)
 from random_initiator import COMMANDS_CLEARED, CRC_ERROR, essence
+from task_set import Freezable
 
 SEGMENT, BURST, DEPTH = 1024, 4096, 8
 DATA = random.Random(0).randbytes(3 * BURST)
@@ -53,15 +54,15 @@ class Bench:
 
     def pausable_lun(self):
         """Adds LUN 1. Returns a context in which its backend answers nothing."""
-        device = self.lio.dm(f"0 2048 linear {self.lio.null_blk()} 0")
-        self.export.tpg.lun(self.lio.iblock(device), 1)
+        disk = Freezable(self.lio)
+        self.export.tpg.lun(disk.store, 1)
 
         @contextmanager
         def paused(session):
             session.clear_attentions(lun=1)
-            self.lio.guest.run("dmsetup", "suspend", device)
+            disk.freeze()
             yield
-            self.lio.guest.run("dmsetup", "resume", device)
+            disk.thaw()
         return paused
 
 
@@ -421,6 +422,22 @@ def test_logout_is_answered_only_when_the_backend_has_returned_its_writes(bench)
         session.idle(0.2)
         assert not logout.done
     assert logout.wait().response.response == 0
+
+
+def test_logout_behind_a_fence_does_not_wait_for_the_watchdog(bench):
+    def answer_comes_first():
+        """The watchdog shows itself by asking to have the fenced response acknowledged."""
+        session = bench.login(1, connections=2)
+        staying, leaving = session.connections
+        assert session.tmf(Tmf.ABORT_TASK_SET) == TmfResult.COMPLETE
+        session.idle(0.05)  # no turn of the session is still to come
+        fenced = staying.history[-1]
+        logout = session.logout(LogoutReason.CLOSE_CONNECTION, staying, cid=leaving.cid)
+        assert logout.response == 0
+        return isinstance(fenced, TmfResponse) and staying.history[-3] is fenced
+
+    # The watchdog may also come by just then, though not every time.
+    assert any(answer_comes_first() for _ in range(4))
 
 
 @pytest.mark.parametrize("level", [0, 1])
