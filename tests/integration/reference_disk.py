@@ -46,11 +46,11 @@ def allowed(before, batch, read, lba):
     return contents if certain else [*contents, before[lba * BLOCK:][:BLOCK]]
 
 
-def check(before, batch, after):
-    """before and after are the whole disk."""
+def check(before, batch, after, name):
+    """before and after are the whole disk, and the batch is what was delivered to it."""
     batch = [*batch, Access(False, Attr.ORDERED, 0, len(after) // BLOCK, after, good=True)]
     for index, read in enumerate(batch):
         for lba in range(read.lba, read.lba + read.blocks) if read.good and not read.write else ():
-            reader = "the disk" if read is batch[-1] else f"read {index}"
+            reader = name if read is batch[-1] else f"read {index} of {name}"
             assert read.block(lba) in allowed(before, batch, read, lba), (
                 f"{reader} has the wrong data in block {lba}")

@@ -88,11 +88,12 @@ class Freezable:
 
     SIZE = 8 << 20
 
-    def __init__(self, lio, kind="iblock", cache=False, **attributes):
-        """Only with a cache does a flush get as far as the device."""
+    def __init__(self, lio, kind="iblock", cache=False, write_delay=0, **attributes):
+        """Only with a cache does a flush get as far as the device. The delay is in ms."""
         self.guest = lio.guest
         lower = lio.loop(self.SIZE) if cache else lio.null_blk(self.SIZE)
-        self.device = lio.dm(f"0 {self.SIZE // 512} linear {lower} 0")
+        table = f"delay {lower} 0 0 {lower} 0 {write_delay}" if write_delay else f"linear {lower} 0"
+        self.device = lio.dm(f"0 {self.SIZE // 512} {table}")
         self.store = (lio.iblock(self.device, **attributes) if kind == "iblock"
                       else lio.fileio(self.SIZE, self.device, **attributes))
 
