@@ -23,7 +23,7 @@ def test_no_memory_has_leaked(guest, lio):
     lio.unload()
     if kmemleak.scan(guest):
         lio.load(driver)  # usually at its old address, which gives the stacks their symbols
-        pytest.fail(kmemleak.leaks(guest.read(kmemleak.CONTROL)), pytrace=False)
+        pytest.fail(kmemleak.read(guest), pytrace=False)
 
 
 @pytest.mark.kernels("debug")
