@@ -17,7 +17,7 @@ SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 #: What the usual seeds must bring about between them.
 MISHAPS = {"abort", "abort task set", "corrupt digest", "cut", "duplicate", "gap", "lost", "map",
            "new session", "reassign", "replace", "retry", "snack", "stall", "unmap",
-           "use the other LUN", "displaced", "no LUN"}
+           "use the other LUN", "attention", "displaced", "no LUN"}
 
 
 @pytest.fixture
