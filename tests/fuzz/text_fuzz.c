@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "text/credentials.h"
-#include "text/keys.h"
+#include "text/settings.h"
 
 static void check_number(const char *s)
 {

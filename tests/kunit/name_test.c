@@ -5,6 +5,7 @@
 
 #include "name/escape.h"
 #include "name/name.h"
+#include "name/stable.h"
 #include "name/utf8.h"
 
 /* Sets of policies. */

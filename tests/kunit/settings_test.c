@@ -4,7 +4,7 @@
 #include <linux/string.h>
 
 #include "text/credentials.h"
-#include "text/keys.h"
+#include "text/settings.h"
 
 struct files {
 	struct tcmi_settings settings;

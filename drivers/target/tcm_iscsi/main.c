@@ -2,9 +2,11 @@
 /* An iSCSI target fabric for the SCSI target core. */
 #include <linux/module.h>
 
-#include "config/config.h"
-#include "login/login.h"
-#include "scsi/layer.h"
+#include "config/fabric.h"
+#include "config/sysfs.h"
+#include "login/pool.h"
+#include "session/registry.h"
+#include "transfer/transport.h"
 
 #define CREATE_TRACE_POINTS
 #include <trace/events/tcm_iscsi.h>
@@ -81,12 +83,13 @@ static int __init tcmi_init(void)
 	err = check_parameters() ?: tcmi_pools_init();
 	if (err)
 		goto notifier;
-	err = tcmi_scsi_init();
+	err = tcmi_transport_init();
 	if (err)
 		goto pools;
 	err = tcmi_sysfs_init();
 	if (err)
-		goto scsi;
+		goto transport;
+	tcmi_registry_init();
 	err = tcmi_sessions_init(&tcmi_scsi_ops, &tcmi_sysfs_observer);
 	if (err)
 		goto sysfs;
@@ -102,8 +105,8 @@ sessions:
 	tcmi_sessions_exit();
 sysfs:
 	tcmi_sysfs_exit();
-scsi:
-	tcmi_scsi_exit();
+transport:
+	tcmi_transport_exit();
 pools:
 	tcmi_pools_exit();
 notifier:
@@ -111,14 +114,15 @@ notifier:
 	return err;
 }
 
-/* Each directory in configfs holds the module, so no target is left. */
+/* Each directory in configfs holds the module, so only discovery sessions may be left. */
 static void __exit tcmi_exit(void)
 {
 	tcmi_login_pool_stop();
+	tcmi_sessions_close(NULL, NULL);
 	tcmi_sessions_exit();
 	tcmi_fabric_unregister();
 	tcmi_sysfs_exit();
-	tcmi_scsi_exit();
+	tcmi_transport_exit();
 	tcmi_pools_exit();
 	unregister_module_notifier(&module_notifier);
 }

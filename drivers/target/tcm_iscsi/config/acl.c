@@ -1,40 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* acls/NAME/ with its attrib/ and param/. */
 #include <linux/sysfs.h>
 #include <linux/wait_bit.h>
 
-#include "config/dirs.h"
+#include "config/acl.h"
+#include "config/auth.h"
+#include "config/stats.h"
+#include "config/values.h"
+#include "core/quirks.h"
 #include "session/conn.h"
 #include "session/registry.h"
 
 #define INFO_CONN_MAX	160	/* bytes for one connection */
-
-struct tcmi_session *tcmi_acl_session_lock(struct tcmi_acl *acl)
-{
-	struct tcmi_session *sess, *newest = NULL;
-
-	tcmi_for_each_session(sess, NULL, acl) {
-		if (newest && (s32)(sess->id - newest->id) < 0)
-			continue;
-		if (newest)
-			tcmi_session_put(newest);
-		tcmi_session_get(sess);
-		newest = sess;
-	}
-	if (!newest)
-		return NULL;
-	mutex_lock(&newest->lock);
-	if (newest->acl)
-		return newest;
-	tcmi_acl_session_unlock(newest);
-	return NULL;
-}
-
-void tcmi_acl_session_unlock(struct tcmi_session *sess)
-{
-	mutex_unlock(&sess->lock);
-	tcmi_session_put(sess);
-}
 
 static const char *conn_state_name(const struct tcmi_conn *conn)
 {
@@ -236,12 +212,12 @@ static int init_acl(struct se_node_acl *se_acl, const char *name)
 	int err = se_acl->acl_group.cg_item.ci_name ? tcmi_acl_add(acl, name) : -ENOMEM;
 
 	if (err) {
-		/* The core frees the ACL but not a long name; a short one takes its place. */
-		config_item_set_name(&se_acl->acl_group.cg_item, "-");
+		tcmi_quirk_unname_acl(se_acl);
 		/* It may be a generated ACL that the core has just converted. */
 		end_sessions(acl);
 		return err;
 	}
+	tcmi_quirk_put_acl_first(se_acl);
 	config_group_init_type_name(&acl->stats_group, "iscsi_sess_stats", &stats_type);
 	configfs_add_default_group(&acl->stats_group, &se_acl->acl_fabric_stat_group);
 	return 0;

@@ -73,7 +73,6 @@ struct tcmi_dir {
 	struct configfs_attribute *list[TCMI_DIR_MAX + 1];
 };
 
-/* attr.c */
 struct configfs_attribute **tcmi_dir_build(struct tcmi_dir *dir);
 
 static inline int tcmi_input_refuse(struct tcmi_input *in, int err, const char *reason)
@@ -84,29 +83,5 @@ static inline int tcmi_input_refuse(struct tcmi_input *in, int err, const char *
 
 /* Prints one line of a peer's text. */
 int tcmi_emit_escaped(char *page, int at, const char *label, const char *text);
-
-/* values.c */
-int tcmi_input_number(struct tcmi_input *in, int min, int max, int *value);
-int tcmi_constant_show(const struct tcmi_attr *attr, void *field, char *page);
-int tcmi_number_show(const struct tcmi_attr *attr, void *field, char *page);
-int tcmi_number_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
-int tcmi_sources_show(const struct tcmi_attr *attr, void *field, char *page);
-int tcmi_sources_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
-int tcmi_hosts_show(const struct tcmi_attr *attr, void *field, char *page);
-int tcmi_hosts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
-
-/* auth.c */
-int tcmi_accounts_show(const struct tcmi_attr *attr, void *field, char *page);
-int tcmi_accounts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
-
-#define TCMI_CONSTANT(file, value) \
-	{ .name = (file), .show = tcmi_constant_show, .text = (value) }
-#define TCMI_NUMBER(file, at, low, high, parser) \
-	{ (file), tcmi_number_show, (parser), .offset = (at), .min = (low), .max = (high) }
-#define TCMI_SOURCES(at) \
-	{ "allowed_sources", tcmi_sources_show, tcmi_sources_store, .offset = (at) }
-#define TCMI_EXTRA_CREDENTIALS(at) \
-	{ "extra_credentials", tcmi_accounts_show, tcmi_accounts_store, \
-	  TCMI_ATTR_SECRET | TCMI_ATTR_ADMIN, .offset = (at) }
 
 #endif

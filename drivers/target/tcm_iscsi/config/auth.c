@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* CHAP users and secrets: auth/ of a TPG or an ACL, and discovery_auth/. */
 #include <linux/sysfs.h>
 
-#include "config/dirs.h"
+#include "config/auth.h"
+#include "config/values.h"
 #include "node/access.h"
 
 static int credential_show(const struct tcmi_attr *attr, void *field, char *page)

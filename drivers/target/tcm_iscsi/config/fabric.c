@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The fabric's own directory, and the targets in it. */
 #include <linux/module.h>
 #include <linux/slab.h>
 
-#include "config/config.h"
-#include "config/dirs.h"
+#include "config/acl.h"
+#include "config/auth.h"
+#include "config/fabric.h"
+#include "config/stats.h"
+#include "config/tpg.h"
+#include "config/values.h"
+#include "core/port.h"
+#include "core/queue.h"
+#include "core/quirks.h"
 #include "node/access.h"
-#include "scsi/layer.h"
 #include "session/registry.h"
 
 char tcmi_fabric_name[32];	/* as long as the core allows */
@@ -45,42 +50,6 @@ static const struct tcmi_attr fabric_attrs[] = {
 
 static struct tcmi_dir fabric_dir = { fabric_attrs };
 
-/*
- * The core reports every failure to make a target as EINVAL, but a second
- * spelling of a name deserves EEXIST. So the fabric's directory gets a copy of
- * its type whose mkdir calls the core's and then restores our error. That
- * happens with the first target, which cannot clash. The subsystem's su_mutex
- * serializes it all.
- */
-static struct {
-	const struct config_item_type *core;
-	struct config_item_type type;
-	struct configfs_group_operations ops;
-	int error;
-} wrapper;
-
-static struct config_group *wrapped_mkdir(struct config_group *fabric, const char *name)
-{
-	struct config_group *group;
-
-	wrapper.error = 0;
-	group = wrapper.core->ct_group_ops->make_group(fabric, name);
-	return wrapper.error ? ERR_PTR(wrapper.error) : group;
-}
-
-static void wrap_mkdir(struct config_item *fabric)
-{
-	if (fabric->ci_type == &wrapper.type)
-		return;
-	wrapper.core = fabric->ci_type;
-	wrapper.ops = *wrapper.core->ct_group_ops;
-	wrapper.ops.make_group = wrapped_mkdir;
-	wrapper.type = *wrapper.core;
-	wrapper.type.ct_group_ops = &wrapper.ops;
-	/* Readers of the fabric's files follow the pointer without su_mutex. */
-	smp_store_release(&fabric->ci_type, &wrapper.type);
-}
-
 static void drop_target(struct se_wwn *wwn)
 {
 	struct tcmi_target_dir *dir = container_of(wwn, struct tcmi_target_dir, target.se_wwn);
@@ -89,26 +58,29 @@ static void drop_target(struct se_wwn *wwn)
 	kfree(dir);
 }
 
+static struct se_wwn *add_target(const char *name)
+{
+	struct tcmi_target_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL);
+	int err = dir ? tcmi_target_add(&dir->target, name) : -ENOMEM;
+
+	if (err) {
+		kfree(dir);
+		return ERR_PTR(err);
+	}
+	err = tcmi_quirk_name_dir(&dir->target.se_wwn.wwn_group, name);
+	if (!err)
+		return &dir->target.se_wwn;
+	drop_target(&dir->target.se_wwn);
+	return ERR_PTR(err);
+}
+
 static struct se_wwn *make_target(struct target_fabric_configfs *tf, struct config_group *fabric,
 				  const char *name)
 {
-	struct tcmi_target_dir *dir = kzalloc(sizeof(*dir), GFP_KERNEL);
+	struct se_wwn *wwn = add_target(name);
 
-	wrap_mkdir(&fabric->cg_item);
-	wrapper.error = dir ? tcmi_target_add(&dir->target, name) : -ENOMEM;
-	if (wrapper.error) {
-		kfree(dir);
-		return ERR_PTR(wrapper.error);
-	}
-	/*
-	 * The core names the directory too, but ignores a failure to allocate the
-	 * name and later follows the NULL. Then it keeps this one.
-	 */
-	wrapper.error = config_item_set_name(&dir->target.se_wwn.wwn_group.cg_item, "%s", name);
-	if (!wrapper.error)
-		return &dir->target.se_wwn;
-	drop_target(&dir->target.se_wwn);
-	return ERR_PTR(wrapper.error);
+	tcmi_quirk_keep_mkdir_error(fabric, PTR_ERR_OR_ZERO(wwn));
+	return wwn;
 }
 
 static struct target_core_fabric_ops fabric_ops = {
@@ -132,7 +104,8 @@ int tcmi_fabric_register(const char *name)
 	tcmi_acl_fill_fabric_ops(&fabric_ops);
 	tcmi_auth_fill_fabric_ops(&fabric_ops);
 	tcmi_stats_fill_fabric_ops(&fabric_ops);
-	tcmi_scsi_fill_fabric_ops(&fabric_ops);
+	tcmi_port_fill_fabric_ops(&fabric_ops);
+	tcmi_queue_fill_fabric_ops(&fabric_ops);
 	return target_register_template(&fabric_ops);
 }
 

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* fabric_statistics/ of targets and ACLs, after the iSCSI MIB (RFC 4544). */
 #include <linux/jiffies.h>
 #include <linux/sysfs.h>
 
-#include "config/dirs.h"
+#include "config/stats.h"
+#include "config/values.h"
+#include "node/portal.h"
 #include "session/registry.h"
 
 /* Adds up the counters from @attr->min to before @attr->max. */

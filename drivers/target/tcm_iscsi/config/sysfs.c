@@ -1,18 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * /sys/class/tcm_iscsi: a device for each normal session, and the refused
- * logins. Documentation/monitoring.rst fixes the formats. Values are grouped in
- * a few files, because each file costs every login time, and so that a reader
- * gets values of one moment.
- */
 #include <linux/device.h>
 #include <linux/slab.h>
 
 #include "compat.h"
-#include "config/config.h"
-#include "config/dirs.h"
+#include "config/attr.h"
+#include "config/fabric.h"
+#include "config/sysfs.h"
 #include "login/journal.h"
-#include "session/conn.h"
+#include "session/closing.h"
+#include "session/task.h"
 
 #define CONN_LINE_MAX	320
 

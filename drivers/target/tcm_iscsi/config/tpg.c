@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* tpgt_N/ with its attrib/, param/ and np/. */
 #include <linux/sysfs.h>
 
-#include "config/dirs.h"
+#include "config/auth.h"
+#include "config/tpg.h"
+#include "config/values.h"
+#include "core/quirks.h"
+#include "node/portal.h"
 #include "session/registry.h"
 
 #define DISABLE_WAIT	(10 * HZ)
@@ -189,8 +192,7 @@ static struct se_tpg_np *make_portal(struct se_portal_group *se_tpg, struct conf
 
 	if (IS_ERR(portal))
 		return ERR_CAST(portal);
-	/* As for a target, the core would not notice that this fails. */
-	if (!config_item_set_name(&portal->se_np.tpg_np_group.cg_item, "%s", name))
+	if (!tcmi_quirk_name_dir(&portal->se_np.tpg_np_group, name))
 		return &portal->se_np;
 	tcmi_portal_remove(portal);
 	return ERR_PTR(-ENOMEM);

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The kinds of value that more than one file holds. */
 #include <linux/ctype.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 #include <linux/sysfs.h>
 #include <net/net_namespace.h>
 
-#include "config/attr.h"
+#include "config/values.h"
 
 /* With its portal group tag, an address must fit in a TargetAddress. */
 #define HOST_MAX	(TCMI_VALUE_MAX - strlen(",65535"))

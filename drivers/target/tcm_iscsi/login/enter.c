@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * A complete login begins a session or joins one; RFC 7143 6.3.4 to 6.3.6. Only
- * here, after authentication, does it touch anything that exists.
- */
 #include <linux/slab.h>
 
-#include "login/login.h"
-#include "session/conn.h"
+#include "login/enter.h"
+#include "login/policy.h"
+#include "session/closing.h"
 #include "session/registry.h"
+#include "session/response.h"
+#include "session/turn.h"
 
 #define DISCOVERY_DEPTH		8
 /* Connections that a session may remember beyond its live ones. */
@@ -81,7 +80,7 @@ static int displace(struct tcmi_login *login, struct tcmi_session *old)
 
 static struct tcmi_session *make_session(struct tcmi_login *login)
 {
-	struct tcmi_session *sess = tcmi_session_alloc();
+	struct tcmi_session *sess = tcmi_session_create();
 	const struct tcmi_handshake *hs = &login->hs;
 	struct tcmi_name_fault fault;
 

@@ -71,28 +71,12 @@ struct tcmi_login {
 	struct tcmi_handshake hs;
 };
 
+void tcmi_login_await(struct tcmi_login *login, struct tcmi_session *sess);
+void tcmi_login_record(struct tcmi_login *login, enum tcmi_login_status status);
+
 static inline void tcmi_login_kick(struct tcmi_login *login)
 {
 	kthread_queue_work(login->worker, &login->step);
 }
-
-/* pool.c */
-int tcmi_login_pool_start(void);
-void tcmi_login_pool_stop(void);
-void tcmi_login_pool_leave(struct tcmi_login *login);
-void tcmi_login_pool_free(struct tcmi_login *login);
-
-/* login.c */
-void tcmi_login_prepare(struct tcmi_login *login);
-void tcmi_login_await(struct tcmi_login *login, struct tcmi_session *sess);
-void tcmi_login_record(struct tcmi_login *login, enum tcmi_login_status status);
-
-/* policy.c */
-int tcmi_login_policy(struct tcmi_handshake *hs, struct tcmi_policy *policy);
-int tcmi_login_recheck(struct tcmi_login *login, struct tcmi_tpg **tpg, char *acl_name);
-struct tcmi_session *tcmi_login_find_session(struct tcmi_login *login);
-
-/* enter.c */
-int tcmi_login_enter(struct tcmi_login *login);
 
 #endif

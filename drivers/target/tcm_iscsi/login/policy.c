@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * The terms of a login. They are copied, so a login pins nothing while it waits
- * for its peer, and checked again when it is complete.
- */
 #include <crypto/algapi.h>
 
-#include "login/login.h"
+#include "login/policy.h"
+#include "name/stable.h"
 #include "node/access.h"
 #include "session/registry.h"
 

@@ -82,7 +82,6 @@ int tcmi_name_init(struct tcmi_name *name, enum tcmi_name_policy policy,
 		   const char *text, size_t len, struct tcmi_name_fault *fault);
 void tcmi_name_destroy(struct tcmi_name *name);
 bool tcmi_name_equal(const struct tcmi_name *a, const struct tcmi_name *b);
-int tcmi_name_stable(const struct tcmi_name *name, char out[TCMI_NAME_MAX + 1]);
 void tcmi_name_explain(const struct tcmi_name_fault *fault, char *buf, size_t size);
 
 #endif

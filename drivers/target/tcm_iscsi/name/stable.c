@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * The spelling under which the target core knows a generated ACL. It is stored
- * with persistent reservations, so it must never change for a given name.
- */
 #include <crypto/sha2.h>
 #include <linux/errno.h>
 #include <linux/kernel.h>
 #include <linux/string.h>
 
 #include "compat.h"
-#include "name/name.h"
+#include "name/stable.h"
 #include "name/utf8.h"
 
 #define STEM_MAX	(TCMI_NAME_MAX - 1 - 2 * SHA256_DIGEST_SIZE)

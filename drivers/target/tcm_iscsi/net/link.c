@@ -53,7 +53,7 @@ struct tcmi_link *tcmi_link_create(struct socket *sock)
 	link->data_ready = sock->sk->sk_data_ready;
 	link->write_space = sock->sk->sk_write_space;
 	link->state_change = sock->sk->sk_state_change;
-	tcmi_rx_init(&link->rx);
+	tcmi_rx_expect_pdu(&link->rx);
 	return link;
 }
 

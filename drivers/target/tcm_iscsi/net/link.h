@@ -6,21 +6,16 @@
 #ifndef _TCMI_LINK_H
 #define _TCMI_LINK_H
 
-#include <linux/bvec.h>
 #include <linux/sizes.h>
 #include <scsi/iscsi_proto.h>
 
 #include "net/address.h"
+#include "net/batch.h"
 #include "net/buffer.h"
 
 #define TCMI_AHS_MAX		(255 * 4)
 /* The longest data segment that can be queued for sending. */
 #define TCMI_SEGMENT_MAX	SZ_256K
-/* The pieces of the longest PDU: unaligned data, its header and its trailer. */
-#define TCMI_PDU_PIECES		(TCMI_SEGMENT_MAX / PAGE_SIZE + 3)
-#define TCMI_TX_PIECES		160
-/* No further PDU joins a batch of this many bytes, however few pieces they are. */
-#define TCMI_TX_BYTES		(SZ_256K + SZ_128K)
 
 struct sock;
 struct socket;
@@ -92,30 +87,6 @@ struct tcmi_rx {
 };
 
 /**
- * struct tcmi_tx - PDUs queued for one send
- * @first: the first piece that the socket has not taken whole
- * @count: pieces in use; each holds a reference to its page
- * @bytes: in the pieces from @first on
- * @scratch: the page that takes headers and other copies
- * @scratch_used: bytes of it
- * @blocked: the socket is full, and will wake the owner
- * @error: a PDU could not be queued whole, so the stream is broken
- * @marked_left: with urgent framing, unsent bytes of the first PDU
- * @pieces: the stream
- */
-struct tcmi_tx {
-	unsigned int first;
-	unsigned int count;
-	size_t bytes;
-	struct page *scratch;
-	u32 scratch_used;
-	bool blocked;
-	int error;
-	u32 marked_left;
-	struct bio_vec pieces[TCMI_TX_PIECES];
-};
-
-/**
  * struct tcmi_link - a TCP connection
  * @sock: the socket
  * @ops: the owner's; the socket lock guards the change of owner
@@ -154,23 +125,16 @@ struct net *tcmi_link_net(const struct tcmi_link *link);
 bool tcmi_link_hung_up(const struct tcmi_link *link);
 u32 tcmi_link_acked(const struct tcmi_link *link);
 
-void tcmi_rx_init(struct tcmi_rx *rx);
-int tcmi_rx_run(struct tcmi_link *link, size_t budget);
-
-void tcmi_tx_pdu(struct tcmi_link *link, void *hdr, const void *data, u32 len);
-void tcmi_tx_pdu_pages(struct tcmi_link *link, void *hdr, const struct tcmi_buffer *buf,
-		       u32 offset, u32 len);
-int tcmi_tx_send(struct tcmi_link *link, size_t len, int flags);
-int tcmi_tx_flush(struct tcmi_link *link, bool more);
-void tcmi_tx_discard(struct tcmi_tx *tx);
-
-/* Whether one more PDU may be queued. */
-static inline bool tcmi_tx_has_room(const struct tcmi_link *link)
+static inline void tcmi_rx_expect(struct tcmi_rx *rx, enum tcmi_rx_state state, void *next, u32 len)
 {
-	const struct tcmi_tx *tx = &link->tx;
+	rx->state = state;
+	rx->next = next;
+	rx->left = len;
+}
 
-	return !tx->blocked && tx->count + TCMI_PDU_PIECES <= TCMI_TX_PIECES &&
-	       tx->bytes < TCMI_TX_BYTES;
+static inline void tcmi_rx_expect_pdu(struct tcmi_rx *rx)
+{
+	tcmi_rx_expect(rx, TCMI_RX_BHS, &rx->hdr, ISCSI_HDR_LEN);
 }
 
 static inline u32 tcmi_padding(u32 len)

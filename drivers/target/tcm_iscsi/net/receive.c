@@ -1,29 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * Cuts the TCP stream into PDUs. One pass over the socket's queue takes in any
- * number of them, and copies each data segment once, to where it will be used.
- */
 #include <linux/crc32c.h>
 #include <net/tcp.h>
 #include <trace/events/tcm_iscsi.h>
 
 #include "compat.h"
-#include "net/link.h"
+#include "net/receive.h"
 #include "net/urgent.h"
 
 static_assert(offsetof(struct tcmi_rx, ahs) == offsetof(struct tcmi_rx, hdr) + ISCSI_HDR_LEN);
-
-static void expect(struct tcmi_rx *rx, enum tcmi_rx_state state, void *next, u32 len)
-{
-	rx->state = state;
-	rx->next = next;
-	rx->left = len;
-}
-
-void tcmi_rx_init(struct tcmi_rx *rx)
-{
-	expect(rx, TCMI_RX_BHS, &rx->hdr, ISCSI_HDR_LEN);
-}
 
 static int header_done(struct tcmi_link *link)
 {
@@ -39,7 +23,7 @@ static int header_done(struct tcmi_link *link)
 	rx->data_len = ntoh24(rx->hdr.dlength);
 	rx->crc = ~0;
 	rx->sink = (struct tcmi_sink){};
-	expect(rx, TCMI_RX_DATA, NULL, rx->data_len);
+	tcmi_rx_expect(rx, TCMI_RX_DATA, NULL, rx->data_len);
 	return link->ops->header(link);
 }
 
@@ -54,7 +38,7 @@ static int pdu_done(struct tcmi_link *link)
 			rx->crc = crc32c(rx->crc, rx->trailer, padding);
 		intact = ~rx->crc == get_unaligned_le32(rx->trailer + padding);
 	}
-	tcmi_rx_init(rx);
+	tcmi_rx_expect_pdu(rx);
 	return link->ops->pdu(link, intact);
 }
 
@@ -66,8 +50,8 @@ static int next_part(struct tcmi_link *link)
 
 	switch (rx->state) {
 	case TCMI_RX_BHS:
-		expect(rx, TCMI_RX_AHS, rx->ahs,
-		       rx->hdr.hlength * 4 + (link->header_digest ? ISCSI_CRC_LEN : 0));
+		tcmi_rx_expect(rx, TCMI_RX_AHS, rx->ahs,
+			       rx->hdr.hlength * 4 + (link->header_digest ? ISCSI_CRC_LEN : 0));
 		if (rx->left)
 			return 0;
 		fallthrough;
@@ -77,7 +61,8 @@ static int next_part(struct tcmi_link *link)
 			return err;
 		fallthrough;
 	case TCMI_RX_DATA:
-		expect(rx, TCMI_RX_TRAILER, rx->trailer, tcmi_trailer_len(link, rx->data_len));
+		tcmi_rx_expect(rx, TCMI_RX_TRAILER, rx->trailer,
+			       tcmi_trailer_len(link, rx->data_len));
 		if (rx->left)
 			return 0;
 		fallthrough;

@@ -37,29 +37,16 @@ static u32 first_pdu_len(const struct tcmi_link *link)
 }
 
 /*
- * Points at the next byte to be written, in the BSD reading that Linux sends.
- * MSG_OOB would take a send of that byte alone, and older kernels move the
- * pointer even if the socket is full, to the last byte of the PDU before.
+ * Marks the PDU that is sent next, and returns its length. The pointer is in the BSD
+ * reading that Linux sends. MSG_OOB would take a send of one byte alone, and older
+ * kernels move the pointer even if the socket is full, to the end of the PDU before.
  */
-static void mark_next_byte(struct sock *sk)
+u32 tcmi_urgent_mark(struct tcmi_link *link)
 {
+	struct sock *sk = link->sock->sk;
+
 	lock_sock(sk);
 	tcp_sk(sk)->snd_up = tcp_sk(sk)->write_seq + 1;
 	release_sock(sk);
-}
-
-/* Sends one PDU, or what the socket takes of it. */
-int tcmi_urgent_send(struct tcmi_link *link)
-{
-	struct tcmi_tx *tx = &link->tx;
-	int ret;
-
-	if (!tx->marked_left) {
-		tx->marked_left = first_pdu_len(link);
-		mark_next_byte(link->sock->sk);
-	}
-	ret = tcmi_tx_send(link, tx->marked_left, 0);
-	if (ret > 0)
-		tx->marked_left -= ret;
-	return ret;
+	return first_pdu_len(link);
 }

@@ -9,7 +9,7 @@ struct tcmi_link;
 
 void tcmi_urgent_start(struct tcmi_link *link);
 u32 tcmi_urgent_data_limit(const struct tcmi_link *link);
-int tcmi_urgent_send(struct tcmi_link *link);
+u32 tcmi_urgent_mark(struct tcmi_link *link);
 
 /*
  * The listener's SOCK_URGINLINE keeps an urgent byte in the stream, but

@@ -2,6 +2,7 @@
 #include <net/net_namespace.h>
 
 #include "node/access.h"
+#include "node/portal.h"
 
 struct tcmi_discovery_auth tcmi_discovery_auth;
 

@@ -52,19 +52,6 @@ struct tcmi_acl *tcmi_acl_find(const struct tcmi_tpg *tpg, const struct tcmi_nam
 	return NULL;
 }
 
-/*
- * A login may have generated an ACL of the same spelling while the core was making
- * @acl. The core takes the first that it finds.
- */
-static void put_first(struct tcmi_acl *acl)
-{
-	struct se_portal_group *se_tpg = acl->se_acl.se_tpg;
-
-	mutex_lock(&se_tpg->acl_node_mutex);
-	list_move(&acl->se_acl.acl_list, &se_tpg->acl_node_list);
-	mutex_unlock(&se_tpg->acl_node_mutex);
-}
-
 /* Makes a new or generated @acl explicit. Fails with -EEXIST for an equivalent name. */
 int tcmi_acl_add(struct tcmi_acl *acl, const char *name)
 {
@@ -89,7 +76,6 @@ int tcmi_acl_add(struct tcmi_acl *acl, const char *name)
 		tcmi_name_destroy(&acl->name);
 		return -EEXIST;
 	}
-	put_first(acl);
 	return 0;
 }
 

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Portals, and which TPG an address leads to. */
 #include <linux/nsproxy.h>
 #include <linux/slab.h>
 #include <net/net_namespace.h>
 
 #include "net/listener.h"
-#include "node/tpg.h"
+#include "node/portal.h"
 
 /* A specific address beats 0.0.0.0, which beats [::]. */
 static int closeness(const union tcmi_address *addr)

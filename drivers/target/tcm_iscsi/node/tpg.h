@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Target portal groups and their portals. */
+/* Target portal groups. */
 #ifndef _TCMI_TPG_H
 #define _TCMI_TPG_H
 
 #include "net/prefix.h"
 #include "node/target.h"
 #include "text/credentials.h"
-#include "text/keys.h"
+#include "text/settings.h"
 
 #define TCMI_DEPTH_MAX		512	/* commands in a session's window */
 #define TCMI_LOGIN_TIMEOUT	15	/* seconds, until a TPG says otherwise */
@@ -69,22 +69,6 @@ struct tcmi_tpg {
 	struct tcmi_credentials credentials;
 };
 
-/**
- * struct tcmi_portal - an address of a TPG; owned by its configfs directory
- * @se_np: the target core's part
- * @node: in the TPG's portals
- * @net: the network namespace of its creator, which @listener pins
- * @addr: its address
- * @listener: the socket behind it
- */
-struct tcmi_portal {
-	struct se_tpg_np se_np;
-	struct list_head node;
-	struct net *net;
-	union tcmi_address addr;
-	struct tcmi_listener *listener;
-};
-
 static inline struct tcmi_tpg *tcmi_tpg_of(struct se_portal_group *se_tpg)
 {
 	return container_of(se_tpg, struct tcmi_tpg, se_tpg);
@@ -98,10 +82,5 @@ void tcmi_tpg_pin(struct tcmi_tpg *tpg);
 void tcmi_tpg_unpin(struct tcmi_tpg *tpg);
 bool tcmi_tpg_wait_unpinned(struct tcmi_tpg *tpg, long timeout);
 void tcmi_tpg_remove(struct tcmi_tpg *tpg);
-
-struct tcmi_portal *tcmi_portal_create(struct tcmi_tpg *tpg, const char *name);
-void tcmi_portal_remove(struct tcmi_portal *portal);
-struct tcmi_portal *tcmi_portal_find(const struct tcmi_target *target, const struct net *net,
-				     const union tcmi_address *local, struct tcmi_tpg **tpg);
 
 #endif

@@ -5,16 +5,8 @@
 
 #include "net/link.h"
 #include "session/session.h"
-#include "session/task.h"
-
-/* Reject reasons and events that <scsi/iscsi_proto.h> misnames or lacks. */
-#define TCMI_REJECT_INVALID_DATA_ACK	0x08
-#define TCMI_REJECT_INVALID_FIELD	0x09
-#define TCMI_REJECT_NO_RESOURCES	0x0a
-#define TCMI_ASYNC_TASKS_TERMINATED	5
 
 struct tcmi_exchange;
-struct tcmi_handshake;
 
 enum tcmi_conn_state {
 	TCMI_CONN_LIVE,		/* in full-feature phase */
@@ -67,6 +59,7 @@ struct tcmi_liveness {
  * @throttled: how many of them throttle receiving
  * @unacked: at recovery levels 1 and 2, answered tasks in StatSN order
  * @notices: how many of its tasks are notices
+ * @terminated: it has lost commands to task management, and has yet to be told
  * @ping: a NOP-In that asks for an answer is due
  * @ack_asked: @stat_sn when the last one was sent
  * @logout: the request that is answered when this connection has drained
@@ -94,6 +87,7 @@ struct tcmi_conn {
 	unsigned int throttled;
 	struct list_head unacked;
 	unsigned int notices;
+	bool terminated;
 	bool ping;
 	u32 ack_asked;
 	struct tcmi_task *logout;
@@ -103,59 +97,16 @@ struct tcmi_conn {
 	struct tcmi_liveness liveness;
 };
 
+struct tcmi_conn *tcmi_conn_find(struct tcmi_session *sess, u16 cid);
+unsigned int tcmi_conn_count_live(struct tcmi_session *sess);
+void tcmi_conn_set_limits(struct tcmi_conn *conn);
+void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault);
+bool tcmi_conn_keeps_session(const struct tcmi_conn *conn);
+
 /* A peer that does not read its answers is not read from; the window bounds the rest. */
 static inline bool tcmi_conn_is_throttled(const struct tcmi_conn *conn)
 {
 	return conn->throttled >= 16;
 }
-
-/* Whether @task is the last one that its connection will answer. */
-static inline bool tcmi_task_is_farewell(const struct tcmi_task *task)
-{
-	return task == task->conn->logout;
-}
-
-/* conn.c */
-int tcmi_conn_start(struct tcmi_session *sess, struct tcmi_link *link, struct tcmi_handshake *hs,
-		    u32 stat_sn);
-struct tcmi_conn *tcmi_conn_find(struct tcmi_session *sess, u16 cid);
-unsigned int tcmi_conn_count_live(struct tcmi_session *sess);
-void tcmi_conn_set_limits(struct tcmi_conn *conn);
-void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault);
-void tcmi_conn_fail(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why);
-int tcmi_conn_format_error(struct tcmi_conn *conn, const char *why);
-void tcmi_conn_set_farewell(struct tcmi_task *task);
-void tcmi_conn_retire(struct tcmi_conn *conn);
-void tcmi_conn_close(struct tcmi_conn *conn, bool lost);
-bool tcmi_conn_has_work(const struct tcmi_conn *conn);
-bool tcmi_conn_keeps_session(const struct tcmi_conn *conn);
-void tcmi_conn_settle(struct tcmi_conn *conn);
-
-/* request.c */
-extern const struct tcmi_link_ops tcmi_conn_link_ops;
-void tcmi_conn_receive(struct tcmi_conn *conn);
-
-/* response.c */
-void tcmi_task_send(struct tcmi_task *task);
-void tcmi_task_unqueue(struct tcmi_task *task);
-void tcmi_stamp_window(struct tcmi_conn *conn, void *hdr);
-void tcmi_stamp_status(struct tcmi_task *task, void *hdr);
-void tcmi_conn_ask_for_ack(struct tcmi_conn *conn);
-void tcmi_conn_acknowledge(struct tcmi_conn *conn, u32 exp_stat_sn);
-void tcmi_conn_resend_status(struct tcmi_conn *conn, const struct iscsi_snack *snack);
-bool tcmi_window_has_news(struct tcmi_session *sess);
-void tcmi_fence_advance(struct tcmi_session *sess);
-void tcmi_conn_send(struct tcmi_conn *conn);
-
-/* nop.c, text.c and logout.c */
-int tcmi_nop_header(struct tcmi_conn *conn);
-void tcmi_nop_emit(struct tcmi_conn *conn);
-int tcmi_text_header(struct tcmi_conn *conn);
-void tcmi_exchange_end(struct tcmi_conn *conn);
-int tcmi_logout_header(struct tcmi_conn *conn);
-
-/* watchdog.c */
-void tcmi_liveness_init(struct tcmi_conn *conn);
-void tcmi_watchdog_run(struct work_struct *work);
 
 #endif

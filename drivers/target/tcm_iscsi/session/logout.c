@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* RFC 7143 11.14 and 11.15. The response to a successful logout waits in conn.c. */
-#include "session/conn.h"
+#include "session/closing.h"
+#include "session/logout.h"
+#include "session/reply.h"
+#include "session/response.h"
 
 static u8 reason_of(const struct iscsi_hdr *hdr)
 {
@@ -28,7 +30,7 @@ static u8 logout_connection(struct tcmi_task *task, struct iscsi_logout_rsp *rsp
 
 	tcmi_conn_acknowledge(conn, be32_to_cpu(req->exp_statsn));
 	if (conn == task->conn)
-		tcmi_conn_set_farewell(task);
+		tcmi_task_set_farewell(task);
 	else
 		conn->logout = task;
 	if (recovery)
@@ -49,7 +51,7 @@ static void logout_deliver(struct tcmi_task *task)
 	if (sess->tpg)
 		tcmi_stats_logout(&sess->tpg->target->stats, whole);
 	if (whole) {
-		tcmi_conn_set_farewell(task);
+		tcmi_task_set_farewell(task);
 		tcmi_session_end(sess, false);
 		return;
 	}

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Pings in both directions; RFC 7143 11.18 and 11.19. */
-#include "session/conn.h"
+#include "net/send.h"
+#include "session/closing.h"
+#include "session/nop.h"
+#include "session/reply.h"
+#include "session/response.h"
 
 static void nop_deliver(struct tcmi_task *task)
 {

@@ -3,7 +3,7 @@
 #include <linux/mm.h>
 #include <linux/xarray.h>
 
-#include "session/conn.h"
+#include "session/closing.h"
 #include "session/registry.h"
 
 #define MEMORY_PER_SESSION	SZ_256K
@@ -153,6 +153,33 @@ unlock:
 	if (prev)
 		tcmi_session_put(prev);
 	return sess;
+}
+
+struct tcmi_session *tcmi_acl_session_lock(struct tcmi_acl *acl)
+{
+	struct tcmi_session *sess, *newest = NULL;
+
+	tcmi_for_each_session(sess, NULL, acl) {
+		if (newest && (s32)(sess->id - newest->id) < 0)
+			continue;
+		if (newest)
+			tcmi_session_put(newest);
+		tcmi_session_get(sess);
+		newest = sess;
+	}
+	if (!newest)
+		return NULL;
+	mutex_lock(&newest->lock);
+	if (newest->acl)
+		return newest;
+	tcmi_acl_session_unlock(newest);
+	return NULL;
+}
+
+void tcmi_acl_session_unlock(struct tcmi_session *sess)
+{
+	mutex_unlock(&sess->lock);
+	tcmi_session_put(sess);
 }
 
 void tcmi_sessions_close(const struct tcmi_tpg *tpg, const struct tcmi_acl *acl)

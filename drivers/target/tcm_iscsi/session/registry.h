@@ -21,6 +21,10 @@ struct tcmi_session *tcmi_registry_next(struct tcmi_session *prev, const struct 
 	for (struct tcmi_session **pos = &(sess), *prev = NULL; \
 	     (*pos = prev = tcmi_registry_next(prev, tpg, acl));)
 
+/* The files of an ACL describe its newest session. This returns it locked, or NULL. */
+struct tcmi_session *tcmi_acl_session_lock(struct tcmi_acl *acl);
+void tcmi_acl_session_unlock(struct tcmi_session *sess);
+
 /* From its return on, no command of those sessions starts. It does not wait for the rest. */
 void tcmi_sessions_close(const struct tcmi_tpg *tpg, const struct tcmi_acl *acl);
 /* Applies a new queue depth or new timeouts of @acl. */

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Tasks that are answered with one PDU, and the notices that answer nothing. */
 #include <linux/slab.h>
 
-#include "session/conn.h"
+#include "net/send.h"
+#include "session/reply.h"
+#include "session/response.h"
 
 /* @size allows for a structure that begins with the reply. */
 struct tcmi_reply *tcmi_reply_alloc(const struct tcmi_task_ops *ops, struct tcmi_conn *conn,

@@ -1,6 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What becomes of each PDU that arrives in full-feature phase. */
-#include "session/conn.h"
+#include "net/receive.h"
+#include "session/closing.h"
+#include "session/exchange.h"
+#include "session/logout.h"
+#include "session/nop.h"
+#include "session/reply.h"
+#include "session/request.h"
+#include "session/response.h"
 
 /* Bytes that one connection may receive in a turn. */
 #define RECEIVE_BUDGET	SZ_512K
@@ -43,6 +49,48 @@ static u8 objection(struct tcmi_task *task, const struct opcode *op)
 	return 0;
 }
 
+static void deliver(struct tcmi_window *window, struct tcmi_task *task)
+{
+	window->exp++;
+	window->used++;
+	task->seat = TCMI_SEAT_WINDOW;
+	task->ops->deliver(task);
+}
+
+/* For a task whose CmdSN the window awaits. Call deliver_early() next. */
+static void enter_window(struct tcmi_window *window, struct tcmi_task *task)
+{
+	u32 cmd_sn = tcmi_task_cmd_sn(task);
+	struct tcmi_task *before;
+
+	if (likely(cmd_sn == window->exp)) {
+		deliver(window, task);
+		return;
+	}
+	list_for_each_entry_reverse(before, &window->early, wait)
+		if (iscsi_sna_lt(tcmi_task_cmd_sn(before), cmd_sn))
+			break;
+	list_add(&task->wait, &before->wait);
+	task->seat = TCMI_SEAT_EARLY;
+	tcmi_window_plug(window, cmd_sn);
+}
+
+/* Delivers the early tasks up to the next hole. */
+static void deliver_early(struct tcmi_window *window)
+{
+	struct tcmi_task *task;
+
+	while (tcmi_window_take_next(window)) {
+		task = list_first_entry_or_null(&window->early, struct tcmi_task, wait);
+		if (task && tcmi_task_cmd_sn(task) == window->exp) {
+			list_del_init(&task->wait);
+			deliver(window, task);
+		} else {
+			window->exp++;
+		}
+	}
+}
+
 /* A request counts only now that all of it is in and intact; RFC 7143 7.3, 7.8. */
 static void take_request(struct tcmi_conn *conn, const struct opcode *op, bool intact)
 {
@@ -80,9 +128,9 @@ static void take_request(struct tcmi_conn *conn, const struct opcode *op, bool i
 		sess->immediate++;
 		task->ops->deliver(task);
 	} else {
-		tcmi_window_enter(&sess->window, task);
+		enter_window(&sess->window, task);
 	}
-	tcmi_window_deliver(&sess->window);
+	deliver_early(&sess->window);
 }
 
 static int command_header(struct tcmi_conn *conn)
@@ -105,6 +153,31 @@ static void take_data(struct tcmi_conn *conn, const struct opcode *op, bool inta
 	tcmi_scsi->data(conn, intact);
 }
 
+/* A Status SNACK; RFC 7143 11.16. */
+static void resend_status(struct tcmi_conn *conn, const struct iscsi_snack *snack)
+{
+	u32 first = be32_to_cpu(snack->begrun), count = be32_to_cpu(snack->runlength);
+	u32 unacked = conn->stat_sn - conn->exp_stat_sn, found = 0;
+	struct tcmi_task *task;
+
+	if (!first && !count)
+		first = conn->exp_stat_sn;
+	else if (first - conn->exp_stat_sn >= unacked || count > conn->stat_sn - first)
+		return tcmi_reject(conn, ISCSI_REASON_PROTOCOL_ERROR);
+	if (!count)
+		count = conn->stat_sn - first;
+
+	list_for_each_entry(task, &conn->unacked, wait) {
+		if (task->stat_sn - first >= count)
+			continue;
+		task->resend = true;
+		tcmi_task_send(task);
+		found++;
+	}
+	if (found < count)
+		tcmi_reject(conn, ISCSI_REASON_DATA_SNACK_REJECT);
+}
+
 static void take_snack(struct tcmi_conn *conn, const struct opcode *op, bool intact)
 {
 	const struct iscsi_snack *snack = (const void *)&conn->link->rx.hdr;
@@ -112,7 +185,7 @@ static void take_snack(struct tcmi_conn *conn, const struct opcode *op, bool int
 	if (!tcmi_session_erl(conn->sess))
 		tcmi_reject(conn, ISCSI_REASON_DATA_SNACK_REJECT);
 	else if ((snack->flags & ISCSI_FLAG_SNACK_TYPE_MASK) == ISCSI_FLAG_SNACK_TYPE_STATUS)
-		tcmi_conn_resend_status(conn, snack);
+		resend_status(conn, snack);
 	else
 		tcmi_scsi->snack(conn);
 }

@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The order and the numbering of what a connection sends. */
-#include "session/conn.h"
+#include "session/response.h"
 
-/* Sends that one connection may make in a turn. */
-#define SEND_BUDGET		4
 /* Notices that are kept for a SNACK. Nothing else bounds them. */
 #define KEPT_NOTICES_MAX	64
 
@@ -12,13 +9,6 @@ static void enqueue(struct tcmi_task *task)
 	task->throttles = task->seat != TCMI_SEAT_WINDOW;
 	task->conn->throttled += task->throttles;
 	list_add_tail(&task->send, &task->conn->send);
-}
-
-void tcmi_task_unqueue(struct tcmi_task *task)
-{
-	task->conn->throttled -= task->throttles;
-	task->throttles = false;
-	list_del_init(&task->send);
 }
 
 /* The initiator may need notices and retransmissions to give the awaited acknowledgment. */
@@ -137,84 +127,4 @@ void tcmi_conn_acknowledge(struct tcmi_conn *conn, u32 exp_stat_sn)
 			break;
 		tcmi_task_free(task);
 	}
-}
-
-/* A Status SNACK; RFC 7143 11.16. */
-void tcmi_conn_resend_status(struct tcmi_conn *conn, const struct iscsi_snack *snack)
-{
-	u32 first = be32_to_cpu(snack->begrun), count = be32_to_cpu(snack->runlength);
-	u32 unacked = conn->stat_sn - conn->exp_stat_sn, found = 0;
-	struct tcmi_task *task;
-
-	if (!first && !count)
-		first = conn->exp_stat_sn;
-	else if (first - conn->exp_stat_sn >= unacked || count > conn->stat_sn - first)
-		return tcmi_reject(conn, ISCSI_REASON_PROTOCOL_ERROR);
-	if (!count)
-		count = conn->stat_sn - first;
-
-	list_for_each_entry(task, &conn->unacked, wait) {
-		if (task->stat_sn - first >= count)
-			continue;
-		task->resend = true;
-		tcmi_task_send(task);
-		found++;
-	}
-	if (found < count)
-		tcmi_reject(conn, ISCSI_REASON_DATA_SNACK_REJECT);
-}
-
-/* RFC 7143 11.4.11: the window has opened, and the initiator thinks it is shut. */
-bool tcmi_window_has_news(struct tcmi_session *sess)
-{
-	struct tcmi_window *window = &sess->window;
-
-	return iscsi_sna_lt(window->told, window->exp) && tcmi_window_open(window) != window->told;
-}
-
-static void fill(struct tcmi_conn *conn)
-{
-	struct tcmi_session *sess = conn->sess;
-	struct tcmi_task *task;
-
-	if (unlikely(conn->ping) && conn->state == TCMI_CONN_LIVE && tcmi_tx_has_room(conn->link))
-		tcmi_nop_emit(conn);
-
-	while (tcmi_tx_has_room(conn->link)) {
-		task = list_first_entry_or_null(&conn->send, struct tcmi_task, send);
-		if (!task) {
-			if (unlikely(tcmi_window_has_news(sess)) && conn->state == TCMI_CONN_LIVE)
-				tcmi_nop_emit(conn);
-			break;
-		}
-		if (!task->ops->emit(task))
-			continue;
-		if (task->answered && list_empty(&task->wait))
-			tcmi_task_free(task);
-		else
-			tcmi_task_unqueue(task);
-	}
-
-	/* With the window shut, the initiator has no command to carry its acknowledgment. */
-	if (!list_empty(&conn->unacked) && iscsi_sna_lt(sess->window.max, sess->window.exp))
-		tcmi_conn_ask_for_ack(conn);
-}
-
-void tcmi_conn_send(struct tcmi_conn *conn)
-{
-	unsigned int budget = SEND_BUDGET;
-	bool more;
-	int err;
-
-	if (conn->state != TCMI_CONN_LIVE && !(conn->farewell && conn->link))
-		return;
-	do {
-		fill(conn);
-		more = --budget && !list_empty(&conn->send);
-		/* A Logout Response shares its segment with the FIN, later in this turn. */
-		err = tcmi_tx_flush(conn->link, more || (conn->farewell && !conn->logout));
-		if (unlikely(err))
-			return tcmi_conn_fail(conn, TCMI_FAULT_NONE,
-					      err == -ENOMEM ? "out of memory" : NULL);
-	} while (more && !conn->link->tx.blocked);
 }

@@ -70,6 +70,7 @@ struct tcmi_session_counters {
  * @immediate: how many of them were sent for immediate delivery
  * @held: tasks whose PDUs wait behind a response fence
  * @fence_sent: a fenced response awaits acknowledgment
+ * @last_ttt: for Target Transfer Tags
  * @strays_until: until when Data-Out may come for a transfer that has ended
  * @pool: its pages
  * @counters: for the administrator
@@ -108,6 +109,7 @@ struct tcmi_session {
 	unsigned int immediate;
 	struct list_head held;
 	bool fence_sent;
+	u16 last_ttt;
 	u64 strays_until;
 	struct tcmi_pool pool;
 	struct tcmi_session_counters counters;
@@ -116,7 +118,8 @@ struct tcmi_session {
 /**
  * struct tcmi_scsi_ops - how a normal session calls the SCSI layer, under its lock
  * @attach: registers with the core under the given ACL name; sets nexus and acl
- * @detach: undoes that, once no commands are left
+ * @is_idle: whether the core has nothing more of a session that has no commands left
+ * @detach: undoes @attach, once it is idle
  * @free: frees the nexus; called without the lock
  * @advance: starts what has been waiting; called in each turn
  * @watch: checks @conn's transfers, once a second; returns false if they stall
@@ -128,6 +131,7 @@ struct tcmi_session {
  */
 struct tcmi_scsi_ops {
 	int (*attach)(struct tcmi_session *sess, const char *acl_name);
+	bool (*is_idle)(struct tcmi_session *sess);
 	void (*detach)(struct tcmi_session *sess);
 	void (*free)(struct tcmi_session *sess);
 	void (*advance)(struct tcmi_session *sess);
@@ -152,20 +156,16 @@ struct tcmi_session_observer {
 };
 
 extern const struct tcmi_scsi_ops *tcmi_scsi;
+extern const struct tcmi_session_observer *tcmi_observer;
 
 int tcmi_sessions_init(const struct tcmi_scsi_ops *scsi,
 		       const struct tcmi_session_observer *observer);
 void tcmi_sessions_exit(void);
 
-struct tcmi_session *tcmi_session_alloc(void);
+struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog);
 void tcmi_session_put(struct tcmi_session *sess);
 void tcmi_session_kick(struct tcmi_session *sess);
 void tcmi_session_watch(struct tcmi_session *sess, unsigned long delay);
-void tcmi_session_end(struct tcmi_session *sess, bool lost);
-
-/* These take the lock themselves. */
-void tcmi_session_close(struct tcmi_session *sess);
-void tcmi_session_request_logout(struct tcmi_session *sess);
 
 static inline void tcmi_session_get(struct tcmi_session *sess)
 {
@@ -188,6 +188,12 @@ static inline void tcmi_session_expect_strays(struct tcmi_session *sess)
 static inline u32 tcmi_session_param(const struct tcmi_session *sess, enum tcmi_key key)
 {
 	return sess->params.value[key];
+}
+
+/* Beyond those that task management always has; RFC 7143 4.2.2.3.4. */
+static inline bool tcmi_session_wants_fences(const struct tcmi_session *sess)
+{
+	return tcmi_session_param(sess, TCMI_KEY_TASK_REPORTING) != TCMI_REPORTING_RFC3720;
 }
 
 static inline u32 tcmi_session_erl(const struct tcmi_session *sess)

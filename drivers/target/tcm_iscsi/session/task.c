@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A task's ties to its session and its connection. */
-#include "session/conn.h"
+#include "session/task.h"
 
 /* For a zeroed @task. The request is the header that @conn has just received. */
 void tcmi_task_init(struct tcmi_task *task, const struct tcmi_task_ops *ops,
@@ -72,6 +72,13 @@ void tcmi_task_unseat(struct tcmi_task *task)
 	task->seat = TCMI_SEAT_NONE;
 }
 
+void tcmi_task_unqueue(struct tcmi_task *task)
+{
+	task->conn->throttled -= task->throttles;
+	task->throttles = false;
+	list_del_init(&task->send);
+}
+
 /* The initiator will hear no more of @task, and may reuse its tag. It keeps its seat. */
 void tcmi_task_forget(struct tcmi_task *task)
 {
@@ -90,6 +97,13 @@ void tcmi_task_move(struct tcmi_task *task, struct tcmi_conn *conn)
 	task->conn->tasks--;
 	task->conn = conn;
 	conn->tasks++;
+}
+
+/* @task will be answered once its connection or session, closed next, has drained. */
+void tcmi_task_set_farewell(struct tcmi_task *task)
+{
+	task->conn->logout = task;
+	task->conn->farewell = true;
 }
 
 void tcmi_task_cancel(struct tcmi_task *task, bool lost)

@@ -6,11 +6,7 @@
 #include <linux/llist.h>
 #include <scsi/iscsi_proto.h>
 
-#include "net/buffer.h"
-
-struct tcmi_conn;
-struct tcmi_session;
-struct tcmi_task;
+#include "session/conn.h"
 
 /* What a task counts against. Each has its bound. */
 enum tcmi_task_seat {
@@ -78,45 +74,19 @@ struct tcmi_task {
 	struct tcmi_buffer buffer;
 };
 
-/**
- * struct tcmi_reply - a task whose whole answer is one PDU
- * @task: the task; its buffer holds the answer's data
- * @rsp: the answer's header
- * @len: the length of the data
- */
-struct tcmi_reply {
-	struct tcmi_task task;
-	struct iscsi_hdr rsp;
-	u32 len;
-};
-
 void tcmi_task_init(struct tcmi_task *task, const struct tcmi_task_ops *ops,
 		    struct tcmi_conn *conn);
 void tcmi_task_expect(struct tcmi_task *task, u32 offset, u32 len);
 void tcmi_task_stop_receiving(struct tcmi_task *task);
 struct tcmi_task *tcmi_task_find(struct tcmi_session *sess, itt_t itt);
 void tcmi_task_unseat(struct tcmi_task *task);
+void tcmi_task_unqueue(struct tcmi_task *task);
 void tcmi_task_forget(struct tcmi_task *task);
 void tcmi_task_move(struct tcmi_task *task, struct tcmi_conn *conn);
+void tcmi_task_set_farewell(struct tcmi_task *task);
 void tcmi_task_cancel(struct tcmi_task *task, bool lost);
 void tcmi_task_return(struct tcmi_task *task);
 void tcmi_task_free(struct tcmi_task *task);
-
-struct tcmi_reply *tcmi_reply_alloc(const struct tcmi_task_ops *ops, struct tcmi_conn *conn,
-				    size_t size);
-int tcmi_reply_expect(const struct tcmi_task_ops *ops, struct tcmi_conn *conn, u32 len);
-void tcmi_reply_prepare(struct tcmi_reply *reply, u8 opcode);
-bool tcmi_reply_emit(struct tcmi_task *task);
-void tcmi_reply_release(struct tcmi_task *task);
-void tcmi_reject(struct tcmi_conn *conn, u8 reason);
-void tcmi_reject_task(struct tcmi_task *task, u8 reason);
-void tcmi_reject_snack(struct tcmi_conn *conn, u8 reason, u32 next_data_sn);
-void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message);
-
-static inline struct tcmi_reply *tcmi_reply_of(struct tcmi_task *task)
-{
-	return container_of(task, struct tcmi_reply, task);
-}
 
 static inline u8 tcmi_opcode(const struct iscsi_hdr *hdr)
 {
@@ -132,6 +102,12 @@ static inline u32 tcmi_task_cmd_sn(const struct tcmi_task *task)
 static inline bool tcmi_task_is_command(const struct tcmi_task *task)
 {
 	return task->seat != TCMI_SEAT_NOTICE && tcmi_opcode(&task->req) == ISCSI_OP_SCSI_CMD;
+}
+
+/* Whether @task is the last one that its connection will answer. */
+static inline bool tcmi_task_is_farewell(const struct tcmi_task *task)
+{
+	return task == task->conn->logout;
 }
 
 #endif

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * All of a session's timeouts. No timer is armed for a command or a PDU: this
- * looks at the byte counts once a second, and only when a ping is due while the
- * session is idle. What it measures is lack of progress, never duration.
- */
-#include "session/conn.h"
+#include "session/closing.h"
+#include "session/output.h"
+#include "session/response.h"
+#include "session/watchdog.h"
 
 /* In seconds. */
 #define DISCOVERY_IDLE_MAX	120

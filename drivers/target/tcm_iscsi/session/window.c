@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "session/task.h"
+#include <scsi/iscsi_proto.h>
+
 #include "session/window.h"
 
 static unsigned int slot(u32 cmd_sn)
@@ -33,32 +34,6 @@ bool tcmi_window_awaits(const struct tcmi_window *window, u32 cmd_sn)
 	       !test_bit(slot(cmd_sn), window->seen);
 }
 
-static void deliver(struct tcmi_window *window, struct tcmi_task *task)
-{
-	window->exp++;
-	window->used++;
-	task->seat = TCMI_SEAT_WINDOW;
-	task->ops->deliver(task);
-}
-
-/* For a task whose CmdSN the window awaits. Call tcmi_window_deliver() next. */
-void tcmi_window_enter(struct tcmi_window *window, struct tcmi_task *task)
-{
-	u32 cmd_sn = tcmi_task_cmd_sn(task);
-	struct tcmi_task *before;
-
-	if (likely(cmd_sn == window->exp)) {
-		deliver(window, task);
-		return;
-	}
-	list_for_each_entry_reverse(before, &window->early, wait)
-		if (iscsi_sna_lt(tcmi_task_cmd_sn(before), cmd_sn))
-			break;
-	list_add(&task->wait, &before->wait);
-	task->seat = TCMI_SEAT_EARLY;
-	tcmi_window_plug(window, cmd_sn);
-}
-
 /* Counts @cmd_sn as received, whether or not a task stands for it. */
 void tcmi_window_plug(struct tcmi_window *window, u32 cmd_sn)
 {
@@ -72,18 +47,8 @@ void tcmi_window_unplug(struct tcmi_window *window, u32 cmd_sn)
 	__clear_bit(slot(cmd_sn), window->seen);
 }
 
-/* Delivers the early tasks up to the next hole. */
-void tcmi_window_deliver(struct tcmi_window *window)
+/* Whether ExpCmdSN has been counted as received. If so, the caller moves past it. */
+bool tcmi_window_take_next(struct tcmi_window *window)
 {
-	struct tcmi_task *task;
-
-	while (__test_and_clear_bit(slot(window->exp), window->seen)) {
-		task = list_first_entry_or_null(&window->early, struct tcmi_task, wait);
-		if (task && tcmi_task_cmd_sn(task) == window->exp) {
-			list_del_init(&task->wait);
-			deliver(window, task);
-		} else {
-			window->exp++;
-		}
-	}
+	return __test_and_clear_bit(slot(window->exp), window->seen);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Command numbering: requests are delivered in CmdSN order; RFC 7143 4.2.2.1. */
+/* Command numbering; RFC 7143 4.2.2.1. */
 #ifndef _TCMI_WINDOW_H
 #define _TCMI_WINDOW_H
 
@@ -7,8 +7,6 @@
 #include <linux/list.h>
 
 #include "node/tpg.h"
-
-struct tcmi_task;
 
 /**
  * struct tcmi_window - a session's CmdSN window
@@ -33,9 +31,8 @@ struct tcmi_window {
 void tcmi_window_init(struct tcmi_window *window, u32 cmd_sn, u32 depth);
 u32 tcmi_window_open(struct tcmi_window *window);
 bool tcmi_window_awaits(const struct tcmi_window *window, u32 cmd_sn);
-void tcmi_window_enter(struct tcmi_window *window, struct tcmi_task *task);
 void tcmi_window_plug(struct tcmi_window *window, u32 cmd_sn);
 void tcmi_window_unplug(struct tcmi_window *window, u32 cmd_sn);
-void tcmi_window_deliver(struct tcmi_window *window);
+bool tcmi_window_take_next(struct tcmi_window *window);
 
 #endif

@@ -21,6 +21,7 @@
 #include "name/name.h"
 #include "text/chap.h"
 #include "text/negotiation.h"
+#include "text/settings.h"
 
 #define TCMI_LOGIN_SEGMENT_MAX	8192	/* one PDU's data, either way; RFC 7143 6.3 */
 #define TCMI_LOGIN_TEXT_MAX	32768	/* all of a login's requests together */

@@ -164,33 +164,4 @@ int tcmi_key_parse(enum tcmi_key key, const char *s, size_t len, u32 *value);
 void tcmi_key_add(struct tcmi_text *text, enum tcmi_key key, u32 value);
 bool tcmi_list_has(u32 list, u32 word);
 
-/**
- * struct tcmi_settings - what a TPG's param/ directory holds
- * @params: every file but one
- * @alias: TargetAlias; none is sent if it is empty
- */
-struct tcmi_settings {
-	struct tcmi_params params;
-	char alias[TCMI_VALUE_MAX + 1];
-};
-
-void tcmi_settings_init(struct tcmi_settings *settings);
-
-/*
- * For the keys with TCMI_KEYF_FILE. Storing takes the terminated text that an
- * administrator wrote; on -EINVAL it changes nothing and sets @reason. Showing
- * ends with a newline and returns the length.
- */
-int tcmi_settings_store(struct tcmi_settings *settings, enum tcmi_key key,
-			const char *page, const char **reason);
-int tcmi_settings_show(const struct tcmi_settings *settings, enum tcmi_key key,
-		       char *page, size_t size);
-
-/*
- * Takes None out of AuthMethod or puts it in. The file is expected to follow
- * attrib/authentication when that is written and, if it is 1, when the TPG is
- * enabled. Whether a login must authenticate never depends on this.
- */
-void tcmi_settings_require_auth(struct tcmi_settings *settings, bool required);
-
 #endif

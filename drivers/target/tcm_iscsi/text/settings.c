@@ -1,14 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * The values of the files in param/. Any value that the in-tree driver puts in
- * a saved configuration reads back as it was written, even one for a feature
- * that is never negotiated.
- */
 #include <linux/errno.h>
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "text/keys.h"
+#include "text/settings.h"
 
 void tcmi_settings_init(struct tcmi_settings *settings)
 {

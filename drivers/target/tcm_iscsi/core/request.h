@@ -1,0 +1,91 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A command as the target core needs it: a CDB and a buffer, and then the outcome. */
+#ifndef _TCMI_CORE_REQUEST_H
+#define _TCMI_CORE_REQUEST_H
+
+#include <scsi/scsi_proto.h>
+#include <target/target_core_base.h>
+
+#include "net/buffer.h"
+
+/* A sense key, an additional sense code and its qualifier. */
+#define TCMI_SENSE(key, asc, ascq)	((key) << 16 | (asc) << 8 | (ascq))
+#define TCMI_SENSE_NO_ANSWER		TCMI_SENSE(NOT_READY, 0x08, 0x00)
+#define TCMI_SENSE_BAD_IU_FIELD		TCMI_SENSE(ILLEGAL_REQUEST, 0x0e, 0x03)
+#define TCMI_SENSE_BAD_OPCODE		TCMI_SENSE(ILLEGAL_REQUEST, 0x20, 0x00)
+#define TCMI_SENSE_BAD_CDB_FIELD	TCMI_SENSE(ILLEGAL_REQUEST, 0x24, 0x00)
+#define TCMI_SENSE_NO_SUCH_LUN		TCMI_SENSE(ILLEGAL_REQUEST, 0x25, 0x00)
+#define TCMI_SENSE_BAD_MESSAGE		TCMI_SENSE(ILLEGAL_REQUEST, 0x49, 0x00)
+#define TCMI_SENSE_WRITE_PROTECTED	TCMI_SENSE(DATA_PROTECT, 0x27, 0x00)
+
+#define TCMI_INQUIRY_EVPD		BIT(0)
+#define TCMI_PREEMPT_AND_ABORT		0x05
+
+struct tcmi_victims;
+
+/**
+ * struct tcmi_request - a command; from submission until it is done, only the queue writes it
+ * @tag: the initiator's; submission makes it unique by its upper half
+ * @cdb: as long as it claims to be
+ * @length: the bytes that the initiator expects to transfer
+ * @write: they are for the target
+ * @buffer: holds them, or has room for them
+ * @status: anything but GOOD before it runs means that it will not
+ * @data_len: the bytes of @buffer that go to the initiator
+ * @residual: by how much the command wanted fewer bytes than @length
+ * @overflow: it wanted more instead
+ * @sense: with CHECK CONDITION
+ * @victims: whom it preempts if it succeeds, or NULL; see quirks.c
+ * @node: in its queue's waiting
+ * @aborted: the core has been asked to abort it
+ * @core_execute: the core's own function for COMPARE AND WRITE; see quirks.c
+ * @core_compare: likewise
+ * @se_cmd: the core's part
+ */
+struct tcmi_request {
+	u64 tag;
+	u8 *cdb;
+	u32 length;
+	bool write;
+	struct tcmi_buffer *buffer;
+
+	u8 status;
+	u32 data_len;
+	u32 residual;
+	bool overflow;
+	u8 sense[TRANSPORT_SENSE_BUFFER];
+	struct tcmi_victims *victims;
+
+	struct list_head node;
+	bool aborted;
+	sense_reason_t (*core_execute)(struct se_cmd *se_cmd);
+	sense_reason_t (*core_compare)(struct se_cmd *se_cmd, bool success, int *post_ret);
+	struct se_cmd se_cmd;
+};
+
+void tcmi_request_fail(struct tcmi_request *req, u8 status);
+void tcmi_request_check_condition(struct tcmi_request *req, u32 sense);
+
+static inline struct tcmi_request *tcmi_request_of(struct se_cmd *se_cmd)
+{
+	return container_of(se_cmd, struct tcmi_request, se_cmd);
+}
+
+static inline bool tcmi_request_has_failed(const struct tcmi_request *req)
+{
+	return req->status != SAM_STAT_GOOD;
+}
+
+/* For one that is done, even before it is collected. */
+static inline bool tcmi_request_succeeded(const struct tcmi_request *req)
+{
+	return req->se_cmd.scsi_status == SAM_STAT_GOOD;
+}
+
+static inline bool tcmi_request_aborts_others(const struct tcmi_request *req)
+{
+	return req->cdb[0] == PERSISTENT_RESERVE_OUT &&
+	       (req->cdb[1] & 0x1f) == TCMI_PREEMPT_AND_ABORT;
+}
+
+#endif

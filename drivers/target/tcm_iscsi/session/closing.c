@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "name/escape.h"
+#include "session/closing.h"
+#include "session/reply.h"
+#include "session/response.h"
+
+/* How long an initiator gets to follow a request to log out, in seconds. */
+#define LOGOUT_GRACE	10
+
+/* Ends the tasks of @conn, except those that can be reassigned if @keep is set. */
+static void leave(struct tcmi_conn *conn, enum tcmi_conn_state state, bool keep, bool lost)
+{
+	struct tcmi_session *sess = conn->sess;
+	struct tcmi_task *task, *next;
+
+	conn->state = state;
+	conn->expires = jiffies + HZ * (tcmi_session_param(sess, TCMI_KEY_TIME2WAIT) +
+					tcmi_session_param(sess, TCMI_KEY_TIME2RETAIN));
+	list_for_each_entry_safe(task, next, &sess->tasks, node) {
+		if (task->conn != conn || tcmi_task_is_farewell(task))
+			continue;
+		/* RFC 7143 7.14, 11.14: not immediate commands, nor unacknowledged ones */
+		if (keep && task->seat == TCMI_SEAT_WINDOW && tcmi_task_is_command(task)) {
+			tcmi_task_unqueue(task);
+			tcmi_task_stop_receiving(task);
+		} else {
+			tcmi_task_cancel(task, lost);
+		}
+	}
+}
+
+/* A logout for recovery, explicit or implicit. */
+void tcmi_conn_retire(struct tcmi_conn *conn)
+{
+	if (conn->state < TCMI_CONN_RETIRED)
+		leave(conn, TCMI_CONN_RETIRED, true, true);
+}
+
+void tcmi_conn_close(struct tcmi_conn *conn, bool lost)
+{
+	if (conn->state < TCMI_CONN_CLOSED)
+		leave(conn, TCMI_CONN_CLOSED, false, lost);
+}
+
+/*
+ * Closes all connections and cancels all tasks but farewells. @lost is false if
+ * the initiator asked for that, and so needs no unit attention later.
+ */
+void tcmi_session_end(struct tcmi_session *sess, bool lost)
+{
+	struct tcmi_conn *conn;
+
+	lockdep_assert_held(&sess->lock);
+	if (sess->state != TCMI_SESSION_ACTIVE)
+		return;
+	WRITE_ONCE(sess->state, TCMI_SESSION_ENDING);
+	list_for_each_entry(conn, &sess->conns, node)
+		tcmi_conn_close(conn, lost);
+}
+
+void tcmi_session_close(struct tcmi_session *sess)
+{
+	mutex_lock(&sess->lock);
+	tcmi_session_end(sess, true);
+	tcmi_session_unlock_and_kick(sess);
+}
+
+/* RFC 7143 11.9.1, event 1. The watchdog closes a session that does not comply. */
+void tcmi_session_request_logout(struct tcmi_session *sess)
+{
+	const struct iscsi_async message = {
+		.async_event = ISCSI_ASYNC_MSG_REQUEST_LOGOUT,
+		.param3 = cpu_to_be16(LOGOUT_GRACE),
+	};
+	struct tcmi_conn *conn;
+
+	mutex_lock(&sess->lock);
+	list_for_each_entry(conn, &sess->conns, node) {
+		if (conn->state != TCMI_CONN_LIVE || conn->liveness.logout_by)
+			continue;
+		conn->liveness.logout_by = (jiffies + LOGOUT_GRACE * HZ) | 1;
+		tcmi_async_message(conn, &message);
+	}
+	tcmi_session_unlock_and_kick(sess);
+}
+
+static void report(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why)
+{
+	const char *name = conn->sess->name.text;
+	char shown[TCMI_NAME_MAX + 1];
+
+	if (fault)
+		tcmi_conn_count_fault(conn, fault);
+	if (why)
+		pr_notice_ratelimited("closing the connection of %s from %pISpc: %s\n",
+				      tcmi_escape(shown, sizeof(shown), name, strlen(name)),
+				      &conn->peer.sa, why);
+}
+
+/* RFC 7143 7.1.4.3 */
+static void announce_drop(struct tcmi_conn *conn)
+{
+	struct tcmi_session *sess = conn->sess;
+	const struct iscsi_async message = {
+		.async_event = ISCSI_ASYNC_MSG_DROPPING_CONNECTION,
+		.param1 = cpu_to_be16(conn->cid),
+		.param2 = cpu_to_be16(tcmi_session_param(sess, TCMI_KEY_TIME2WAIT)),
+		.param3 = cpu_to_be16(tcmi_session_param(sess, TCMI_KEY_TIME2RETAIN)),
+	};
+	struct tcmi_conn *other;
+
+	list_for_each_entry(other, &sess->conns, node) {
+		if (other->state == TCMI_CONN_LIVE && !tcmi_conn_is_throttled(other)) {
+			tcmi_async_message(other, &message);
+			return;
+		}
+	}
+}
+
+/* The link is of no more use. @why is NULL if the peer ended it. */
+void tcmi_conn_fail(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why)
+{
+	bool recoverable = tcmi_session_erl(conn->sess) == 2;
+
+	if (conn->state != TCMI_CONN_LIVE) {
+		if (conn->logout && tcmi_task_is_farewell(conn->logout))
+			tcmi_task_free(conn->logout);
+		conn->farewell = false;
+		return;
+	}
+	report(conn, fault, why);
+	leave(conn, TCMI_CONN_FAILED, recoverable, true);
+	if (recoverable)
+		announce_drop(conn);
+}
+
+/* RFC 7143 7.7: a format error ends the whole session. Returns -EPROTO. */
+int tcmi_conn_format_error(struct tcmi_conn *conn, const char *why)
+{
+	report(conn, TCMI_FAULT_FORMAT, why);
+	tcmi_session_end(conn->sess, true);
+	return -EPROTO;
+}
+
+/* RFC 7143 11.15: the response says that the cleanup is complete. */
+static void answer_logout(struct tcmi_conn *conn)
+{
+	struct tcmi_task *task = conn->logout;
+	bool own = task->conn == conn;
+
+	if (conn->sess->state == TCMI_SESSION_ENDING ||
+	    (conn->state == TCMI_CONN_CLOSED && conn->tasks > own))
+		return;
+	tcmi_task_send(task);
+	if (!own)
+		conn->logout = NULL;
+}
+
+/* Takes a connection that is not live as far towards being freed as it can go. */
+void tcmi_conn_settle(struct tcmi_conn *conn)
+{
+	struct tcmi_session *sess = conn->sess;
+
+	if (conn->logout)
+		answer_logout(conn);
+	if (conn->link && (!conn->farewell || (!conn->logout && !conn->link->tx.bytes))) {
+		tcmi_link_close(conn->link);
+		conn->link = NULL;
+	}
+	if (conn->link || conn->tasks || conn->logout)
+		return;
+	if (conn->state == TCMI_CONN_CLOSED ||
+	    (conn->state == TCMI_CONN_RETIRED && tcmi_conn_count_live(sess))) {
+		list_del(&conn->node);
+		kfree(conn);
+		wake_up_all(&sess->drained);
+	}
+}

@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "net/send.h"
+#include "net/urgent.h"
+#include "session/closing.h"
+#include "session/exchange.h"
+#include "session/output.h"
+#include "session/registry.h"
+#include "session/request.h"
+#include "session/response.h"
+#include "session/turn.h"
+#include "session/watchdog.h"
+#include "text/handshake.h"
+
+static void collect_returned(struct tcmi_session *sess)
+{
+	struct tcmi_task *task, *next;
+	struct llist_node *first;
+
+	if (llist_empty(&sess->returned))
+		return;
+	first = llist_reverse_order(llist_del_all(&sess->returned));
+	llist_for_each_entry_safe(task, next, first, returned)
+		task->ops->returned(task);
+}
+
+static bool is_wanted(struct tcmi_session *sess)
+{
+	struct tcmi_conn *conn;
+
+	list_for_each_entry(conn, &sess->conns, node)
+		if (tcmi_conn_keeps_session(conn))
+			return true;
+	return false;
+}
+
+static bool is_drained(struct tcmi_session *sess)
+{
+	struct tcmi_task *task;
+
+	list_for_each_entry(task, &sess->tasks, node)
+		if (!tcmi_task_is_farewell(task))
+			return false;
+	return !sess->acl || tcmi_scsi->is_idle(sess);
+}
+
+/*
+ * The core drops a RESERVE(6) only here, and none of our writes can land any
+ * more. So only after this may a Logout Response go out or a successor come in.
+ */
+static void detach(struct tcmi_session *sess)
+{
+	if (sess->observed) {
+		/* The observer waits for its readers, which take the lock. */
+		mutex_unlock(&sess->lock);
+		tcmi_observer->removed(sess);
+		mutex_lock(&sess->lock);
+	}
+	if (sess->acl)
+		tcmi_scsi->detach(sess);
+	tcmi_registry_remove(sess);
+	if (sess->tpg)
+		tcmi_tpg_unpin(sess->tpg);
+	sess->tpg = NULL;
+	sess->state = TCMI_SESSION_DETACHED;
+	wake_up_all(&sess->drained);
+}
+
+/* Returns whether another turn has anything to do. */
+static bool take_turn(struct tcmi_session *sess)
+{
+	struct tcmi_conn *conn, *next;
+	bool again = false;
+
+	collect_returned(sess);
+	list_for_each_entry(conn, &sess->conns, node)
+		tcmi_conn_receive(conn);
+	list_for_each_entry(conn, &sess->conns, node)
+		tcmi_conn_send(conn);
+
+	if (unlikely(!is_wanted(sess)))
+		tcmi_session_end(sess, true);
+	if (sess->acl)
+		tcmi_scsi->advance(sess);
+	if (unlikely(sess->state == TCMI_SESSION_ENDING) && is_drained(sess))
+		detach(sess);
+
+	list_for_each_entry_safe(conn, next, &sess->conns, node) {
+		if (likely(conn->state == TCMI_CONN_LIVE))
+			continue;
+		tcmi_exchange_end(conn);
+		tcmi_conn_settle(conn);
+	}
+	/* After all that may hold a response back, since nothing else would wake the session. */
+	if (unlikely(!list_empty(&sess->held)))
+		tcmi_fence_advance(sess);
+	list_for_each_entry(conn, &sess->conns, node)
+		again |= tcmi_conn_has_work(conn);
+	return again;
+}
+
+static void session_work(struct work_struct *work)
+{
+	struct tcmi_session *sess = container_of(work, struct tcmi_session, work);
+	bool died = false;
+
+	if (unlikely(!sess->observed) && sess->acl &&
+	    READ_ONCE(sess->state) == TCMI_SESSION_ACTIVE) {
+		tcmi_observer->added(sess);
+		sess->observed = true;
+	}
+
+	mutex_lock(&sess->lock);
+	if (unlikely(sess->state == TCMI_SESSION_DEAD))
+		goto unlock;
+	if (take_turn(sess))
+		tcmi_session_kick(sess);
+	died = sess->state == TCMI_SESSION_DETACHED && list_empty(&sess->conns);
+	if (unlikely(died))
+		sess->state = TCMI_SESSION_DEAD;
+	else if (!sess->watching)
+		tcmi_session_watch(sess, HZ);
+unlock:
+	mutex_unlock(&sess->lock);
+	if (died)
+		tcmi_session_put(sess);
+}
+
+/* Until it is registered, the caller may simply put it. After that it must be ended. */
+struct tcmi_session *tcmi_session_create(void)
+{
+	return tcmi_session_alloc(session_work, tcmi_watchdog_run);
+}
+
+/* Takes over @link from a complete login, and queues the final Login Response. */
+int tcmi_conn_start(struct tcmi_session *sess, struct tcmi_link *link, struct tcmi_handshake *hs,
+		    u32 stat_sn)
+{
+	struct tcmi_conn *conn = kzalloc(sizeof(*conn), GFP_KERNEL);
+
+	lockdep_assert_held(&sess->lock);
+	if (!conn)
+		return -ENOMEM;
+	conn->sess = sess;
+	conn->cid = be16_to_cpu(hs->first.cid);
+	conn->local = link->local;
+	conn->peer = link->peer;
+	conn->link = link;
+	conn->params = hs->negotiation.result;
+	conn->stat_sn = stat_sn + 1;
+	conn->exp_stat_sn = conn->stat_sn;
+	conn->ack_asked = conn->stat_sn;
+	INIT_LIST_HEAD(&conn->send);
+	INIT_LIST_HEAD(&conn->unacked);
+	tcmi_liveness_init(conn);
+	list_add_tail(&conn->node, &sess->conns);
+
+	hs->response.tsih = cpu_to_be16(sess->tsih);
+	tcmi_stamp_window(conn, &hs->response);
+	hs->response.statsn = cpu_to_be32(stat_sn);
+	tcmi_tx_pdu(link, &hs->response, hs->response_data, hs->response_len);
+
+	/* These apply from the next PDU on. */
+	link->header_digest = conn->params.value[TCMI_KEY_HEADER_DIGEST] == TCMI_DIGEST_CRC32C;
+	link->data_digest = conn->params.value[TCMI_KEY_DATA_DIGEST] == TCMI_DIGEST_CRC32C;
+	if (conn->params.value[TCMI_KEY_URGENT_FRAMING])
+		tcmi_urgent_start(link);
+	tcmi_conn_set_limits(conn);
+	tcmi_link_own(link, &tcmi_conn_link_ops, conn);
+	return 0;
+}
