@@ -9,7 +9,7 @@ import pytest
 from clients import pattern
 from pdu import INITIATOR, Sense, Status
 from task_set import connect
-from user_handler import Answer, Handler
+from user_handler import ALWAYS_WRITE, Answer, Handler
 from vm.lio import IN_TREE, OURS
 
 pytestmark = pytest.mark.kernels("6.1", "6.12", "new")
@@ -19,15 +19,13 @@ WRITABLE, PROTECTED = 0, 1  # LUNs
 DIRECTIONS = ("none", "in", "out")
 VARIABLE_LENGTH = 0x7F
 
-# The LUNs, opcodes and direction, our values in Fate, and why. All are commands for reservations,
-# which the core emulates on a `user` LUN too, and which fail under both drivers.
+# The LUNs, opcodes and direction, our values in Fate, and why.
+REFUSED = {"arrivals": [], "status": Status.CHECK_CONDITION, "sense": (7, 0x27, 0), "data": b""}
 INTENDED = [
     ((WRITABLE, PROTECTED), (0x16, 0x56, 0x5E, 0x5F), "in", {"residual": LENGTH},
-     "RFC 7143 11.4.5: a read that sends nothing has underflowed by its whole length"),
-    ((WRITABLE, PROTECTED), (0x5F,), "in", {"sense": (5, 0x0E, 3)},
-     "the core would take the buffer of a read for the parameter list"),
-    ((PROTECTED,), (0x5F,), "none", {"sense": (7, 0x27, 0), "residual": 0},
-     "write protection does not depend on the W bit"),
+     "RFC 7143 11.4.5: a read that fails and sends nothing has underflowed by its whole length"),
+    ((PROTECTED,), ALWAYS_WRITE, "none", REFUSED, "write protection does not depend on the W bit"),
+    ((PROTECTED,), ALWAYS_WRITE, "in", REFUSED | {"residual": LENGTH}, "likewise"),
 ]
 
 
@@ -89,7 +87,6 @@ def test_every_opcode_fares_as_under_the_in_tree_driver(lio):
     expected = dict(theirs)
     for luns, opcodes, direction, values, _ in INTENDED:
         for case in itertools.product(luns, opcodes, [direction]):
-            assert not theirs[case].arrivals and theirs[case].status != Status.GOOD, case
             expected[case] = expected[case]._replace(**values)
     differences = [
         f"LUN {case[0]}, {case[1]:02x} {case[2]}: " + "; ".join(

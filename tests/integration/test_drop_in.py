@@ -28,6 +28,8 @@ OFFERS = {"MaxConnections": 3, "DefaultTime2Wait": 5, "DefaultTime2Retain": 7,
 # The in-tree driver counts a refusal twice, the second time with no name, and does not count
 # a response that rides on Data-In. Other tests check our figures.
 MISCOUNTED = ("login_fails", "negotiate_fails", "last_fail_type", "fail_intr_name", "rsp_pdus")
+# Only we let the core complete commands in the backend's context, where it can.
+DIRECT_COMPLETION = {"default_complete_type": b"1\n", "direct_complete_supported": b"1\n"}
 
 
 def configure(lio, store):
@@ -111,6 +113,7 @@ def test_configfs_tree_matches_the_in_tree_drivers(guest, lio):
         assert model.keys() - mine.keys() == set()
         assert mine.keys() - model.keys() - {f"{tpg}/attrib/netif_timeout"} == new
         for path, (mode, content) in model.items():
+            content = DIRECT_COMPLETION.get(path.removeprefix(f"{TARGET}/param/"), content)
             expected = 0o600 if path.endswith(SECRETS) else mode, comparable(path, content)
             if (mine[path][0], comparable(path, mine[path][1])) != expected:
                 differences.append(f"{stage} {path}: {mine[path]} against {model[path]}")

@@ -5,9 +5,10 @@ import itertools
 
 import pytest
 
-from pdu import INITIATOR, Attr, Status, cdb
-from task_set import BLANK, CLEARED, OTHER, PERMISSIVE, block, connect, outcome, stalled_write
-from user_handler import Handler
+from pdu import INITIATOR, Attr, Status, Tmf, TmfResult, cdb
+from task_set import (BLANK, CLEARED, OTHER, PERMISSIVE, RESET, Freezable, block, connect, outcome,
+                      settle, stalled_write)
+from user_handler import Answer, Handler, hold
 
 REGISTER, RESERVE, RELEASE, PREEMPT, PREEMPT_AND_ABORT = 0, 1, 2, 4, 5
 WRITE_EXCLUSIVE, ALL_REGISTRANTS = 1, 7
@@ -173,3 +174,38 @@ def test_failed_preempt_and_abort_aborts_nothing(export):
     for host in fencer, stranger:
         assert outcome(host.reserve_out(PREEMPT_AND_ABORT, action_key=KEY)) != Status.GOOD
     assert_spared(export.store, [victim])
+
+
+def test_status_waits_for_a_write_in_the_backend_of_a_victim_that_holds_nothing(lio):
+    disk = Freezable(lio)
+    export = lio.export(disk.store)
+    victim, fencer = Host(export, key=KEY), Host(export, OTHER, FENCER_KEY)
+    disk.freeze()
+    write = disk.swallow(victim.session.start_write, 0, block("w"))
+    preempt = disk.swallow(fencer.session.submit, *cdb.persistent_reserve_out(
+        PREEMPT_AND_ABORT, WRITE_EXCLUSIVE, FENCER_KEY, KEY))
+    settle(fencer.session)
+    assert not preempt.done
+    disk.thaw()
+    preempt.good()
+    write.wait()
+
+
+def test_resets_and_a_preemption_that_wait_together_all_end(lio):
+    """In the core, the second reset would wait for the preemption, and that for the reset."""
+    handler = Handler(lio)
+    export = lio.export(handler.store)
+    victim, fencer = Host(export, key=KEY), Host(export, OTHER, FENCER_KEY)
+    first, second = connect(export, THIRD, luns=[0]), connect(export, FOURTH, luns=[0])
+    handler.store["attrib/tmr_notification"], handler.device = 1, hold
+    handler.swallow(victim.session.start_write, 0, block("w"))
+    resets = [first.start_tmf(Tmf.LUN_RESET)]
+    handler.wait_for(lambda: handler.notices, "the first reset")
+    resets.append(second.start_tmf(Tmf.LUN_RESET))
+    settle(second)
+    preempt = fencer.session.submit(*cdb.persistent_reserve_out(
+        PREEMPT_AND_ABORT, WRITE_EXCLUSIVE, FENCER_KEY, KEY))
+    settle(fencer.session)
+    handler.release(Answer())
+    assert [reset.wait().response.response for reset in resets] == [TmfResult.COMPLETE] * 2
+    assert outcome(preempt) in (Status.GOOD, Status.TASK_ABORTED, RESET)

@@ -4,7 +4,7 @@
 import pytest
 
 from pdu import Status, Tmf, TmfResult
-from task_set import OTHER, block, connect, outcome
+from task_set import OTHER, RESET, block, connect, cut, outcome, settle, successor
 from user_handler import ABORT_TASK, LUN_RESET, Answer, Handler, hold, succeed
 
 
@@ -84,3 +84,25 @@ def test_handler_hears_of_every_sessions_commands(lio, handler, tmf, types):
         assert [outcome(command) for command, _ in held[2:]] == [Status.TASK_ABORTED] * 2
         other.nop()  # the in-tree driver waits until those are acknowledged
         assert_complete(handler, function, held)
+
+
+def test_handler_hears_of_more_aborts_than_the_core_is_given_at_once(lio, handler):
+    session = connect(lio.export(handler.store))
+    held = [handler.swallow(session.start_write, lba, block("a")) for lba in range(40)]
+    function = session.start_tmf(Tmf.ABORT_TASK_SET)
+    handler.wait_for(lambda: len(handler.notices) >= 16, "the first aborts")
+    settle(session)
+    assert len(handler.notices) == 16
+    assert cancel_when_told(handler, held) == {ABORT_TASK}
+    assert_complete(handler, function, held)
+
+
+def test_reset_that_the_handler_ignores_is_rejected_and_outlives_its_session(lio, handler):
+    export = lio.export(handler.store)
+    owner, resetter = connect(export), connect(export, OTHER)
+    write, _ = handler.swallow(owner.start_write, 0, block("a"))
+    assert resetter.tmf(Tmf.LUN_RESET) == TmfResult.REJECTED
+    cut(resetter.conn)
+    handler.release(Answer())
+    assert outcome(write) == Status.TASK_ABORTED
+    assert RESET in successor(export, resetter).clear_attentions()

@@ -9,7 +9,7 @@ from pdu.sense import DATA_PROTECT
 from scsi_debug import ScsiDebug
 from tape import ILI, Tape
 from task_set import connect, outcome
-from user_handler import Answer, Handler, fixed_sense
+from user_handler import ALWAYS_WRITE, Answer, Handler, fixed_sense
 from vm.lio import CHANGER, DISK, OPTICAL, TAPE
 
 NONE, IN, OUT = "none", "in", "out"
@@ -72,7 +72,7 @@ def test_commands_reach_a_handler_unchanged(lio, write_protect):
         count = len(handler.commands)
         command = send(session, name)
         arrivals = handler.commands[count:]
-        if write_protect and direction == OUT:
+        if write_protect and (direction == OUT or block[0] in ALWAYS_WRITE):
             right = is_write_protected(command) and not arrivals
         else:
             right = ([(arrival.cdb, arrival.length) for arrival in arrivals] == [(block, length)]
@@ -97,7 +97,7 @@ def test_commands_reach_a_scsi_device_unchanged(lio, kind, write_protect):
         device.take_cdbs()
         command = send(session, name)
         arrived = device.take_cdbs()
-        refused = write_protect and direction == OUT
+        refused = write_protect and (direction == OUT or block[0] in ALWAYS_WRITE)
         expected = set() if refused else {block}  # the kernel tries again after some failures
         if set(arrived) != expected or refused != is_write_protected(command):
             seen = [each.hex() for each in arrived]

@@ -17,9 +17,9 @@ BLOCK_LIMITS = 0xB0
 EMULATED_MAX, PASSED_MAX = 8 * MIB, 16 * MIB
 
 
-def limits_page(maximum, optimal, kind=DISK):
-    return struct.pack(">BBH4sII", kind, BLOCK_LIMITS, 60, b"\1\1\0\x08", maximum,
-                       optimal) + pattern(48)
+def limits_page(maximum, optimal, kind=DISK, atomic=0):
+    return struct.pack(">BBH4sII28sI16s", kind, BLOCK_LIMITS, 60, b"\1\1\0\x08", maximum, optimal,
+                       pattern(28), atomic, pattern(16))
 
 
 def read_page(session, length=255):
@@ -110,6 +110,7 @@ def test_only_lengths_beyond_the_limit_are_changed(lio):
     for given, lowered in [
             ((128, 64), (128, 64)), ((most, most), (most, most)), ((most + 1, 0), (most, 0)),
             ((0, 8), (most, 8)), ((0x01000001, 0x01000001), (most, most)),
+            ((64, 8, DISK, 64), (64, 8, DISK, 64)), ((0, 0, DISK, most + 8), (most, 0, DISK, most)),
             # On other devices the page has another meaning.
             ((0, 2 * most, TAPE), (0, 2 * most, TAPE)),
             ((2 * most, 0, CHANGER), (2 * most, 0, CHANGER))]:
@@ -117,3 +118,14 @@ def test_only_lengths_beyond_the_limit_are_changed(lio):
         expected = limits_page(*(lowered if lio.driver == OURS else given))
         for length in 255, 16, 12, 8, 4:
             assert read_page(session, length) == expected[:length], (given, length)
+
+
+def test_a_backstore_that_comes_back_with_another_block_size_is_judged_by_that(guest, lio):
+    export = lio.export(lio.fileio(block_size=4096))
+    session = connect(export)
+    before, _ = limits(session)
+    link = f"{export.lun.path}/link"
+    guest.unlink(link)
+    export.store["attrib/block_size"] = 512
+    guest.symlink(export.store.path, link)
+    assert (before * 4096, limits(session)[0] * 512) == (EMULATED_MAX, EMULATED_MAX)

@@ -8,6 +8,7 @@ import pytest
 from clients import DIGESTS, client, pattern
 from pdu import R2T, DataIn, ScsiResponse, Status, Tmf, cdb
 from task_set import OTHER
+from user_handler import Answer, Handler
 from vm.lio import MIB
 
 KIB = 1024
@@ -131,6 +132,27 @@ def test_a_control_command_reports_underflow_and_overflow(export):
         long = session.command(cdb.read_capacity16(32), read=1000).good()
     assert (whole.residual, short.residual, long.residual) == (0, -20, 968)
     assert short.data == whole.data[:12] and long.data == whole.data
+
+
+def test_a_command_that_returns_less_than_it_might_reports_underflow(export):
+    with client(export).login() as session:
+        inquiry = session.command(cdb.inquiry(255), read=200).good()
+    assert 36 <= len(inquiry.data) == 200 - inquiry.residual < 200
+
+
+def test_an_unmapped_lun_0_has_no_blocks(export):
+    session = client(export)
+    export.tpg.acl(session.initiator, map_luns=False)
+    with session.login():
+        assert session.start_write(0, bytes(512)).wait().sense == (5, 0x25, 0)
+        assert session.start_read(0, 1).wait().sense == (5, 0x25, 0)
+        session.command(cdb.inquiry(), read=255).good()
+
+
+def test_check_condition_without_sense_data_is_given_some(lio):
+    handler = Handler(lio, lambda arrival: Answer(sense=bytes(18)))
+    with client(lio.export(handler.store)).login() as session:
+        assert session.command(cdb.test_unit_ready()).sense == (2, 8, 0)
 
 
 def test_a_failure_brings_sense_data_and_no_data(export):

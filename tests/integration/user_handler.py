@@ -14,6 +14,9 @@ from vm.network import HOST_IPV4
 
 UIO = "/sys/class/uio"
 
+# Opcodes that change the medium of every type of device that knows them
+ALWAYS_WRITE = (0x0A, 0x2A, 0xAA, 0x8A, 0x2E, 0xAE, 0x8E, 0x9C, 0x41, 0x93, 0x89)
+
 # The types of the ring's task management entries
 ABORT_TASK, LUN_RESET = 1, 5
 

@@ -282,8 +282,9 @@ class Lio:
         if "scsi_debug" in self._loaded and int(settings["sector_size"]) != block_size:
             self.guest.run("rmmod", "scsi_debug")
             self._loaded.remove("scsi_debug")
+        # Some versions keep their lock after a WRITE SAME that brings no data.
         self._modprobe("scsi_debug", "add_host=0", "delay=0", "dev_size_mb=32", "opts=1",
-                       f"sector_size={block_size}")
+                       "atomic_wr=1", "no_rwlock=1", f"sector_size={block_size}")
         others = self.guest.listdir(SCSI_DEVICES)
         settings.set(".", ptype=kind, add_host=1)
         self._scsi_hosts += 1
@@ -300,11 +301,11 @@ class Lio:
         if kind != DISK:
             return self.guest.exists(f"{SCSI_DEVICES}/{address}/scsi_device")
         try:
-            return bool(self.guest.read_bytes(self._block_device(address) or "", 0, 1))
+            return bool(self.guest.read_bytes(self.block_device(address) or "", 0, 1))
         except OSError:
             return False
 
-    def _block_device(self, address: str) -> str | None:
+    def block_device(self, address: str) -> str | None:
         paths = self.guest.find(f"{SCSI_DEVICES}/{address}", "block/*", "d")
         return f"/dev/{os.path.basename(paths[0])}" if paths else None
 
@@ -347,7 +348,7 @@ class Lio:
         self._modprobe("target_core_pscsi")
         control = ",".join(f"scsi_{name}_id={value}" for name, value
                            in zip(("host", "channel", "target", "lun"), address.split(":")))
-        return self._backstore("pscsi", control, self._block_device(address), attributes)
+        return self._backstore("pscsi", control, self.block_device(address), attributes)
 
     def user(self, size: int = 64 * MIB, config: str = "test/", hw_max_sectors: int = 128,
              block_size: int = 512, **attributes: Value) -> Backstore:
