@@ -14,13 +14,13 @@
 
 #include "results.gen"
 
-#if __has_include(<linux/unaligned.h>)
+#if TCMI_HAVE_LINUX_UNALIGNED_H
 #include <linux/unaligned.h>
 #else
 #include <asm/unaligned.h>
 #endif
 
-#if __has_include(<linux/hex.h>)
+#if TCMI_HAVE_LINUX_HEX_H
 #include <linux/hex.h>
 #endif
 

@@ -10,7 +10,7 @@
 #include <linux/build_bug.h>
 
 #if PRESENT
-#define DECLARED(name)	extern typeof(name) *probe
+#define DECLARED(name)	static_assert(sizeof(typeof(name) *))
 #define CONST		const
 #else
 #define DECLARED(name)	typedef struct absent name
@@ -27,6 +27,19 @@ DECLARED(wait_for_completion_state);
 #ifdef PROBE_CRC32C_IN_CRC32
 #include <linux/crc32.h>
 DECLARED(crc32c);
+#endif
+
+/* compat.h cannot ask this itself, since sparse does not know __has_include. */
+#ifdef PROBE_LINUX_UNALIGNED_H
+#if __has_include("linux/unaligned.h") != PRESENT
+#error "not so"
+#endif
+#endif
+
+#ifdef PROBE_LINUX_HEX_H
+#if __has_include("linux/hex.h") != PRESENT
+#error "not so"
+#endif
 #endif
 
 #ifdef PROBE_TIMER_DELETE_SYNC
