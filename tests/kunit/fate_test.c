@@ -4,12 +4,30 @@
 
 #include "sam/fate.h"
 
-#define for_each_pair(state, event) \
-	for (enum tcmi_state state = TCMI_ARRIVING; state < TCMI_STATE_COUNT; state++) \
-		for (enum tcmi_event event = 0; event < TCMI_EVENT_COUNT; event++)
+struct pair {
+	enum tcmi_state state;
+	enum tcmi_event event;
+};
 
-#define EXPECT(test, condition, state, event) \
-	KUNIT_EXPECT_TRUE_MSG(test, condition, "state %d, event %d", state, event)
+/* Steps through all pairs, starting from one that is zeroed. */
+static bool next_pair(struct pair *p)
+{
+	if (p->state == TCMI_NEVER || ++p->event == TCMI_EVENT_COUNT) {
+		p->state++;
+		p->event = 0;
+	}
+	return p->state < TCMI_STATE_COUNT;
+}
+
+static void expect(struct kunit *test, struct pair p, bool holds)
+{
+	KUNIT_EXPECT_TRUE_MSG(test, holds, "state %d, event %d", p.state, p.event);
+}
+
+static enum tcmi_state outcome(struct pair p)
+{
+	return tcmi_fates[p.event][p.state];
+}
 
 static bool gets_no_status(enum tcmi_state state)
 {
@@ -49,73 +67,71 @@ static bool can_happen(enum tcmi_state state, enum tcmi_event event)
 
 static void each_event_has_an_outcome_exactly_where_it_can_happen(struct kunit *test)
 {
-	for_each_pair(state, event) {
-		enum tcmi_state to = tcmi_fates[event][state];
+	for (struct pair p = {}; next_pair(&p);) {
+		enum tcmi_state to = outcome(p);
 
-		EXPECT(test, (to != TCMI_NEVER) == can_happen(state, event), state, event);
-		EXPECT(test, to < TCMI_STATE_COUNT && to != TCMI_ARRIVING, state, event);
+		expect(test, p, (to != TCMI_NEVER) == can_happen(p.state, p.event));
+		expect(test, p, to < TCMI_STATE_COUNT && to != TCMI_ARRIVING);
 	}
 }
 
 static void a_command_enters_and_leaves_its_backend_only_when_it_really_does(struct kunit *test)
 {
-	for_each_pair(state, event) {
-		bool before = tcmi_state_in_backend(state);
-		bool after = tcmi_state_in_backend(tcmi_fates[event][state]);
+	for (struct pair p = {}; next_pair(&p);) {
+		bool before = tcmi_state_in_backend(p.state);
+		bool after = tcmi_state_in_backend(outcome(p));
 
-		if (!can_happen(state, event))
+		if (!can_happen(p.state, p.event))
 			continue;
-		EXPECT(test, (!before && after) == (event == TCMI_RUN), state, event);
-		EXPECT(test, (before && !after) == (event == TCMI_RETURN || event == TCMI_WITHDRAW),
-		       state, event);
+		expect(test, p, (!before && after) == (p.event == TCMI_RUN));
+		expect(test, p,
+		       (before && !after) == (p.event == TCMI_RETURN || p.event == TCMI_WITHDRAW));
 		/* Entering this state is what submits it. */
-		EXPECT(test, (tcmi_fates[event][state] == TCMI_RUNNING) == (event == TCMI_RUN),
-		       state, event);
+		expect(test, p, (outcome(p) == TCMI_RUNNING) == (p.event == TCMI_RUN));
 	}
 }
 
 static void only_its_end_takes_a_status_away_and_only_giving_up_restores_it(struct kunit *test)
 {
-	for_each_pair(state, event) {
-		bool ends = event == TCMI_DRAIN || event == TCMI_ABORT || event == TCMI_CANCEL ||
-			    event == TCMI_LOSE;
-		bool silent = event != TCMI_SPARE && (ends || gets_no_status(state));
+	for (struct pair p = {}; next_pair(&p);) {
+		bool ends = p.event == TCMI_DRAIN || p.event == TCMI_ABORT ||
+			    p.event == TCMI_CANCEL || p.event == TCMI_LOSE;
+		bool silent = p.event != TCMI_SPARE && (ends || gets_no_status(p.state));
 
-		if (can_happen(state, event))
-			EXPECT(test, gets_no_status(tcmi_fates[event][state]) == silent, state,
-			       event);
+		if (can_happen(p.state, p.event))
+			expect(test, p, gets_no_status(outcome(p)) == silent);
 	}
 }
 
 static void a_command_that_is_given_up_cannot_be_spared(struct kunit *test)
 {
-	for_each_pair(state, event) {
-		bool for_good = state == TCMI_FORGOTTEN || state == TCMI_LOST ||
-				event == TCMI_CANCEL || event == TCMI_LOSE;
+	for (struct pair p = {}; next_pair(&p);) {
+		bool for_good = p.state == TCMI_FORGOTTEN || p.state == TCMI_LOST ||
+				p.event == TCMI_CANCEL || p.event == TCMI_LOSE;
 
 		if (for_good)
-			EXPECT(test, tcmi_fates[event][state] != TCMI_ABORTING, state, event);
+			expect(test, p, outcome(p) != TCMI_ABORTING);
 	}
 }
 
 static void a_lost_command_holds_its_unit_until_it_is_back(struct kunit *test)
 {
-	for_each_pair(state, event) {
-		bool lost = (state == TCMI_LOST && event != TCMI_RETURN) ||
-			    (tcmi_state_in_backend(state) && event == TCMI_LOSE);
+	for (struct pair p = {}; next_pair(&p);) {
+		bool lost = (p.state == TCMI_LOST && p.event != TCMI_RETURN) ||
+			    (tcmi_state_in_backend(p.state) && p.event == TCMI_LOSE);
 
-		if (can_happen(state, event))
-			EXPECT(test, (tcmi_fates[event][state] == TCMI_LOST) == lost, state, event);
+		if (can_happen(p.state, p.event))
+			expect(test, p, (outcome(p) == TCMI_LOST) == lost);
 	}
 }
 
 static void a_function_waits_for_all_that_it_has_touched_in_a_backend(struct kunit *test)
 {
-	for_each_pair(state, event) {
-		enum tcmi_state to = tcmi_fates[event][state];
+	for (struct pair p = {}; next_pair(&p);) {
+		enum tcmi_state to = outcome(p);
 
-		if (tcmi_state_in_backend(state) && tcmi_state_in_backend(to))
-			EXPECT(test, tcmi_state_is_awaited(to), state, event);
+		if (tcmi_state_in_backend(p.state) && tcmi_state_in_backend(to))
+			expect(test, p, tcmi_state_is_awaited(to));
 	}
 }
 
@@ -126,13 +142,13 @@ static void every_state_is_reached_and_leads_to_the_end(struct kunit *test)
 	int round;
 
 	for (round = 0; round < TCMI_STATE_COUNT; round++) {
-		for_each_pair(state, event) {
-			enum tcmi_state to = tcmi_fates[event][state];
+		for (struct pair p = {}; next_pair(&p);) {
+			enum tcmi_state to = outcome(p);
 
-			if (to != TCMI_NEVER && (reached & BIT(state)))
+			if (to != TCMI_NEVER && (reached & BIT(p.state)))
 				reached |= BIT(to);
 			if (ending & BIT(to))
-				ending |= BIT(state);
+				ending |= BIT(p.state);
 		}
 	}
 	KUNIT_EXPECT_EQ(test, reached, all);

@@ -136,7 +136,8 @@ void tcmi_queue_submit(struct tcmi_queue *queue, struct tcmi_request *req, int c
 	bool first;
 
 	/* The initiator may reuse its tag while the core still has a command that it gave up. */
-	req->tag |= (u64)++queue->port->serial << 32;
+	queue->port->serial++;
+	req->tag |= (u64)queue->port->serial << 32;
 	spin_lock(&queue->lock);
 	first = list_empty(&queue->waiting);
 	list_add_tail(&req->node, &queue->waiting);

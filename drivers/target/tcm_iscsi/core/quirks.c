@@ -488,7 +488,8 @@ static void learn_block_size(const struct tcmi_request *req, struct tcmi_backsto
 
 	if (req->cdb[0] == READ_CAPACITY)
 		offset = sizeof(u32);
-	else if (req->cdb[0] == SERVICE_ACTION_IN_16 && (req->cdb[1] & 0x1f) == SAI_READ_CAPACITY_16)
+	else if (req->cdb[0] == SERVICE_ACTION_IN_16 &&
+		 (req->cdb[1] & 0x1f) == SAI_READ_CAPACITY_16)
 		offset = sizeof(u64);
 	else
 		return;

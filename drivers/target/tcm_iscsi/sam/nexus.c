@@ -31,7 +31,8 @@ static struct tcmi_unit *bind_unit(struct tcmi_nexus *nexus, u64 lun,
 	struct tcmi_unit *unit;
 
 	list_for_each_entry(unit, &nexus->units, node)
-		if (unit->queue.lun == lun && tcmi_mapping_leads_to(mapping, &unit->queue.backstore))
+		if (unit->queue.lun == lun &&
+		    tcmi_mapping_leads_to(mapping, &unit->queue.backstore))
 			return unit;
 	list_for_each_entry(unit, &nexus->units, node) {
 		if (unit->queue.lun == lun && list_empty(&unit->dormant) &&
