@@ -74,7 +74,7 @@ def driver(port: Port) -> Path:
                                 *_header_needs(port, release, "linux-kbuild-"))
     say(f"Building tcm_iscsi.ko for Linux {release}")
     with cache.locked(folder):
-        kbuild._mirror(folder, ROOT / "Kbuild")
+        kbuild.mirror(folder, ROOT / "Kbuild")
         # An object that drew a warning must not stay, or the next build would be silent.
         output = run(*toolchain.command(
             "make", "-s", f"-j{JOBS}", "-C", headers, f"M={folder}", f"ARCH={port.kernel_arch}",

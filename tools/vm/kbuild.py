@@ -20,7 +20,7 @@ def _is_source(path: Path) -> bool:
             or path.name == "Kbuild")
 
 
-def _mirror(folder: Path, kbuild: Path) -> None:
+def mirror(folder: Path, kbuild: Path) -> None:
     wanted = {folder / path.relative_to(ROOT): path
               for top in _SOURCES for path in (ROOT / top).rglob("*") if _is_source(path)}
     wanted[folder / "Kbuild"] = kbuild
@@ -45,7 +45,7 @@ def _make(kernel: str, name: str, kbuild: Path, *variables: str, fresh: bool = F
     with cache.locked(folder):
         if fresh and folder.exists():
             shutil.rmtree(folder)
-        _mirror(folder, kbuild)
+        mirror(folder, kbuild)
         output = run(*(toolchain.command(*make) if toolchain else make),
                      env=make_environment(), progress=f"building in {folder}", merge=True)
     return output.replace(f"{folder}{os.sep}", "")
