@@ -11,11 +11,17 @@ from .host import BUILD, run
 DRIVER = "drivers/target/tcm_iscsi"
 
 
+def _has_counts(notes: Path) -> bool:
+    """Not a source that is gone or generated, nor one without functions, which no note names."""
+    source = notes.with_suffix(".c")
+    return source.is_symlink() and source.name.encode() in notes.read_bytes()
+
+
 def collect(guest: Guest) -> dict[tuple[str, int], bool]:
     """Whether each line, by file and number, has run in this guest."""
     folder = BUILD / "debug" / DRIVER
     counts = [notes.with_suffix(".gcda") for notes in sorted(folder.rglob("*.gcno"))
-              if not notes.name.endswith(".mod.gcno") and not notes.name.startswith(".")]
+              if _has_counts(notes)]
     for path in counts:
         path.write_bytes(guest.read_bytes(f"/sys/kernel/debug/gcov{path}"))
     lines: dict[tuple[str, int], bool] = {}
