@@ -3,6 +3,12 @@
 
 import re
 
+import pytest
+
+# When 6.12's scsi_debug makes a tape, it writes past its own array, and KASAN ends the guest.
+# Under the sanitizers, pscsi gets its tape from tape.py.
+has_tapes = pytest.mark.kernels("6.1", "6.12", "new")
+
 
 class ScsiDebug:
     def __init__(self, lio, kind, block_size=512):

@@ -8,7 +8,7 @@ import pytest
 from clients import pattern
 from open_iscsi import SESSIONS, OpenIscsi, until
 from pdu import Status, cdb
-from scsi_debug import ScsiDebug
+from scsi_debug import ScsiDebug, has_tapes
 from tape import MARK, Tape
 from task_set import connect, probe
 from test_qemu_img import qemu_img
@@ -121,6 +121,7 @@ def test_mt_and_tar_append_to_a_tape_and_read_it_back(guest, lio):
     assert [record and record.length for record in drive.records] == [*[RECORD] * 4, MARK] * 2 + [5]
 
 
+@has_tapes
 def test_mt_and_tar_fare_on_a_scsi_tape_as_they_do_locally(guest, lio):
     """scsi_debug keeps no tape's data, and the steps that it refuses vary with the kernel."""
     drive = ScsiDebug(lio, TAPE)

@@ -6,7 +6,7 @@ import pytest
 from clients import pattern
 from pdu import INITIATOR, Status, cdb
 from pdu.sense import DATA_PROTECT
-from scsi_debug import ScsiDebug
+from scsi_debug import ScsiDebug, has_tapes
 from tape import ILI, Tape
 from task_set import connect, outcome
 from user_handler import ALWAYS_WRITE, Answer, Handler, fixed_sense
@@ -86,7 +86,8 @@ def test_commands_reach_a_handler_unchanged(lio, write_protect):
 
 
 @pytest.mark.parametrize("kind, write_protect", [
-    (DISK, False), (TAPE, False), (OPTICAL, False), (CHANGER, False), (DISK, True), (TAPE, True),
+    (DISK, False), pytest.param(TAPE, False, marks=has_tapes), (OPTICAL, False), (CHANGER, False),
+    (DISK, True), pytest.param(TAPE, True, marks=has_tapes),
 ], ids=["disk", "tape", "optical", "changer", "protected disk", "protected tape"])
 def test_commands_reach_a_scsi_device_unchanged(lio, kind, write_protect):
     device = ScsiDebug(lio, kind)
