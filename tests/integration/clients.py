@@ -3,7 +3,7 @@
 
 import random
 
-from pdu import Session
+from pdu import Session, Wire
 
 DIGESTS = {"HeaderDigest": "CRC32C", "DataDigest": "CRC32C"}
 
@@ -15,3 +15,10 @@ def client(export, **options):
 
 def pattern(size, seed=0):
     return random.Random(seed).randbytes(size)
+
+
+def is_closed(wire):
+    try:
+        return Wire.wait_any([wire], 0) == 0
+    except TimeoutError:
+        return False

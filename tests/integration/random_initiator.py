@@ -264,7 +264,8 @@ class RandomInitiator:
         self.note("retry" if job.sent else "command", job, "on", job.conn.cid)
         job.sent, job.spoilt = True, False
         job.missing = set(range(len(task.request.data), len(task.payload), BLOCK))
-        corrupt = self.digests and bool(task.request.data) and self.chance(0.1)
+        # At level 0 that would end the session.
+        corrupt = self.digests and bool(task.request.data) and self.chance(0.1) and self.level > 0
         task.request.bad_data_digest = corrupt
         task.send()
         if corrupt:

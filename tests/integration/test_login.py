@@ -9,10 +9,9 @@ from dataclasses import replace
 
 import pytest
 
-from clients import DIGESTS, client, pattern
+from clients import DIGESTS, client, is_closed, pattern
 from operator_view import eventually, refusals, refused
-from pdu import (INITIATOR, LoginRequest, LoginResponse, NopIn, NopOut, Session, Wire, dial,
-                 discover)
+from pdu import INITIATOR, LoginRequest, LoginResponse, NopIn, NopOut, Session, Wire, dial
 from task_set import Freezable
 from vm.lio import PORT
 from vm.network import HOST_IPV4, HOST_IPV6
@@ -179,13 +178,6 @@ def stalled(export, source, count):
         yield wire
 
 
-def is_closed(wire):
-    try:
-        return Wire.wait_any([wire], 0) == 0
-    except TimeoutError:
-        return False
-
-
 def test_stalled_logins_delay_no_other(export):
     with ExitStack() as stack:
         held = [stack.enter_context(wire) for wire in stalled(export, None, 48)]
@@ -212,20 +204,6 @@ def test_the_source_with_the_most_half_open_logins_loses_its_oldest(guest, lio, 
         for session in spared:
             assert session.conn.login_step(nsg=3).status == 0
         client(flooded, source=flood).login().close()
-
-
-def test_the_oldest_discovery_session_makes_room_and_no_normal_one(export):
-    address = export.address, PORT
-    with ExitStack() as stack:
-        normal = stack.enter_context(client(export).login())
-        sessions = [stack.enter_context(Session(address)) for _ in range(256)]
-        for session in sessions:
-            session.connect().login(security=False)
-        assert list(sessions[0].send_targets()) == [export.name]
-        assert list(discover(address)) == [export.name]
-        assert sessions[0].conn.expect_closed() == []
-        assert list(sessions[1].send_targets()) == [export.name]
-        normal.nop()
 
 
 def test_a_probe_is_not_logged(guest, lio):

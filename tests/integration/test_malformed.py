@@ -106,12 +106,26 @@ def test_a_discovery_session_rejects_all_but_text_and_logout(target):
         assert target.name in session.send_targets()
 
 
-def test_a_command_with_a_data_digest_error_leaves_its_cmdsn_unused(target):
+@pytest.mark.parametrize("request_, reason", [
+    (write(bad_data_digest=True), RejectReason.DATA_DIGEST),
+    (NopOut(data=b"ping", bad_data_digest=True), RejectReason.DATA_DIGEST),
+    (write(itt=NO_TAG), RejectReason.INVALID_FIELD),
+    (write(bad_header_digest=True), None),
+], ids=["immediate data", "numbered ping", "reserved tag", "header"])
+def test_at_level_0_a_request_that_would_leave_a_hole_ends_the_session(target, request_, reason):
+    target.tpg["param/MaxConnections"] = 2
+    with client(target).login(DIGESTS, MaxConnections=2) as session:
+        first, second = session.conn, session.add_connection(DIGESTS)
+        first.send(request_.copy())
+        assert [pdu.reason for pdu in first.expect_closed()] == [reason] * bool(reason)
+        assert second.expect_closed() == []
+
+
+def test_a_damaged_immediate_request_leaves_no_hole_and_the_session_goes_on(target):
     with client(target).login(DIGESTS) as session:
-        bad = session.start_write(0, DATA, bad_data_digest=True).wait()
+        bad = session.start_write(0, DATA, immediate=1, bad_data_digest=True).wait()
         assert bad.response.reason == RejectReason.DATA_DIGEST
-        assert session.exp_cmd_sn == bad.cmd_sn
-        assert session.start_read(0, 8, cmd_sn=bad.cmd_sn).good().data == bytes(4096)
+        assert session.read(0, 8) == bytes(4096)
 
 
 def test_a_tag_in_use_is_rejected(target):

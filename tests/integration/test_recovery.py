@@ -295,7 +295,7 @@ def test_recovery_r2t_follows_a_timeout_and_late_data_is_dropped(bench):
     assert bench.disk() == DATA and rejects(session) == []
 
 
-@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize("level", [1, 2])
 def test_a_rejected_command_leaves_a_hole_that_its_retry_fills(bench, level):
     session = bench.login(level)
     write = session.start_write(0, DATA, immediate_data=512, bad_data_digest=True)

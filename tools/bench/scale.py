@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 """How the drivers bear many sessions, targets and ACLs."""
 
-import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from statistics import median
 
+from vm import memory
 from vm.guest import Batch
 from vm.host import Error
 
@@ -19,7 +19,6 @@ FEW, MANY = 100, 1000
 FEW_NAMES, MANY_NAMES = 10, 10_000
 # What "flat" and "linear" may exceed their ideal by, given the noise of an emulator.
 SLACK = 1.5
-_PAGE_KIB = 4
 
 
 def login_times(rig: Rig, url: str, mode: str = "login", until: str = "latency_us",
@@ -49,13 +48,10 @@ def _threads(rig: Rig) -> tuple[int, int]:
 
 
 def _free_kib(rig: Rig) -> int:
-    """Free memory, with the pages on per-CPU lists, which MemFree leaves out."""
     rig.settle()
     rig.guest.write("/proc/sys/vm/drop_caches", 2)
     time.sleep(0.5)
-    rig.guest.write("/proc/sys/vm/stat_refresh", 1)
-    zones = rig.guest.read("/proc/zoneinfo")
-    return sum(map(int, re.findall(r"(?:pages free|count:) +(\d+)", zones))) * _PAGE_KIB
+    return memory.free_bytes(rig.guest) // 1024
 
 
 @contextmanager

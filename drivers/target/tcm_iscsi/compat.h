@@ -6,6 +6,8 @@
 #include <linux/bvec.h>
 #include <linux/kthread.h>
 #include <linux/net.h>
+#include <linux/shrinker.h>
+#include <linux/slab.h>
 #include <linux/timer.h>
 #include <linux/uio.h>
 #include <linux/workqueue.h>
@@ -52,6 +54,44 @@
 static inline void tcmi_start_worker(struct kthread_worker *worker)
 {
 	wake_up_process(worker->task);
+}
+
+typedef unsigned long tcmi_shrink_fn(struct shrinker *shrinker, struct shrink_control *control);
+
+/* Returns NULL without memory. */
+static inline struct shrinker *tcmi_shrinker_start(tcmi_shrink_fn *count, tcmi_shrink_fn *scan)
+{
+#if TCMI_HAVE_SHRINKER_ALLOC
+	struct shrinker *shrinker = shrinker_alloc(0, KBUILD_MODNAME);
+#else
+	struct shrinker *shrinker = kzalloc(sizeof(*shrinker), GFP_KERNEL);
+#endif
+
+	if (!shrinker)
+		return NULL;
+	shrinker->count_objects = count;
+	shrinker->scan_objects = scan;
+	/* Its objects cost no I/O to make again. */
+	shrinker->seeks = 0;
+#if TCMI_HAVE_SHRINKER_ALLOC
+	shrinker_register(shrinker);
+#else
+	if (register_shrinker(shrinker, KBUILD_MODNAME)) {
+		kfree(shrinker);
+		return NULL;
+	}
+#endif
+	return shrinker;
+}
+
+static inline void tcmi_shrinker_stop(struct shrinker *shrinker)
+{
+#if TCMI_HAVE_SHRINKER_ALLOC
+	shrinker_free(shrinker);
+#else
+	unregister_shrinker(shrinker);
+	kfree(shrinker);
+#endif
 }
 
 /* The type of the address differs, but not its layout. */

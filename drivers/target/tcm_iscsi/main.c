@@ -5,6 +5,7 @@
 #include "config/fabric.h"
 #include "config/sysfs.h"
 #include "login/pool.h"
+#include "session/cpus.h"
 #include "session/registry.h"
 #include "transfer/transport.h"
 
@@ -89,7 +90,7 @@ static int __init tcmi_init(void)
 	err = tcmi_sysfs_init();
 	if (err)
 		goto transport;
-	tcmi_registry_init();
+	tcmi_cpus_init();
 	err = tcmi_sessions_init(&tcmi_scsi_ops, &tcmi_sysfs_observer);
 	if (err)
 		goto sysfs;

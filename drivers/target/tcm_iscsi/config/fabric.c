@@ -12,6 +12,7 @@
 #include "core/queue.h"
 #include "core/quirks.h"
 #include "node/access.h"
+#include "session/cpus.h"
 #include "session/registry.h"
 
 char tcmi_fabric_name[32];	/* as long as the core allows */
@@ -23,7 +24,7 @@ static int cpus_show(const struct tcmi_attr *attr, void *field, char *page)
 
 	if (!zalloc_cpumask_var(&mask, GFP_KERNEL))
 		return -ENOMEM;
-	tcmi_sessions_get_cpus(mask);
+	tcmi_cpus_get(mask);
 	len = scnprintf(page, TCMI_FILE_SIZE, "%*pbl\n", cpumask_pr_args(mask));
 	free_cpumask_var(mask);
 	return len;
@@ -37,8 +38,10 @@ static int cpus_store(const struct tcmi_attr *attr, void *field, struct tcmi_inp
 	if (!zalloc_cpumask_var(&mask, GFP_KERNEL))
 		return -ENOMEM;
 	in->reason = "expected a list like 0-3,8 with a CPU that is online";
-	err = cpulist_parse(in->text, mask) ?: tcmi_sessions_set_cpus(mask);
+	err = cpulist_parse(in->text, mask) ?: tcmi_cpus_set(mask);
 	free_cpumask_var(mask);
+	if (!err)
+		tcmi_sessions_balance();
 	return err;
 }
 

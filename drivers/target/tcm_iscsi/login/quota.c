@@ -10,8 +10,8 @@
 
 #define SOURCES			256
 #define LOGINS_MIN		64UL
-#define LOGINS_MAX		4096UL
-#define MEMORY_PER_LOGIN	SZ_512K
+#define LOGINS_MAX		16384UL
+#define MEMORY_PER_LOGIN	(SZ_256K + SZ_128K)
 /* Evicted logins that their threads have yet to free. */
 #define OVERSHOOT		64
 

@@ -58,6 +58,15 @@ void tcmi_tx_consume(struct tcmi_tx *tx, size_t len)
 	}
 }
 
+/* Lets go of the scratch page, unless TCP still has it and later PDUs could fill it. */
+void tcmi_tx_trim(struct tcmi_tx *tx)
+{
+	if (tx->scratch && page_ref_count(tx->scratch) == 1) {
+		put_page(tx->scratch);
+		tx->scratch = NULL;
+	}
+}
+
 /* Drops what is queued, and the scratch page. */
 void tcmi_tx_discard(struct tcmi_tx *tx)
 {

@@ -34,6 +34,7 @@ struct tcmi_tx {
 void tcmi_tx_add_page(struct tcmi_tx *tx, struct page *page, u32 offset, u32 len);
 void tcmi_tx_add_copy(struct tcmi_tx *tx, const void *from, u32 len);
 void tcmi_tx_consume(struct tcmi_tx *tx, size_t len);
+void tcmi_tx_trim(struct tcmi_tx *tx);
 void tcmi_tx_discard(struct tcmi_tx *tx);
 
 #endif

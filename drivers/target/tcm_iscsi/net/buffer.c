@@ -4,6 +4,7 @@
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
+#include "compat.h"
 #include "net/buffer.h"
 
 #define SPARE_PAGES	(SZ_4M / PAGE_SIZE)
@@ -13,26 +14,10 @@
 /* In all pools, lent or spare. Reuse does not touch it. */
 static struct percpu_counter all_pages;
 
-int tcmi_pools_init(void)
-{
-	return percpu_counter_init(&all_pages, 0, GFP_KERNEL);
-}
-
-void tcmi_pools_exit(void)
-{
-	percpu_counter_destroy(&all_pages);
-}
-
-static bool pool_may_lend(const struct tcmi_pool *pool, unsigned int pages)
-{
-	unsigned long used, total;
-
-	if (pages <= pool->count)
-		return true;
-	used = percpu_counter_read_positive(&all_pages);
-	total = totalram_pages();
-	return used < total / 4 || (used < total / 2 && pool->lent + pages <= RESERVED_PAGES);
-}
+/* Guards the list. Nests inside the lock of a pool, and nothing is allocated under it. */
+static DEFINE_MUTEX(keepers_lock);
+static LIST_HEAD(keepers);
+static struct shrinker *shrinker;
 
 static void page_discard(struct page *page)
 {
@@ -82,19 +67,111 @@ static void pool_put(struct tcmi_pool *pool, struct page *page)
 			page_discard(page);
 			return;
 		}
+		mutex_lock(&keepers_lock);
+		list_add_tail(&pool->node, &keepers);
+		mutex_unlock(&keepers_lock);
 	}
 	if (pool->count == SPARE_PAGES)
 		page_discard(pool_take_oldest(pool));
 	pool->spare[(pool->first + pool->count++) % SPARE_PAGES] = page;
 }
 
-/* Gives the spare pages back to the system. */
-void tcmi_pool_trim(struct tcmi_pool *pool)
+static unsigned int pool_empty(struct tcmi_pool *pool)
 {
+	unsigned int count = pool->count;
+
+	lockdep_assert_held(&keepers_lock);
+	list_del(&pool->node);
 	while (pool->count)
 		page_discard(pool_take_oldest(pool));
 	kfree(pool->spare);
 	pool->spare = NULL;
+	return count;
+}
+
+/* Gives the spare pages back to the system. */
+void tcmi_pool_trim(struct tcmi_pool *pool)
+{
+	mutex_lock(&keepers_lock);
+	if (pool->spare)
+		pool_empty(pool);
+	mutex_unlock(&keepers_lock);
+}
+
+/* Empties pools that are not in use this moment, oldest first. Returns how many pages went. */
+static unsigned long reclaim(unsigned long wanted)
+{
+	struct tcmi_pool *pool, *next;
+	unsigned long freed = 0;
+
+	list_for_each_entry_safe(pool, next, &keepers, node) {
+		if (freed >= wanted)
+			break;
+		if (!mutex_trylock(pool->lock))
+			continue;
+		freed += pool_empty(pool);
+		mutex_unlock(pool->lock);
+	}
+	return freed;
+}
+
+static unsigned long count_spare(struct shrinker *unused, struct shrink_control *control)
+{
+	unsigned long count = 0;
+	struct tcmi_pool *pool;
+
+	if (!mutex_trylock(&keepers_lock))
+		return 0;
+	list_for_each_entry(pool, &keepers, node)
+		count += data_race(pool->count);
+	mutex_unlock(&keepers_lock);
+	return count;
+}
+
+static unsigned long scan_spare(struct shrinker *unused, struct shrink_control *control)
+{
+	unsigned long freed;
+
+	if (!mutex_trylock(&keepers_lock))
+		return SHRINK_STOP;
+	freed = reclaim(control->nr_to_scan);
+	mutex_unlock(&keepers_lock);
+	return freed ?: SHRINK_STOP;
+}
+
+int tcmi_pools_init(void)
+{
+	int err = percpu_counter_init(&all_pages, 0, GFP_KERNEL);
+
+	if (err)
+		return err;
+	shrinker = tcmi_shrinker_start(count_spare, scan_spare);
+	if (shrinker)
+		return 0;
+	percpu_counter_destroy(&all_pages);
+	return -ENOMEM;
+}
+
+void tcmi_pools_exit(void)
+{
+	tcmi_shrinker_stop(shrinker);
+	percpu_counter_destroy(&all_pages);
+}
+
+/* What other pools merely keep is taken from them before it can stand in the way. */
+static bool pool_may_lend(const struct tcmi_pool *pool, unsigned int pages)
+{
+	unsigned long used, total = totalram_pages();
+
+	if (pages <= pool->count)
+		return true;
+	used = percpu_counter_read_positive(&all_pages);
+	if (likely(used < total / 4))
+		return true;
+	mutex_lock(&keepers_lock);
+	used -= min(used, reclaim(used - total / 4 + pages));
+	mutex_unlock(&keepers_lock);
+	return used < total / 4 || (used < total / 2 && pool->lent + pages <= RESERVED_PAGES);
 }
 
 static void buffer_free_table(struct tcmi_buffer *buf)

@@ -7,16 +7,19 @@
 
 /**
  * struct tcmi_pool - the pages of one session
+ * @lock: its owner's, under which all calls are made. Others only ever try it.
+ * @node: among the pools that have a @spare
  * @spare: ring of pages that came back, oldest first; NULL while idle
  * @first: index of the oldest
  * @count: pages in the ring
  * @lent: pages in buffers
  *
  * A page enters a pool zeroed and never moves to another, so whatever a backend
- * leaves unwritten in a buffer is data that the same session already had. The
- * owner serializes all calls.
+ * leaves unwritten in a buffer is data that the same session already had.
  */
 struct tcmi_pool {
+	struct mutex *lock;	/* see above */
+	struct list_head node;
 	struct page **spare;
 	unsigned int first;
 	unsigned int count;

@@ -8,6 +8,8 @@
 #include "compat.h"
 #include "net/listener.h"
 
+/* A site whose hosts all boot at once, with two paths each. */
+#define BACKLOG		8192
 #define ACCEPT_BATCH	16
 #define ACCEPT_RETRY	(HZ / 10)
 
@@ -142,7 +144,7 @@ static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 	listener->data_ready = sk->sk_data_ready;
 	hook(sk, listener, listener_data_ready);
 	err = tcmi_bind(listener->sock, &listener->addr, sizeof(listener->addr)) ?:
-	      kernel_listen(listener->sock, SOMAXCONN);
+	      kernel_listen(listener->sock, BACKLOG);
 	if (err) {
 		listener_free(listener);
 		return ERR_PTR(err);

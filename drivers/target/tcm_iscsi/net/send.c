@@ -53,6 +53,18 @@ void tcmi_tx_pdu(struct tcmi_link *link, void *hdr, const void *data, u32 len)
 	add_trailer(link, len, len && link->data_digest ? crc32c(~0, data, len) : 0);
 }
 
+/*
+ * TCP keeps a whole page for as long as it has one byte of it, but counts only the bytes.
+ * Copying the short pieces keeps what a socket pins to twice what it counts.
+ */
+static void add_data(struct tcmi_tx *tx, const struct tcmi_buffer *buf, u32 offset, u32 len)
+{
+	if (likely(len >= PAGE_SIZE / 2))
+		tcmi_tx_add_page(tx, tcmi_buffer_page(buf, offset), offset_in_page(offset), len);
+	else
+		tcmi_tx_add_copy(tx, tcmi_buffer_at(buf, offset), len);
+}
+
 /* Likewise by reference. @buf may be released at once, but not written to. */
 void tcmi_tx_pdu_pages(struct tcmi_link *link, void *hdr, const struct tcmi_buffer *buf,
 		       u32 offset, u32 len)
@@ -62,8 +74,7 @@ void tcmi_tx_pdu_pages(struct tcmi_link *link, void *hdr, const struct tcmi_buff
 	add_header(link, hdr, len);
 	for (; offset < end; offset += part) {
 		part = tcmi_page_span(offset, end - offset);
-		tcmi_tx_add_page(&link->tx, tcmi_buffer_page(buf, offset), offset_in_page(offset),
-				 part);
+		add_data(&link->tx, buf, offset, part);
 		if (link->data_digest)
 			crc = crc32c(crc, tcmi_buffer_at(buf, offset), part);
 	}

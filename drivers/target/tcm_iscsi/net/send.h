@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Gathers PDUs into one list of page references and hands it to TCP in one
- * call. Headers are packed into a scratch page; data is never copied.
+ * call. Headers and short pieces of data are packed into a scratch page.
  */
 #ifndef _TCMI_NET_SEND_H
 #define _TCMI_NET_SEND_H

@@ -52,6 +52,11 @@ DECLARED(timer_delete_sync);
 DECLARED(WQ_PERCPU);
 #endif
 
+#ifdef PROBE_SHRINKER_ALLOC
+#include <linux/mm.h>
+DECLARED(shrinker_alloc);
+#endif
+
 #ifdef PROBE_SENDPAGE
 #include <linux/net.h>
 DECLARED(kernel_sendpage_locked);

@@ -54,6 +54,7 @@ struct tcmi_liveness {
  * @exp_stat_sn: the first one that is not acknowledged
  * @tasks: how many are allegiant to it
  * @incoming: the task that the arriving PDU belongs to, or NULL
+ * @doomed: it ends once the Reject that it is about to get has been sent
  * @unread: input was left in the socket, which will not wake us for it
  * @send: tasks with PDUs to send
  * @throttled: how many of them throttle receiving
@@ -82,6 +83,7 @@ struct tcmi_conn {
 	u32 exp_stat_sn;
 	unsigned int tasks;
 	struct tcmi_task *incoming;
+	bool doomed;
 	bool unread;
 	struct list_head send;
 	unsigned int throttled;
@@ -103,7 +105,7 @@ void tcmi_conn_set_limits(struct tcmi_conn *conn);
 void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault);
 bool tcmi_conn_keeps_session(const struct tcmi_conn *conn);
 
-/* A peer that does not read its answers is not read from; the window bounds the rest. */
+/* A peer that does not read its answers is not read from; the budget bounds the rest. */
 static inline bool tcmi_conn_is_throttled(const struct tcmi_conn *conn)
 {
 	return conn->throttled >= 16;

@@ -31,6 +31,14 @@ struct tcmi_exchange {
 	size_t sent;
 };
 
+/* The memory that an unfinished one holds. */
+size_t tcmi_exchange_size(const struct tcmi_conn *conn)
+{
+	const struct tcmi_exchange *ex = conn->exchange;
+
+	return ex ? ex->request.size + ex->response.size + ex->history.unknown.size : 0;
+}
+
 void tcmi_exchange_end(struct tcmi_conn *conn)
 {
 	struct tcmi_exchange *ex = conn->exchange;

@@ -6,6 +6,7 @@
 #include "session/conn.h"
 
 int tcmi_text_header(struct tcmi_conn *conn);
+size_t tcmi_exchange_size(const struct tcmi_conn *conn);
 void tcmi_exchange_end(struct tcmi_conn *conn);
 
 #endif

@@ -4,40 +4,32 @@
 #include <linux/xarray.h>
 
 #include "session/closing.h"
+#include "session/cpus.h"
 #include "session/registry.h"
 
 #define MEMORY_PER_SESSION	SZ_256K
-#define DISCOVERY_SESSIONS_MAX	256
-/* Leaves a TSIH for each discovery session. */
 #define NORMAL_SESSIONS_MAX	65000UL
+/* What a discovery session is charged at least. Together they get an eighth of memory. */
+#define DISCOVERY_BASE		SZ_32K
+#define DISCOVERY_MIN		512UL
+#define DISCOVERY_MAX		16384UL
+
+/* Nobody names a discovery session by its TSIH, so those use up none of the others'. */
+#define NORMAL_SLOTS		XA_LIMIT(0x00001, 0x0ffff)
+#define DISCOVERY_SLOTS		XA_LIMIT(0x10001, 0x1ffff)
 
 /* Guards all below, and a registered session's tpg. Nests inside a session's lock. */
 static DEFINE_MUTEX(registry_lock);
-static DEFINE_XARRAY_ALLOC1(by_tsih);
+static DEFINE_XARRAY_ALLOC1(by_slot);
 static DEFINE_HASHTABLE(by_name, 12);
 static unsigned int normal_sessions;
-/* Newest first. They never reinstate one another, so need no lookup by name. */
-static HLIST_HEAD(discovery_list);
-static unsigned int discovery_sessions;
-static struct cpumask allowed_cpus;
+/* Oldest first. They never reinstate one another, so need no lookup by name. */
+static LIST_HEAD(discovery_list);
+static size_t discovery_charge;
 
-void tcmi_registry_init(void)
+static unsigned long sessions_by_memory(void)
 {
-	cpumask_copy(&allowed_cpus, cpu_possible_mask);
-}
-
-/* Round robin over the allowed CPUs that are online. */
-static int next_cpu(void)
-{
-	static unsigned int last;
-
-	lockdep_assert_held(&registry_lock);
-	last = cpumask_next_and(last, &allowed_cpus, cpu_online_mask);
-	if (last >= nr_cpu_ids)
-		last = cpumask_first_and(&allowed_cpus, cpu_online_mask);
-	if (last >= nr_cpu_ids)
-		last = cpumask_first(cpu_online_mask);
-	return last;
+	return totalram_pages() / (MEMORY_PER_SESSION / PAGE_SIZE);
 }
 
 static u32 name_key(const struct tcmi_session *sess)
@@ -45,42 +37,33 @@ static u32 name_key(const struct tcmi_session *sess)
 	return jhash(sess->isid, sizeof(sess->isid), sess->name.hash + sess->tpg->serial);
 }
 
-/* The session that must end before @sess can begin, if any. */
+/* The session that must end before the normal session @sess can begin, if any. */
 static struct tcmi_session *find_rival(const struct tcmi_session *sess)
 {
-	struct tcmi_session *other, *oldest = NULL;
+	struct tcmi_session *other;
 
-	if (!sess->discovery) {
-		hash_for_each_possible(by_name, other, by_name, name_key(sess))
-			if (other->tpg == sess->tpg && tcmi_name_equal(&other->name, &sess->name) &&
-			    !memcmp(other->isid, sess->isid, sizeof(sess->isid)))
-				return other;
-	} else if (discovery_sessions >= DISCOVERY_SESSIONS_MAX) {
-		/* Anyone may open these, so refusing the newest would let one block all. */
-		hlist_for_each_entry(other, &discovery_list, by_name)
-			oldest = other;
-	}
-	return oldest;
+	hash_for_each_possible(by_name, other, by_name, name_key(sess))
+		if (other->tpg == sess->tpg && tcmi_name_equal(&other->name, &sess->name) &&
+		    !memcmp(other->isid, sess->isid, sizeof(sess->isid)))
+			return other;
+	return NULL;
 }
 
 static int insert(struct tcmi_session *sess)
 {
-	static u32 next_tsih, last_id;
-	u32 tsih;
+	static u32 next_slot[2], last_id;
 
-	if (!sess->discovery &&
-	    normal_sessions >= min(totalram_pages() / (MEMORY_PER_SESSION / PAGE_SIZE),
-				   NORMAL_SESSIONS_MAX))
+	if (!sess->discovery && normal_sessions >= min(sessions_by_memory(), NORMAL_SESSIONS_MAX))
 		return -EUSERS;
-	if (xa_alloc_cyclic(&by_tsih, &tsih, sess, XA_LIMIT(1, U16_MAX), &next_tsih,
-			    GFP_KERNEL) < 0)
+	if (xa_alloc_cyclic(&by_slot, &sess->slot, sess,
+			    sess->discovery ? DISCOVERY_SLOTS : NORMAL_SLOTS,
+			    &next_slot[sess->discovery], GFP_KERNEL) < 0)
 		return -ENOMEM;
-	sess->tsih = tsih;
+	sess->tsih = lower_16_bits(sess->slot);
 	sess->id = ++last_id;
-	sess->cpu = next_cpu();
+	tcmi_cpus_add(sess);
 	if (sess->discovery) {
-		hlist_add_head(&sess->by_name, &discovery_list);
-		discovery_sessions++;
+		list_add_tail(&sess->by_age, &discovery_list);
 	} else {
 		hash_add(by_name, &sess->by_name, name_key(sess));
 		normal_sessions++;
@@ -98,7 +81,7 @@ struct tcmi_session *tcmi_registry_add(struct tcmi_session *sess)
 
 	lockdep_assert_held(&sess->lock);
 	mutex_lock(&registry_lock);
-	rival = find_rival(sess);
+	rival = sess->discovery ? NULL : find_rival(sess);
 	if (rival)
 		tcmi_session_get(rival);
 	else
@@ -107,25 +90,61 @@ struct tcmi_session *tcmi_registry_add(struct tcmi_session *sess)
 	return rival;
 }
 
-void tcmi_registry_remove(struct tcmi_session *sess)
+static void stop_charging(struct tcmi_session *sess)
 {
+	list_del_init(&sess->by_age);
+	discovery_charge -= sess->charge;
+	sess->charge = 0;
+}
+
+/*
+ * Notes the @bytes that a discovery session holds, and closes the oldest while all of them
+ * hold too much. Anyone may open these, so refusing the newest would let one block all.
+ * Takes the locks of sessions.
+ */
+void tcmi_registry_charge(struct tcmi_session *sess, size_t bytes)
+{
+	size_t budget = DISCOVERY_BASE * clamp(sessions_by_memory(), DISCOVERY_MIN, DISCOVERY_MAX);
+	struct tcmi_session *oldest;
+
 	mutex_lock(&registry_lock);
-	xa_erase(&by_tsih, sess->tsih);
-	hlist_del(&sess->by_name);
-	if (sess->discovery)
-		discovery_sessions--;
-	else
-		normal_sessions--;
+	if (!list_empty(&sess->by_age)) {
+		discovery_charge += DISCOVERY_BASE + bytes - sess->charge;
+		sess->charge = DISCOVERY_BASE + bytes;
+	}
+	while (discovery_charge > budget) {
+		oldest = list_first_entry(&discovery_list, struct tcmi_session, by_age);
+		stop_charging(oldest);
+		tcmi_session_get(oldest);
+		mutex_unlock(&registry_lock);
+		tcmi_session_close(oldest);
+		tcmi_session_put(oldest);
+		mutex_lock(&registry_lock);
+	}
 	mutex_unlock(&registry_lock);
 }
 
-/* Returns a reference, or NULL. */
+void tcmi_registry_remove(struct tcmi_session *sess)
+{
+	mutex_lock(&registry_lock);
+	xa_erase(&by_slot, sess->slot);
+	tcmi_cpus_remove(sess);
+	if (sess->discovery) {
+		stop_charging(sess);
+	} else {
+		hlist_del(&sess->by_name);
+		normal_sessions--;
+	}
+	mutex_unlock(&registry_lock);
+}
+
+/* Returns a reference to a normal session, or NULL. */
 struct tcmi_session *tcmi_registry_find(u16 tsih)
 {
 	struct tcmi_session *sess;
 
 	mutex_lock(&registry_lock);
-	sess = xa_load(&by_tsih, tsih);
+	sess = xa_load(&by_slot, tsih);
 	if (sess)
 		tcmi_session_get(sess);
 	mutex_unlock(&registry_lock);
@@ -137,12 +156,12 @@ struct tcmi_session *tcmi_registry_next(struct tcmi_session *prev, const struct 
 					const struct tcmi_acl *acl)
 {
 	struct tcmi_session *sess = NULL;
-	unsigned long tsih;
+	unsigned long slot;
 
 	mutex_lock(&registry_lock);
 	if (tpg && !atomic_read(&tpg->pins))
 		goto unlock;
-	xa_for_each_start(&by_tsih, tsih, sess, prev ? prev->tsih + 1UL : 0) {
+	xa_for_each_start(&by_slot, slot, sess, prev ? prev->slot + 1UL : 0) {
 		if ((!tpg || sess->tpg == tpg) && (!acl || READ_ONCE(sess->acl) == acl)) {
 			tcmi_session_get(sess);
 			break;
@@ -207,25 +226,13 @@ void tcmi_sessions_retune(const struct tcmi_acl *acl)
 	}
 }
 
-void tcmi_sessions_get_cpus(struct cpumask *mask)
-{
-	mutex_lock(&registry_lock);
-	cpumask_copy(mask, &allowed_cpus);
-	mutex_unlock(&registry_lock);
-}
-
-/* Fails with -EINVAL unless a CPU of @mask is online. */
-int tcmi_sessions_set_cpus(const struct cpumask *mask)
+void tcmi_sessions_balance(void)
 {
 	struct tcmi_session *sess;
-	unsigned long tsih;
 
-	if (!cpumask_intersects(mask, cpu_online_mask))
-		return -EINVAL;
-	mutex_lock(&registry_lock);
-	cpumask_copy(&allowed_cpus, mask);
-	xa_for_each(&by_tsih, tsih, sess)
-		WRITE_ONCE(sess->cpu, next_cpu());
-	mutex_unlock(&registry_lock);
-	return 0;
+	tcmi_for_each_session(sess, NULL, NULL) {
+		mutex_lock(&sess->lock);
+		tcmi_cpus_balance(sess);
+		mutex_unlock(&sess->lock);
+	}
 }

@@ -5,8 +5,8 @@
 
 #include "session/session.h"
 
-void tcmi_registry_init(void);
 struct tcmi_session *tcmi_registry_add(struct tcmi_session *sess);
+void tcmi_registry_charge(struct tcmi_session *sess, size_t bytes);
 void tcmi_registry_remove(struct tcmi_session *sess);
 struct tcmi_session *tcmi_registry_find(u16 tsih);
 struct tcmi_session *tcmi_registry_next(struct tcmi_session *prev, const struct tcmi_tpg *tpg,
@@ -29,9 +29,7 @@ void tcmi_acl_session_unlock(struct tcmi_session *sess);
 void tcmi_sessions_close(const struct tcmi_tpg *tpg, const struct tcmi_acl *acl);
 /* Applies a new queue depth or new timeouts of @acl. */
 void tcmi_sessions_retune(const struct tcmi_acl *acl);
-
-/* cpus_allowed_list. A new mask also moves the sessions that exist. */
-void tcmi_sessions_get_cpus(struct cpumask *mask);
-int tcmi_sessions_set_cpus(const struct cpumask *mask);
+/* Applies a new cpus_allowed_list. */
+void tcmi_sessions_balance(void);
 
 #endif

@@ -4,6 +4,7 @@
 #include "session/exchange.h"
 #include "session/logout.h"
 #include "session/nop.h"
+#include "session/output.h"
 #include "session/reply.h"
 #include "session/request.h"
 #include "session/response.h"
@@ -115,6 +116,8 @@ static void take_request(struct tcmi_conn *conn, const struct opcode *op, bool i
 	if (unlikely(reason || !expected)) {
 		if (!(task->req.flags & ISCSI_FLAG_CMD_FINAL))
 			tcmi_session_expect_strays(sess);
+		/* RFC 7143 7.3: its CmdSN stays unused, and only a retry could fill the hole. */
+		conn->doomed |= reason && expected && !immediate && !tcmi_session_erl(sess);
 		if (reason)
 			tcmi_reject_task(task, reason);
 		else
@@ -250,6 +253,8 @@ static int on_pdu(struct tcmi_link *link, bool intact)
 	if (unlikely(!intact))
 		tcmi_conn_count_fault(conn, TCMI_FAULT_DIGEST);
 	op->pdu(conn, op, intact);
+	if (unlikely(conn->doomed))
+		return -EILSEQ;
 	return conn->state != TCMI_CONN_LIVE || tcmi_conn_is_throttled(conn) ? TCMI_RX_PAUSE : 0;
 }
 
@@ -266,6 +271,17 @@ const struct tcmi_link_ops tcmi_conn_link_ops = {
 	.pdu = on_pdu,
 };
 
+/*
+ * RFC 7143 7.8 lets an error escalate. At level 0 the initiator will not send the
+ * request again, so its other connections would wait for that CmdSN too.
+ */
+static void lose_request(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why)
+{
+	tcmi_conn_fail(conn, fault, why);
+	if (!tcmi_session_erl(conn->sess))
+		tcmi_session_end(conn->sess, true);
+}
+
 void tcmi_conn_receive(struct tcmi_conn *conn)
 {
 	int ret = TCMI_RX_PAUSE;
@@ -277,8 +293,14 @@ void tcmi_conn_receive(struct tcmi_conn *conn)
 	conn->unread = ret == TCMI_RX_PAUSE;
 	if (likely(ret >= 0) || conn->state != TCMI_CONN_LIVE)
 		return;
-	if (ret == -EBADMSG)
-		tcmi_conn_fail(conn, TCMI_FAULT_DIGEST, "header digest error");
-	else
-		tcmi_conn_fail(conn, TCMI_FAULT_NONE, ret == -ENOMEM ? "out of memory" : NULL);
+	if (ret == -EILSEQ) {
+		tcmi_conn_send(conn);
+		lose_request(conn, TCMI_FAULT_NONE, "a request was rejected, at recovery level 0");
+	} else if (ret == -EBADMSG) {
+		lose_request(conn, TCMI_FAULT_DIGEST, "header digest error");
+	} else if (ret == -ENOMEM) {
+		lose_request(conn, TCMI_FAULT_NONE, "out of memory");
+	} else {
+		tcmi_conn_fail(conn, TCMI_FAULT_NONE, NULL);
+	}
 }

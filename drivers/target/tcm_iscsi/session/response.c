@@ -6,7 +6,7 @@
 
 static void enqueue(struct tcmi_task *task)
 {
-	task->throttles = task->seat != TCMI_SEAT_WINDOW;
+	task->throttles = task->seat != TCMI_SEAT_WINDOW || !tcmi_task_is_command(task);
 	task->conn->throttled += task->throttles;
 	list_add_tail(&task->send, &task->conn->send);
 }

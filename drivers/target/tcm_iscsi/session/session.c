@@ -61,6 +61,7 @@ struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog)
 		return NULL;
 	kref_init(&sess->ref);
 	mutex_init(&sess->lock);
+	sess->pool.lock = &sess->lock;
 	INIT_WORK(&sess->work, turn);
 	INIT_DELAYED_WORK(&sess->watchdog, watchdog);
 	INIT_RCU_WORK(&sess->funeral, session_free);

@@ -44,19 +44,25 @@ struct tcmi_session_counters {
  * @state: only ever advances
  * @work: takes the turns
  * @cpu: where @work runs
+ * @work_rate: how busy it keeps that CPU; see cpus.c
+ * @work_done: the measure of that so far
+ * @work_since: when it was taken
  * @returned: tasks that other threads have handed back; the one lock-free way in
  * @watchdog: checks for progress, see watchdog.c
  * @watching: @watchdog is due within a second
  * @drained: woken when the session or one of its connections has no tasks left
  * @funeral: frees the session
  * @id: unique since the module was loaded, but for wrapping
- * @tsih: unique among the registered sessions
+ * @slot: its index in the registry
+ * @tsih: the lower half of that, so unique among the normal sessions
  * @isid: the initiator's part of the session's name
  * @name: the initiator, as it spelt itself
  * @alias: InitiatorAlias as sent, so escape it
  * @born: when it logged in, in seconds since the epoch
  * @discovery: it is a discovery session
- * @by_name: in the registry
+ * @by_name: in the registry, for a normal session
+ * @by_age: likewise for a discovery session, while it is charged
+ * @charge: for how many bytes; under the registry's lock
  * @tpg: pinned. NULL for discovery and once detached.
  * @acl: held through the core's session. NULL when @tpg is.
  * @nexus: the SCSI side. NULL for discovery.
@@ -81,6 +87,9 @@ struct tcmi_session {
 	enum tcmi_session_state state;
 	struct work_struct work;
 	int cpu;
+	u32 work_rate;
+	u64 work_done;
+	unsigned long work_since;
 	struct llist_head returned;
 	struct delayed_work watchdog;
 	bool watching;
@@ -88,6 +97,7 @@ struct tcmi_session {
 	struct rcu_work funeral;
 
 	u32 id;
+	u32 slot;
 	u16 tsih;
 	u8 isid[6];
 	struct tcmi_name name;
@@ -95,6 +105,8 @@ struct tcmi_session {
 	time64_t born;
 	bool discovery;
 	struct hlist_node by_name;
+	struct list_head by_age;
+	size_t charge;
 	struct tcmi_tpg *tpg;
 	struct tcmi_acl *acl;
 	struct tcmi_nexus *nexus;

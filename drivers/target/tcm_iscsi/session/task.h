@@ -46,7 +46,7 @@ struct tcmi_task_ops {
  * @returned: in the session's returned list
  * @seat: what it counts against
  * @fenced: its response needs a response fence
- * @throttles: it is in a send queue without a seat in the window
+ * @throttles: it is in a send queue, and is no command with a seat in the window
  * @answered: its response has been sent, as @stat_sn
  * @resend: the initiator wants that response again
  * @stat_sn: see @answered

@@ -100,10 +100,21 @@ static bool take_turn(struct tcmi_session *sess)
 	return again;
 }
 
+static size_t bytes_held(struct tcmi_session *sess)
+{
+	size_t bytes = sess->pool.lent * PAGE_SIZE;
+	struct tcmi_conn *conn;
+
+	list_for_each_entry(conn, &sess->conns, node)
+		bytes += tcmi_exchange_size(conn) + (conn->link ? conn->link->tx.bytes : 0);
+	return bytes;
+}
+
 static void session_work(struct work_struct *work)
 {
 	struct tcmi_session *sess = container_of(work, struct tcmi_session, work);
 	bool died = false;
+	size_t held = 0;
 
 	if (unlikely(!sess->observed) && sess->acl &&
 	    READ_ONCE(sess->state) == TCMI_SESSION_ACTIVE) {
@@ -121,8 +132,12 @@ static void session_work(struct work_struct *work)
 		sess->state = TCMI_SESSION_DEAD;
 	else if (!sess->watching)
 		tcmi_session_watch(sess, HZ);
+	if (unlikely(sess->discovery))
+		held = bytes_held(sess);
 unlock:
 	mutex_unlock(&sess->lock);
+	if (unlikely(sess->discovery))
+		tcmi_registry_charge(sess, held);
 	if (died)
 		tcmi_session_put(sess);
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "session/closing.h"
+#include "session/cpus.h"
 #include "session/output.h"
 #include "session/response.h"
 #include "session/watchdog.h"
@@ -113,10 +114,11 @@ static void shed_memory(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn;
 
-	tcmi_pool_trim(&sess->pool);
+	if (sess->pool.spare)
+		tcmi_pool_trim(&sess->pool);
 	list_for_each_entry(conn, &sess->conns, node)
-		if (conn->link && !conn->link->tx.bytes)
-			tcmi_tx_discard(&conn->link->tx);
+		if (conn->link)
+			tcmi_tx_trim(&conn->link->tx);
 }
 
 void tcmi_watchdog_run(struct work_struct *work)
@@ -138,10 +140,11 @@ void tcmi_watchdog_run(struct work_struct *work)
 			   conn->link->tx.blocked;
 	}
 
+	tcmi_cpus_balance(sess);
 	busy = !list_empty(&sess->tasks);
 	if (!heard || (!busy && !sess->pool.spare))
 		shed_memory(sess);
-	tcmi_session_watch(sess, busy || sess->pool.spare ? HZ : sleep * HZ);
+	tcmi_session_watch(sess, busy || sess->pool.spare || sess->work_rate ? HZ : sleep * HZ);
 	if (changed || busy)
 		tcmi_session_kick(sess);
 unlock:
