@@ -10,8 +10,8 @@ import pytest
 
 from clients import client
 from operator_view import eventually
-from pdu import (NO_TAG, LoginRequest, LoginResponse, Session, Stage, TextRequest, TextResponse,
-                 discover)
+from pdu import (NO_TAG, LoginRequest, LoginResponse, NopOut, Session, Stage, TextRequest,
+                 TextResponse, discover)
 from vm.lio import PORT
 
 EVENT = "/sys/kernel/tracing/events/tcm_iscsi/tcmi_command_start/enable"
@@ -81,6 +81,18 @@ def test_a_new_list_of_cpus_moves_the_sessions(lio, export, cpus_of):
             # What the last turn queued may still run on the old one.
             cpus_of(sessions)
             assert cpus_of(sessions) == [cpu] * 4
+
+
+def test_a_session_that_never_rests_moves_too(lio, export, cpus_of):
+    with ExitStack() as stack:
+        stack.callback(lio.fabric.__setitem__, "cpus_allowed_list", "0-1")
+        lio.fabric["cpus_allowed_list"] = "0"
+        session = stack.enter_context(client(export).login())
+        stream = session.conn.encode(NopOut(immediate=1, itt=NO_TAG)) * 50000  # gets no answer
+        session.conn.send(stream)
+        lio.fabric["cpus_allowed_list"] = "1"
+        session.conn.send(stream)
+        assert cpus_of([session]) == ["1"]
 
 
 def log_in_together(sessions):

@@ -104,6 +104,8 @@ def test_a_discovery_session_rejects_all_but_text_and_logout(target):
             session.conn.send(pdu)
             assert session.expect(Reject).reason == RejectReason.PROTOCOL_ERROR
         assert target.name in session.send_targets()
+        session.conn.send(NopOut())  # numbered, so it would leave a hole
+        assert [pdu.reason for pdu in session.conn.expect_closed()] == [RejectReason.PROTOCOL_ERROR]
 
 
 @pytest.mark.parametrize("request_, reason", [

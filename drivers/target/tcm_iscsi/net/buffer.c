@@ -136,6 +136,7 @@ static unsigned long scan_spare(struct shrinker *unused, struct shrink_control *
 		return SHRINK_STOP;
 	freed = reclaim(control->nr_to_scan);
 	mutex_unlock(&keepers_lock);
+	control->nr_scanned = freed;
 	return freed ?: SHRINK_STOP;
 }
 

@@ -114,3 +114,12 @@ u32 tcmi_link_acked(const struct tcmi_link *link)
 {
 	return READ_ONCE(tcp_sk(link->sock->sk)->snd_una);
 }
+
+/* What the peer has made it and its socket hold. */
+size_t tcmi_link_memory(const struct tcmi_link *link)
+{
+	const struct sock *sk = link->sock->sk;
+
+	return link->tx.bytes + (link->tx.scratch ? PAGE_SIZE : 0) +
+	       READ_ONCE(sk->sk_wmem_queued) + atomic_read(&sk->sk_rmem_alloc);
+}

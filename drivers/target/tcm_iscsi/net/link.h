@@ -124,6 +124,7 @@ void tcmi_link_close(struct tcmi_link *link);
 struct net *tcmi_link_net(const struct tcmi_link *link);
 bool tcmi_link_hung_up(const struct tcmi_link *link);
 u32 tcmi_link_acked(const struct tcmi_link *link);
+size_t tcmi_link_memory(const struct tcmi_link *link);
 
 static inline void tcmi_rx_expect(struct tcmi_rx *rx, enum tcmi_rx_state state, void *next, u32 len)
 {

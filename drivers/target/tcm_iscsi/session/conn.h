@@ -54,7 +54,7 @@ struct tcmi_liveness {
  * @exp_stat_sn: the first one that is not acknowledged
  * @tasks: how many are allegiant to it
  * @incoming: the task that the arriving PDU belongs to, or NULL
- * @doomed: it ends once the Reject that it is about to get has been sent
+ * @doomed: it ends now, after one try at sending the Reject that it has earned
  * @unread: input was left in the socket, which will not wake us for it
  * @send: tasks with PDUs to send
  * @throttled: how many of them throttle receiving

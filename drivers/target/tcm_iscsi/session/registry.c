@@ -22,7 +22,7 @@
 static DEFINE_MUTEX(registry_lock);
 static DEFINE_XARRAY_ALLOC1(by_slot);
 static DEFINE_HASHTABLE(by_name, 12);
-static unsigned int normal_sessions;
+static unsigned int normal_sessions, discovery_sessions;
 /* Oldest first. They never reinstate one another, so need no lookup by name. */
 static LIST_HEAD(discovery_list);
 static size_t discovery_charge;
@@ -32,16 +32,24 @@ static unsigned long sessions_by_memory(void)
 	return totalram_pages() / (MEMORY_PER_SESSION / PAGE_SIZE);
 }
 
+static unsigned long discovery_max(void)
+{
+	return clamp(sessions_by_memory(), DISCOVERY_MIN, DISCOVERY_MAX);
+}
+
 static u32 name_key(const struct tcmi_session *sess)
 {
 	return jhash(sess->isid, sizeof(sess->isid), sess->name.hash + sess->tpg->serial);
 }
 
-/* The session that must end before the normal session @sess can begin, if any. */
+/* The session that must end before @sess can begin, if any. */
 static struct tcmi_session *find_rival(const struct tcmi_session *sess)
 {
 	struct tcmi_session *other;
 
+	if (sess->discovery)
+		return discovery_sessions < discovery_max() ? NULL :
+		       list_first_entry_or_null(&discovery_list, struct tcmi_session, by_age);
 	hash_for_each_possible(by_name, other, by_name, name_key(sess))
 		if (other->tpg == sess->tpg && tcmi_name_equal(&other->name, &sess->name) &&
 		    !memcmp(other->isid, sess->isid, sizeof(sess->isid)))
@@ -53,7 +61,8 @@ static int insert(struct tcmi_session *sess)
 {
 	static u32 next_slot[2], last_id;
 
-	if (!sess->discovery && normal_sessions >= min(sessions_by_memory(), NORMAL_SESSIONS_MAX))
+	if (sess->discovery ? discovery_sessions >= discovery_max() :
+			      normal_sessions >= min(sessions_by_memory(), NORMAL_SESSIONS_MAX))
 		return -EUSERS;
 	if (xa_alloc_cyclic(&by_slot, &sess->slot, sess,
 			    sess->discovery ? DISCOVERY_SLOTS : NORMAL_SLOTS,
@@ -64,6 +73,7 @@ static int insert(struct tcmi_session *sess)
 	tcmi_cpus_add(sess);
 	if (sess->discovery) {
 		list_add_tail(&sess->by_age, &discovery_list);
+		discovery_sessions++;
 	} else {
 		hash_add(by_name, &sess->by_name, name_key(sess));
 		normal_sessions++;
@@ -81,7 +91,7 @@ struct tcmi_session *tcmi_registry_add(struct tcmi_session *sess)
 
 	lockdep_assert_held(&sess->lock);
 	mutex_lock(&registry_lock);
-	rival = sess->discovery ? NULL : find_rival(sess);
+	rival = find_rival(sess);
 	if (rival)
 		tcmi_session_get(rival);
 	else
@@ -104,7 +114,7 @@ static void stop_charging(struct tcmi_session *sess)
  */
 void tcmi_registry_charge(struct tcmi_session *sess, size_t bytes)
 {
-	size_t budget = DISCOVERY_BASE * clamp(sessions_by_memory(), DISCOVERY_MIN, DISCOVERY_MAX);
+	size_t budget = DISCOVERY_BASE * discovery_max();
 	struct tcmi_session *oldest;
 
 	mutex_lock(&registry_lock);
@@ -131,6 +141,7 @@ void tcmi_registry_remove(struct tcmi_session *sess)
 	tcmi_cpus_remove(sess);
 	if (sess->discovery) {
 		stop_charging(sess);
+		discovery_sessions--;
 	} else {
 		hlist_del(&sess->by_name);
 		normal_sessions--;

@@ -200,6 +200,11 @@ static void refuse_unknown(struct tcmi_conn *conn, const struct opcode *op, bool
 
 static void refuse_misplaced(struct tcmi_conn *conn, const struct opcode *op, bool intact)
 {
+	const struct iscsi_hdr *hdr = &conn->link->rx.hdr;
+
+	/* A discovery session is at level 0, and these would leave a hole in its CmdSN. */
+	conn->doomed |= tcmi_opcode(hdr) <= ISCSI_OP_SCSI_TMFUNC &&
+			!(hdr->opcode & ISCSI_OP_IMMEDIATE);
 	tcmi_reject(conn, ISCSI_REASON_PROTOCOL_ERROR);
 }
 

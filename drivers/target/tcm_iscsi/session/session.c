@@ -7,14 +7,32 @@
 
 const struct tcmi_scsi_ops *tcmi_scsi __read_mostly;
 const struct tcmi_session_observer *tcmi_observer;
-static struct workqueue_struct *session_wq __read_mostly;
+static struct workqueue_struct *session_wq __read_mostly, *discovery_wq;
 /* Allocated ones, so that the module outlives them. */
 static atomic_t sessions;
 
 /* Any context. */
 void tcmi_session_kick(struct tcmi_session *sess)
 {
-	queue_work_on(READ_ONCE(sess->cpu), session_wq, &sess->work);
+	queue_work_on(READ_ONCE(sess->cpu), unlikely(sess->discovery) ? discovery_wq : session_wq,
+		      &sess->work);
+}
+
+static void session_move(struct work_struct *work)
+{
+	tcmi_session_kick(container_of(work, struct tcmi_session, move));
+}
+
+/*
+ * A work item that is queued while it runs stays on its CPU, so a session that
+ * never rests would never move. Returns true if this turn must be left to @cpu.
+ */
+bool tcmi_session_is_moving(struct tcmi_session *sess)
+{
+	if (likely(sess->cpu == raw_smp_processor_id()) || !cpu_online(sess->cpu))
+		return false;
+	queue_work_on(sess->cpu, session_wq, &sess->move);
+	return true;
 }
 
 /* Not on the session's CPU: a timer that is added to an offline one never fires. */
@@ -30,6 +48,7 @@ static void session_free(struct work_struct *work)
 	struct tcmi_session *sess = container_of(to_rcu_work(work), struct tcmi_session, funeral);
 
 	cancel_delayed_work_sync(&sess->watchdog);
+	cancel_work_sync(&sess->move);
 	cancel_work_sync(&sess->work);
 	if (sess->nexus)
 		tcmi_scsi->free(sess);
@@ -63,6 +82,7 @@ struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog)
 	mutex_init(&sess->lock);
 	sess->pool.lock = &sess->lock;
 	INIT_WORK(&sess->work, turn);
+	INIT_WORK(&sess->move, session_move);
 	INIT_DELAYED_WORK(&sess->watchdog, watchdog);
 	INIT_RCU_WORK(&sess->funeral, session_free);
 	init_waitqueue_head(&sess->drained);
@@ -84,12 +104,20 @@ int tcmi_sessions_init(const struct tcmi_scsi_ops *scsi, const struct tcmi_sessi
 	 * row, and the next turn finds them all done.
 	 */
 	session_wq = alloc_workqueue("tcmi_session", WQ_PERCPU, WQ_MAX_ACTIVE);
-	return session_wq ? 0 : -ENOMEM;
+	if (!session_wq)
+		return -ENOMEM;
+	/* However many strangers there are, a normal session waits for the turn of only one. */
+	discovery_wq = alloc_workqueue("tcmi_discovery", WQ_PERCPU, 1);
+	if (discovery_wq)
+		return 0;
+	destroy_workqueue(session_wq);
+	return -ENOMEM;
 }
 
 /* Waits for the sessions, which have all been closed. */
 void tcmi_sessions_exit(void)
 {
 	wait_var_event(&sessions, !atomic_read(&sessions));
+	destroy_workqueue(discovery_wq);
 	destroy_workqueue(session_wq);
 }

@@ -44,6 +44,7 @@ struct tcmi_session_counters {
  * @state: only ever advances
  * @work: takes the turns
  * @cpu: where @work runs
+ * @move: takes @work there
  * @work_rate: how busy it keeps that CPU; see cpus.c
  * @work_done: the measure of that so far
  * @work_since: when it was taken
@@ -87,6 +88,7 @@ struct tcmi_session {
 	enum tcmi_session_state state;
 	struct work_struct work;
 	int cpu;
+	struct work_struct move;
 	u32 work_rate;
 	u64 work_done;
 	unsigned long work_since;
@@ -177,6 +179,7 @@ void tcmi_sessions_exit(void);
 struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog);
 void tcmi_session_put(struct tcmi_session *sess);
 void tcmi_session_kick(struct tcmi_session *sess);
+bool tcmi_session_is_moving(struct tcmi_session *sess);
 void tcmi_session_watch(struct tcmi_session *sess, unsigned long delay);
 
 static inline void tcmi_session_get(struct tcmi_session *sess)

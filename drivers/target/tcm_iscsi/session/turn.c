@@ -102,11 +102,11 @@ static bool take_turn(struct tcmi_session *sess)
 
 static size_t bytes_held(struct tcmi_session *sess)
 {
-	size_t bytes = sess->pool.lent * PAGE_SIZE;
+	size_t bytes = (sess->pool.lent + sess->pool.count) * PAGE_SIZE;
 	struct tcmi_conn *conn;
 
 	list_for_each_entry(conn, &sess->conns, node)
-		bytes += tcmi_exchange_size(conn) + (conn->link ? conn->link->tx.bytes : 0);
+		bytes += tcmi_exchange_size(conn) + (conn->link ? tcmi_link_memory(conn->link) : 0);
 	return bytes;
 }
 
@@ -123,8 +123,10 @@ static void session_work(struct work_struct *work)
 	}
 
 	mutex_lock(&sess->lock);
-	if (unlikely(sess->state == TCMI_SESSION_DEAD))
-		goto unlock;
+	if (unlikely(sess->state == TCMI_SESSION_DEAD) || tcmi_session_is_moving(sess)) {
+		mutex_unlock(&sess->lock);
+		return;
+	}
 	if (take_turn(sess))
 		tcmi_session_kick(sess);
 	died = sess->state == TCMI_SESSION_DETACHED && list_empty(&sess->conns);
@@ -134,7 +136,6 @@ static void session_work(struct work_struct *work)
 		tcmi_session_watch(sess, HZ);
 	if (unlikely(sess->discovery))
 		held = bytes_held(sess);
-unlock:
 	mutex_unlock(&sess->lock);
 	if (unlikely(sess->discovery))
 		tcmi_registry_charge(sess, held);
