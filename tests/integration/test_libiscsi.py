@@ -27,13 +27,18 @@ CORE_FAILURES = {
 # It asserts on the reply to a request that it has not yet sent.
 BROKEN_CASES = {"iSCSITMF.LUNResetSimpleAsync"}
 
+# New in libiscsi 1.20. Both want SendTargets=All in a normal session, which RFC 7143 forbids
+# (Appendix C), and the second never ends with either driver.
+LEFT_OUT = {"iSCSISendTargets.Simple", "iSCSISendTargets.Invalid"}
+
 # Allowed only when the in-tree driver is the one under test.
 IN_TREE_FAILURES = {"iSCSIdatasn.iSCSIDataSnInvalid", "Reserve6.Logout", "Reserve6.ITNexusLoss"}
 
 
 def all_cases():
     listing = subprocess.run(["iscsi-test-cu", "--list"], capture_output=True, text=True).stdout
-    return re.findall(r"^ALL\.(\w+\..+)$", listing, re.MULTILINE)
+    return [case for case in re.findall(r"^ALL\.(\w+\..+)$", listing, re.MULTILINE)
+            if case not in LEFT_OUT]
 
 
 def verdict(text):
