@@ -131,10 +131,11 @@ def test_mt_and_tar_fare_on_a_scsi_tape_as_they_do_locally(guest, lio):
 
     def work_on(tape):
         mt, tar = f"mt-st -f {tape}", f"tar -C /etc -f {tape}"
-        guest.run("mt-st", "-f", tape, "rewind")
+        # Loading rewinds. The scsi_debug of 6.1 takes REWIND itself for an order to stop.
+        guest.run("mt-st", "-f", tape, "load")
         drive.take_cdbs()
         # Not tar to read: it would search the endless rubbish for a header.
-        steps = (f"{tar} -c hosts", f"{mt} eod", f"{tar} -c passwd", f"{mt} rewind",
+        steps = (f"{tar} -c hosts", f"{mt} eod", f"{tar} -c passwd", f"{mt} load",
                  f"dd if={tape} of=/dev/null bs={RECORD} count=1")
         statuses = guest.run("sh", "-c", "".join(f"{step} >&2; echo $?\n" for step in steps)).stdout
         return statuses, [each.hex() for each in drive.take_cdbs()]
