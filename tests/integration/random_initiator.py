@@ -493,7 +493,8 @@ class RandomInitiator:
             conn.reset()
 
         fatal = how != "silence" if self.level == 0 else self.level == 1 and how == "logout"
-        if fatal and self.width == 1:
+        # At level 0 a damaged header ends the other connections too.
+        if fatal and (self.width == 1 or how == "header digest"):
             return self.reinstate_session()
         if how != "logout" and self.width > 1 and self.chance(0.5):
             self.log_out(conn, self.any_conn())
