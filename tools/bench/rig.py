@@ -139,8 +139,11 @@ class Rig:
     def busy(self) -> int:
         """The nanoseconds that a guest with one CPU has not been idle, interrupts included."""
         text = self.guest.read("/proc/timer_list")
-        now, idle = re.findall(r"(?:^now at|\.idle_sleeptime *:) (\d+)", text, re.MULTILINE)[:2]
-        return int(now) - int(idle)
+        times = re.findall(r"(?:^now at|\.idle_sleeptime *:) (\d+)", text, re.MULTILINE)
+        if len(times) < 2:
+            raise Error("this kernel does not show its exact idle time, so instructions cannot "
+                        "be counted; use METRICS=rate")
+        return int(times[0]) - int(times[1])
 
     def settle(self) -> None:
         """Gives the guest some seconds to finish what the last turn left behind."""
