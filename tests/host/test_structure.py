@@ -43,7 +43,7 @@ def test_each_file_declares_its_functions_in_its_own_header():
 
 
 def test_the_page_has_the_table_of_states_and_events():
-    source = (DRIVER / "sam/fate.c").read_text()
+    source = (DRIVER / "sam/fate.h").read_text()
     code = {(event, *move) for event, body in re.findall(r"\t\[TCMI_(\w+)\] = \{(.*?)\}", source,
                                                          re.DOTALL)
             for move in re.findall(r"\[TCMI_(\w+)\]\s+= TCMI_(\w+)", body)}

@@ -26,7 +26,7 @@ static void expect(struct kunit *test, struct pair p, bool holds)
 
 static enum tcmi_state outcome(struct pair p)
 {
-	return tcmi_fates[p.event][p.state];
+	return tcmi_fate(p.state, p.event);
 }
 
 static bool gets_no_status(enum tcmi_state state)

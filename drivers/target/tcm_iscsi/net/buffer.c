@@ -196,8 +196,10 @@ int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size)
 		sg = kvmalloc_array(pages, sizeof(*sg), GFP_KERNEL | __GFP_NOWARN);
 		if (!sg)
 			return -ENOMEM;
+		sg_init_table(sg, pages);
+	} else {
+		sg_init_marker(sg, 1);
 	}
-	sg_init_table(sg, pages);
 	for (i = 0; i < buf->pages; i++)
 		sg_set_page(&sg[i], sg_page(&buf->sg[i]), PAGE_SIZE, 0);
 	if (buf->sg)

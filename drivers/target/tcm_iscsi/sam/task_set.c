@@ -72,9 +72,10 @@ static void finish(struct tcmi_command *cmd, enum tcmi_state from)
 }
 
 /* The one place where a command's state changes. */
-void tcmi_command_event(struct tcmi_command *cmd, enum tcmi_event event)
+static __always_inline void apply(struct tcmi_command *cmd, enum tcmi_state from,
+				  enum tcmi_event event)
 {
-	enum tcmi_state from = cmd->state, to = tcmi_fates[event][from];
+	enum tcmi_state to = tcmi_fate(from, event);
 	struct tcmi_unit *unit = cmd->unit;
 
 	if (WARN_ON_ONCE(to == TCMI_NEVER) || to == from)
@@ -117,6 +118,21 @@ void tcmi_command_event(struct tcmi_command *cmd, enum tcmi_event event)
 	}
 }
 
+noinline void tcmi_command_event(struct tcmi_command *cmd, enum tcmi_event event)
+{
+	apply(cmd, cmd->state, event);
+}
+
+/* The same, compiled for the @usual state, for the events that every command has. */
+static __always_inline void usual_event(struct tcmi_command *cmd, enum tcmi_state usual,
+					enum tcmi_event event)
+{
+	if (likely(cmd->state == usual))
+		apply(cmd, usual, event);
+	else
+		tcmi_command_event(cmd, event);
+}
+
 /*
  * For whoever is about to end @cmd: whether it is out of reach. One that is only
  * on its way to the core is taken back first, and must then be ended.
@@ -143,7 +159,7 @@ void tcmi_command_step(struct tcmi_command *cmd)
 		     (cmd->unit->attentions && tcmi_attention_intercept(cmd))))
 		tcmi_command_event(cmd, TCMI_FAIL);
 	else
-		tcmi_command_event(cmd, TCMI_RUN);
+		usual_event(cmd, TCMI_ENABLED, TCMI_RUN);
 }
 
 void tcmi_command_returned(struct tcmi_command *cmd)
@@ -163,7 +179,7 @@ void tcmi_command_returned(struct tcmi_command *cmd)
 	}
 	if (unlikely(req->cdb[0] == INQUIRY))
 		tcmi_aca_advertise(cmd);
-	tcmi_command_event(cmd, TCMI_RETURN);
+	usual_event(cmd, TCMI_RUNNING, TCMI_RETURN);
 }
 
 /* Ends @cmd without a status. It is @lost if the initiator did not ask for that. */
@@ -210,7 +226,7 @@ static void advance(struct tcmi_unit *unit)
 			return;
 		if (!tcmi_budget_grant(cmd))
 			return tcmi_transport->want_memory(unit->nexus);
-		tcmi_command_event(cmd, TCMI_ENABLE);
+		usual_event(cmd, TCMI_DORMANT, TCMI_ENABLE);
 		tcmi_command_step(cmd);
 	}
 }
@@ -245,6 +261,6 @@ void tcmi_command_deliver(struct tcmi_command *cmd, struct tcmi_nexus *nexus)
 	}
 	if (unlikely(cmd->unit->aca || cmd->attribute == TCMI_ACA))
 		tcmi_aca_admit(cmd);
-	tcmi_command_event(cmd, TCMI_DELIVER);
+	usual_event(cmd, TCMI_ARRIVING, TCMI_DELIVER);
 	advance(cmd->unit);
 }

@@ -3,6 +3,7 @@
 #include <scsi/scsi_common.h>
 #include <trace/events/tcm_iscsi.h>
 
+#include "compat.h"
 #include "sam/budget.h"
 #include "sam/task_set.h"
 #include "session/closing.h"
@@ -108,7 +109,9 @@ static void take_header(struct tcmi_transfer *xfer, struct iscsi_scsi_req *hdr)
 
 	cmd->state = TCMI_ARRIVING;
 	cmd->attribute = hdr->flags & ISCSI_FLAG_CMD_ATTR_MASK;
-	cmd->lun = scsilun_to_int(&hdr->lun);
+	/* Nearly every LUN has one level. */
+	cmd->lun = get_unaligned_be64(&hdr->lun) << 16 ? scsilun_to_int(&hdr->lun) :
+							 get_unaligned_be16(&hdr->lun);
 	req->tag = be32_to_cpu((__force __be32)hdr->itt);
 	req->length = be32_to_cpu(hdr->data_length);
 	req->write = req->length && (hdr->flags & ISCSI_FLAG_CMD_WRITE);
