@@ -123,7 +123,7 @@ static unsigned long count_spare(struct shrinker *unused, struct shrink_control 
 	if (!mutex_trylock(&keepers_lock))
 		return 0;
 	list_for_each_entry(pool, &keepers, node)
-		count += data_race(pool->count);
+		count += data_race(pool->count);	/* an estimate will do */
 	mutex_unlock(&keepers_lock);
 	return count;
 }
