@@ -4,6 +4,7 @@
 import functools
 import re
 import shutil
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,6 +53,25 @@ class _Version:
     suite: Suite
     release: str  # as uname prints it
     package: str
+    parts: list[str]  # the packages with its image and modules
+
+
+def complete_release(named: str, packages: Collection[str]) -> tuple[str, list[str]]:
+    """The release to use for the one `named`, and the packages with its image and modules.
+
+    Debian signs a new kernel days after it has replaced the headers of the last. Meanwhile, only
+    the unsigned one has headers.
+    """
+    shape = re.sub(r"\d+", r"\\d+", re.escape(named))
+    later = sorted((found[1] for name in packages
+                    if (found := re.fullmatch(f"linux-headers-({shape})", name))),
+                   key=lambda release: list(map(int, re.findall(r"\d+", release))), reverse=True)
+    for release in [named] * (named in later) + later:
+        for image in "binary-{}", "binary-unsigned-{}", "image-{}", "image-{}-unsigned":
+            parts = [f"linux-{part.format(release)}" for part in (image, "base-{}", "modules-{}")]
+            if parts[0] in packages:
+                return release, [part for part in parts if part in packages]
+    raise Error(f"Debian has no headers for Linux {named}, nor another kernel in its place")
 
 
 @functools.cache
@@ -61,7 +81,8 @@ def _version(name: str) -> _Version:
         raise Error(f"there is no kernel '{name}': choose from {', '.join(NAMES)}")
     home, package = _ORIGINS[DEFAULT if name == "debug" else name]
     image = next(part for part in home.depends(package) if part.startswith("linux-image-"))
-    return _Version(home, image.removeprefix("linux-image-"), home.describe(package)["Version"])
+    release, parts = complete_release(image.removeprefix("linux-image-"), home.names("linux-"))
+    return _Version(home, release, home.describe(f"linux-headers-{release}")["Version"], parts)
 
 
 def suite(name: str) -> Suite:
@@ -128,15 +149,12 @@ def _stock(name: str) -> Kernel:
     def fetch(folder: Path) -> None:
         need("kmod")
         say(f"Fetching Linux {release} into {folder}")
-        package = f"linux-image-{release}"
-        parts = [part for part in suite(name).depends(package) if part.endswith(release)]
-        suite(name).unpack(folder, package, *parts)
+        suite(name).unpack(folder, *_version(name).parts)
         run("depmod", "-b", folder, release)
 
     folder = cache.entry(f"linux-{release}", fetch)
-    image = folder / f"boot/vmlinuz-{release}"
-    if not image.exists():
-        image = folder / f"lib/modules/{release}/vmlinuz"
+    image = next(path for pattern in ("boot/vmlinuz-*", "lib/modules/*/vmlinuz*")
+                 for path in sorted(folder.glob(pattern)))
     return Kernel(name, release, image, folder, headers(name))
 
 

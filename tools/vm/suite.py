@@ -140,6 +140,9 @@ class Suite:
         return self._ask("apt-get", "indextargets", "--format", "$(CODENAME)",
                          f"Release: {self.name}").split()[0]
 
+    def names(self, prefix: str) -> set[str]:
+        return set(self._ask("apt-cache", "pkgnames", prefix).split())
+
     def describe(self, package: str) -> dict[str, str]:
         """The fields of the version that apt would choose."""
         record = self._ask("apt-cache", "show", "--no-all-versions", package)
