@@ -360,7 +360,7 @@ static unsigned int list_victims(struct tcmi_request *req, struct tcmi_victims *
  * preempt, for the task sets to finish the job.
  * For all whose reservations the core keeps. See test_victim_need_not_hold_a_reservation.
  */
-static sense_reason_t note_victims(struct tcmi_request *req)
+static noinline sense_reason_t note_victims(struct tcmi_request *req)
 {
 	struct se_device *dev = req->se_cmd.se_dev;
 	struct tcmi_victims *victims;

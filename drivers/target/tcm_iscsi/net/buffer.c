@@ -34,24 +34,25 @@ static struct page *pool_take_oldest(struct tcmi_pool *pool)
 	return page;
 }
 
-static struct page *pool_get(struct tcmi_pool *pool, bool must_not_grow)
+/*
+ * TCP holds a page until the peer has acknowledged it, oldest first. Only single pages
+ * from the page allocator can be spliced and counted like this, never slab memory.
+ */
+static __always_inline struct page *pool_reuse(struct tcmi_pool *pool)
+{
+	if (!pool->count || page_ref_count(pool->spare[pool->first]) != 1)
+		return NULL;
+	/* The last holder's reads come before our writes. */
+	smp_mb();
+	return pool_take_oldest(pool);
+}
+
+static struct page *pool_allocate(struct tcmi_pool *pool, bool must_not_grow)
 {
 	struct page *page;
 
-	if (pool->count) {
-		/*
-		 * TCP holds a page until the peer has acknowledged it, oldest first.
-		 * Only single pages from the page allocator can be spliced and
-		 * counted like this, never slab memory.
-		 */
-		if (page_ref_count(pool->spare[pool->first]) == 1) {
-			/* The last holder's reads come before our writes. */
-			smp_mb();
-			return pool_take_oldest(pool);
-		}
-		if (must_not_grow)
-			page_discard(pool_take_oldest(pool));
-	}
+	if (must_not_grow && pool->count)
+		page_discard(pool_take_oldest(pool));
 	page = alloc_page(GFP_KERNEL | __GFP_ZERO | __GFP_NOWARN | __GFP_RETRY_MAYFAIL);
 	if (page)
 		percpu_counter_inc(&all_pages);
@@ -181,15 +182,18 @@ static void buffer_free_table(struct tcmi_buffer *buf)
 		kvfree(buf->sg);
 }
 
-/* Makes room for @size bytes and keeps the contents, also when it fails. */
-int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size)
+static void buffer_append(struct tcmi_buffer *buf, struct tcmi_pool *pool, struct page *page)
 {
-	unsigned int i, pages = DIV_ROUND_UP(size, PAGE_SIZE);
+	sg_set_page(&buf->sg[buf->pages++], page, PAGE_SIZE, 0);
+	pool->lent++;
+}
+
+static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, unsigned int pages)
+{
 	struct scatterlist *sg = &buf->single;
+	unsigned int i;
 	bool tight;
 
-	if (pages <= buf->pages)
-		return 0;
 	if (!pool_may_lend(pool, pages - buf->pages))
 		return -ENOMEM;
 	if (pages > 1) {
@@ -208,13 +212,30 @@ int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size)
 
 	tight = percpu_counter_read_positive(&all_pages) >= totalram_pages() / 4;
 	while (buf->pages < pages) {
-		struct page *page = pool_get(pool, tight);
+		struct page *page = pool_reuse(pool) ?: pool_allocate(pool, tight);
 
 		if (!page)
 			return -ENOMEM;
-		sg_set_page(&sg[buf->pages++], page, PAGE_SIZE, 0);
-		pool->lent++;
+		buffer_append(buf, pool, page);
 	}
+	return 0;
+}
+
+/* Makes room for @size bytes and keeps the contents, also when it fails. */
+int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size)
+{
+	unsigned int pages = DIV_ROUND_UP(size, PAGE_SIZE);
+	struct page *page;
+
+	if (pages <= buf->pages)
+		return 0;
+	/* Most commands want one page, and find it. */
+	page = pages == 1 && !buf->sg ? pool_reuse(pool) : NULL;
+	if (!page)
+		return buffer_grow(buf, pool, pages);
+	buf->sg = &buf->single;
+	sg_init_marker(buf->sg, 1);
+	buffer_append(buf, pool, page);
 	return 0;
 }
 

@@ -6,35 +6,36 @@
 #include "net/send.h"
 #include "net/urgent.h"
 
-static void add_header(struct tcmi_link *link, struct iscsi_hdr *hdr, u32 data_len)
+static noinline void add_sealed_header(struct tcmi_link *link, const struct iscsi_hdr *hdr)
 {
 	struct {
 		struct iscsi_hdr hdr;
 		__le32 digest;
-	} sealed;
+	} sealed = { *hdr, cpu_to_le32(~crc32c(~0, hdr, sizeof(*hdr))) };
 
-	hton24(hdr->dlength, data_len);
-	trace_tcmi_pdu_out(&link->peer.sa, hdr);
-	if (!link->header_digest) {
-		tcmi_tx_add_copy(&link->tx, hdr, sizeof(*hdr));
-		return;
-	}
-	sealed.hdr = *hdr;
-	sealed.digest = cpu_to_le32(~crc32c(~0, hdr, sizeof(*hdr)));
 	tcmi_tx_add_copy(&link->tx, &sealed, sizeof(sealed));
 }
 
+static __always_inline void add_header(struct tcmi_link *link, struct iscsi_hdr *hdr, u32 data_len)
+{
+	hton24(hdr->dlength, data_len);
+	trace_tcmi_pdu_out(&link->peer.sa, hdr);
+	if (link->header_digest)
+		add_sealed_header(link, hdr);
+	else
+		tcmi_tx_add_copy(&link->tx, hdr, sizeof(*hdr));
+}
+
+/* For a data segment that has one. */
 static void add_trailer(struct tcmi_link *link, u32 data_len, u32 crc)
 {
-	u32 padding = tcmi_padding(data_len), len = tcmi_trailer_len(link, data_len);
 	u8 trailer[ISCSI_PAD_LEN + ISCSI_CRC_LEN] = {};
+	u32 padding = tcmi_padding(data_len);
 
-	if (!len)
-		return;
 	if (link->data_digest)
 		put_unaligned_le32(~(padding ? crc32c(crc, trailer, padding) : crc),
 				   trailer + padding);
-	tcmi_tx_add_copy(&link->tx, trailer, len);
+	tcmi_tx_add_copy(&link->tx, trailer, tcmi_trailer_len(link, data_len));
 }
 
 /*
@@ -50,7 +51,8 @@ void tcmi_tx_pdu(struct tcmi_link *link, void *hdr, const void *data, u32 len)
 		part = min_t(u32, len - done, PAGE_SIZE);
 		tcmi_tx_add_copy(&link->tx, data + done, part);
 	}
-	add_trailer(link, len, len && link->data_digest ? crc32c(~0, data, len) : 0);
+	if (tcmi_trailer_len(link, len))
+		add_trailer(link, len, link->data_digest ? crc32c(~0, data, len) : 0);
 }
 
 /*
@@ -78,7 +80,8 @@ void tcmi_tx_pdu_pages(struct tcmi_link *link, void *hdr, const struct tcmi_buff
 		if (link->data_digest)
 			crc = crc32c(crc, tcmi_buffer_at(buf, offset), part);
 	}
-	add_trailer(link, len, crc);
+	if (tcmi_trailer_len(link, len))
+		add_trailer(link, len, crc);
 }
 
 /* Offers the socket the next @len bytes. Returns how many it took, or an error. */

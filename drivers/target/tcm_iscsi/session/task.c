@@ -74,6 +74,8 @@ void tcmi_task_unseat(struct tcmi_task *task)
 
 void tcmi_task_unqueue(struct tcmi_task *task)
 {
+	if (list_empty(&task->send))
+		return;
 	task->conn->throttled -= task->throttles;
 	task->throttles = false;
 	list_del_init(&task->send);
@@ -83,7 +85,8 @@ void tcmi_task_unqueue(struct tcmi_task *task)
 void tcmi_task_forget(struct tcmi_task *task)
 {
 	hash_del(&task->by_itt);
-	list_del_init(&task->wait);
+	if (unlikely(!list_empty(&task->wait)))
+		list_del_init(&task->wait);
 	tcmi_task_unqueue(task);
 	tcmi_task_stop_receiving(task);
 }
@@ -130,7 +133,8 @@ void tcmi_task_free(struct tcmi_task *task)
 {
 	lockdep_assert_held(&task->sess->lock);
 	tcmi_task_forget(task);
-	tcmi_task_unseat(task);
+	if (unlikely(task->seat != TCMI_SEAT_NONE))
+		tcmi_task_unseat(task);
 	if (unlikely(tcmi_task_is_farewell(task)))
 		task->conn->logout = NULL;
 	task->conn->tasks--;

@@ -5,6 +5,7 @@
 
 #include <linux/bitmap.h>
 #include <linux/list.h>
+#include <scsi/iscsi_proto.h>
 
 #include "node/tpg.h"
 
@@ -29,10 +30,35 @@ struct tcmi_window {
 };
 
 void tcmi_window_init(struct tcmi_window *window, u32 cmd_sn, u32 depth);
-u32 tcmi_window_open(struct tcmi_window *window);
-bool tcmi_window_awaits(const struct tcmi_window *window, u32 cmd_sn);
 void tcmi_window_plug(struct tcmi_window *window, u32 cmd_sn);
 void tcmi_window_unplug(struct tcmi_window *window, u32 cmd_sn);
-bool tcmi_window_take_next(struct tcmi_window *window);
+
+static inline unsigned int tcmi_window_slot(u32 cmd_sn)
+{
+	return cmd_sn % TCMI_DEPTH_MAX;
+}
+
+/* Brings MaxCmdSN up to date, and returns it. */
+static inline u32 tcmi_window_open(struct tcmi_window *window)
+{
+	u32 max = window->exp - 1 + window->depth - window->used;
+
+	if (iscsi_sna_gt(max, window->max))
+		window->max = max;
+	return window->max;
+}
+
+/* Whether @cmd_sn is within the window and no duplicate. */
+static inline bool tcmi_window_awaits(const struct tcmi_window *window, u32 cmd_sn)
+{
+	return cmd_sn - window->exp < window->max + 1 - window->exp &&
+	       !test_bit(tcmi_window_slot(cmd_sn), window->seen);
+}
+
+/* Whether ExpCmdSN has been counted as received. If so, the caller moves past it. */
+static inline bool tcmi_window_take_next(struct tcmi_window *window)
+{
+	return __test_and_clear_bit(tcmi_window_slot(window->exp), window->seen);
+}
 
 #endif
