@@ -66,7 +66,7 @@ static int respond(struct tcmi_login *login)
 	hs->response.exp_cmdsn = cpu_to_be32(login->exp_cmd_sn);
 	hs->response.max_cmdsn = cpu_to_be32(login->max_cmd_sn);
 	tcmi_tx_pdu(login->link, &hs->response, hs->response_data, hs->response_len);
-	return tcmi_tx_flush(login->link, false);
+	return tcmi_tx_flush(login->link, SIZE_MAX, false);
 }
 
 /* Sends the refusal that the handshake holds. */
@@ -124,7 +124,7 @@ static bool negotiate(struct tcmi_login *login)
 		}
 		return false;
 	}
-	if (tcmi_tx_flush(link, false))
+	if (tcmi_tx_flush(link, SIZE_MAX, false))
 		return false;
 	if (link->tx.blocked)
 		return true;

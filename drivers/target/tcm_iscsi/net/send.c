@@ -114,21 +114,23 @@ static int send_marked(struct tcmi_link *link)
 /**
  * tcmi_tx_flush() - send what is queued, or as much as the socket takes
  * @link: the link
+ * @most: about how many bytes are enough for now
  * @more: another flush or the close follows at once, so a short segment may wait for it
  *
- * Return: 0, with tx.blocked set if anything is left, or an error.
+ * Return: 0, with tx.blocked set if the socket is full, or an error.
  */
-int tcmi_tx_flush(struct tcmi_link *link, bool more)
+int tcmi_tx_flush(struct tcmi_link *link, size_t most, bool more)
 {
 	struct tcmi_tx *tx = &link->tx;
+	size_t keep = tx->bytes - min(tx->bytes, most);
 	int ret = tx->error;
 
 	/* A short send may hide an error; only -EAGAIN promises a wake-up. */
-	while (tx->bytes && ret >= 0) {
+	while (tx->bytes > keep && ret >= 0) {
 		if (unlikely(link->urgent))
 			ret = send_marked(link);
 		else
-			ret = send(link, tx->bytes, more ? MSG_MORE : 0);
+			ret = send(link, tx->bytes - keep, more ? MSG_MORE : 0);
 	}
 	tx->blocked = ret == -EAGAIN;
 	return ret < 0 && !tx->blocked ? ret : 0;

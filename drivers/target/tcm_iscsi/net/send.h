@@ -16,7 +16,7 @@
 void tcmi_tx_pdu(struct tcmi_link *link, void *hdr, const void *data, u32 len);
 void tcmi_tx_pdu_pages(struct tcmi_link *link, void *hdr, const struct tcmi_buffer *buf,
 		       u32 offset, u32 len);
-int tcmi_tx_flush(struct tcmi_link *link, bool more);
+int tcmi_tx_flush(struct tcmi_link *link, size_t most, bool more);
 
 /* Whether one more PDU may be queued. */
 static inline bool tcmi_tx_has_room(const struct tcmi_link *link)

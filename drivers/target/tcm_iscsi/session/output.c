@@ -16,7 +16,7 @@ static bool window_has_news(struct tcmi_session *sess)
 	return iscsi_sna_lt(window->told, window->exp) && tcmi_window_open(window) != window->told;
 }
 
-static void fill(struct tcmi_conn *conn)
+static void fill(struct tcmi_conn *conn, size_t enough)
 {
 	struct tcmi_session *sess = conn->sess;
 	struct tcmi_task *task;
@@ -24,7 +24,7 @@ static void fill(struct tcmi_conn *conn)
 	if (unlikely(conn->ping) && conn->state == TCMI_CONN_LIVE && tcmi_tx_has_room(conn->link))
 		tcmi_nop_emit(conn);
 
-	while (tcmi_tx_has_room(conn->link)) {
+	while (tcmi_tx_has_room(conn->link) && conn->link->tx.bytes < enough) {
 		task = list_first_entry_or_null(&conn->send, struct tcmi_task, send);
 		if (!task) {
 			if (unlikely(window_has_news(sess)) && conn->state == TCMI_CONN_LIVE)
@@ -46,17 +46,22 @@ static void fill(struct tcmi_conn *conn)
 
 void tcmi_conn_send(struct tcmi_conn *conn)
 {
-	unsigned int budget = SEND_BUDGET;
+	/* A connection that is about to end gets no other turn. */
+	bool brief = unlikely(conn->sess->courtesy.bytes) && conn->state == TCMI_CONN_LIVE &&
+		     !conn->doomed;
+	size_t enough = brief ? conn->sess->courtesy.bytes : SIZE_MAX;
+	unsigned int budget = brief ? DIV_ROUND_UP(enough, TCMI_TX_BYTES) : SEND_BUDGET;
 	bool more;
 	int err;
 
 	if (conn->state != TCMI_CONN_LIVE && !(conn->farewell && conn->link))
 		return;
 	do {
-		fill(conn);
+		fill(conn, enough);
 		more = --budget && !list_empty(&conn->send);
 		/* A Logout Response shares its segment with the FIN, later in this turn. */
-		err = tcmi_tx_flush(conn->link, more || (conn->farewell && !conn->logout));
+		err = tcmi_tx_flush(conn->link, enough,
+				    more || (conn->farewell && !conn->logout));
 		if (unlikely(err))
 			return tcmi_conn_fail(conn, TCMI_FAULT_NONE,
 					      err == -ENOMEM ? "out of memory" : NULL);
@@ -72,6 +77,6 @@ bool tcmi_conn_has_work(const struct tcmi_conn *conn)
 	if (conn->link->tx.error || (live && conn->unread && !tcmi_conn_is_throttled(conn)))
 		return true;
 	return !conn->link->tx.blocked &&
-	       (!list_empty(&conn->send) ||
+	       (!list_empty(&conn->send) || conn->link->tx.bytes ||
 		(live && (conn->ping || window_has_news(conn->sess))));
 }

@@ -38,6 +38,22 @@ struct tcmi_session_counters {
 };
 
 /**
+ * struct tcmi_courtesy - see courtesy.h
+ * @bytes: about what a connection may receive, and send, in this turn; 0 for the usual
+ * @seen: the last command of a neighbour that it has let go ahead
+ * @asked_at: when that was
+ * @given: how often it has done so
+ * @passes: turns that it has passed for a later one
+ */
+struct tcmi_courtesy {
+	size_t bytes;
+	unsigned int seen;
+	unsigned long asked_at;
+	unsigned int given;
+	unsigned int passes;
+};
+
+/**
  * struct tcmi_session - a session
  * @ref: one for being alive, and one for each outsider that is looking at it
  * @lock: guards everything here that changes, and all connections and tasks
@@ -45,6 +61,7 @@ struct tcmi_session_counters {
  * @work: takes the turns
  * @cpu: where @work runs
  * @move: takes @work there
+ * @courtesy: to the other sessions of its CPU
  * @work_rate: how busy it keeps that CPU; see cpus.c
  * @work_done: the measure of that so far
  * @work_since: when it was taken
@@ -89,6 +106,7 @@ struct tcmi_session {
 	struct work_struct work;
 	int cpu;
 	struct work_struct move;
+	struct tcmi_courtesy courtesy;
 	u32 work_rate;
 	u64 work_done;
 	unsigned long work_since;

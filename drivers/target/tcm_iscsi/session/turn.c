@@ -4,6 +4,7 @@
 #include "net/send.h"
 #include "net/urgent.h"
 #include "session/closing.h"
+#include "session/courtesy.h"
 #include "session/exchange.h"
 #include "session/output.h"
 #include "session/registry.h"
@@ -71,11 +72,16 @@ static void detach(struct tcmi_session *sess)
 static bool take_turn(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn, *next;
+	u64 commands = sess->counters.commands;
 	bool again = false;
 
+	if (unlikely(tcmi_courtesy_passes(sess)))
+		return true;
 	collect_returned(sess);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_receive(conn);
+	if (sess->counters.commands != commands)
+		tcmi_courtesy_ask(sess);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_send(conn);
 
