@@ -118,6 +118,22 @@ def test_sessions_keep_their_types_and_one_that_has_ended_is_left_out(tree):
         "2.5", "3", "1500", HOSTILE, f"{TARGET},1"]
 
 
+def test_time_spent_under_a_rate_limit_is_shown_once_there_is_any(tree):
+    tree.session(1)
+    tree.session(2)
+    tree.put(f"{CLASS}/session2", stats="commands=7\nin_flight=1\noldest_ms=9\nthrottled_ms=2250")
+    assert [line.split()[-2:] for line in tree.run("sessions").splitlines()] == [
+        ["TARGET,TPG", "THROTTLED_MS"], [f"{TARGET},1", "0"], [f"{TARGET},1", "2250"]]
+    assert [sample["value"] for sample in tree.json("metrics")
+            if sample["name"] == "tcm_iscsi_session_throttled_seconds_total"] == [0, 2.25]
+
+
+def test_rate_limits_are_listed_as_lost_to_the_in_tree_driver(tree):
+    tree.put(f"{TPG}/attrib", max_iops="none", max_bandwidth="1048576")
+    tree.put(f"{TPG}/acls/{HOST}/attrib", max_iops="100", max_bandwidth="none")
+    assert sorted(tree.losses("in-tree")) == ["max_bandwidth", "max_iops"]
+
+
 def test_watching_shows_what_has_changed_since_the_last_round(tree):
     tree.session(1, commands=500)
     with subprocess.Popen(tree.argv("--json", "sessions", "--interval=0.1"),

@@ -30,8 +30,8 @@ class ChangingLuns:
 
     def __init__(self, lio):
         self.guest = lio.guest
-        # The slow disk delays writes, so that cuts and aborts find them in the backend.
-        blocking, slow = Freezable(lio, "fileio"), Freezable(lio, write_delay=2)
+        # These delay writes, so that they run side by side, and cuts and aborts find them.
+        blocking, slow = Freezable(lio, "fileio", write_delay=2), Freezable(lio, write_delay=2)
         self.choices = {
             FILE: [Disk("file", lio.fileio()), Disk("blocking disk", blocking.store, blocking)],
             SLOW: [Disk("slow disk", slow.store, slow), Disk("fast disk", lio.iblock())]}

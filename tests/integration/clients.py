@@ -3,7 +3,7 @@
 
 import random
 
-from pdu import Session, Wire
+from pdu import LoginRequest, LoginResponse, Session, Stage, Wire
 
 DIGESTS = {"HeaderDigest": "CRC32C", "DataDigest": "CRC32C"}
 
@@ -11,6 +11,19 @@ DIGESTS = {"HeaderDigest": "CRC32C", "DataDigest": "CRC32C"}
 def client(export, **options):
     """A session that has yet to log in."""
     return Session((export.address, export.port), export.name, **options)
+
+
+def log_in_together(sessions):
+    """Nobody waits for an answer before all have asked."""
+    requests = []
+    for session in sessions:
+        requests.append(LoginRequest(keys=session.names(), csg=Stage.OPERATIONAL, transit=1,
+                                     nsg=Stage.FULL_FEATURE))
+        session.connect().send(requests[-1])
+    for session in sessions:
+        response = session.conn.expect(LoginResponse)
+        assert (response.status, response.transit) == (0, 1)
+        session.conn.stage = Stage.FULL_FEATURE
 
 
 def pattern(size, seed=0):

@@ -8,10 +8,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from clients import client
+from clients import client, log_in_together
 from operator_view import eventually
-from pdu import (NO_TAG, LoginRequest, LoginResponse, NopOut, Session, Stage, TextRequest,
-                 TextResponse, discover)
+from pdu import NO_TAG, NopOut, Session, TextRequest, TextResponse, discover
 from vm.lio import PORT
 
 EVENT = "/sys/kernel/tracing/events/tcm_iscsi/tcmi_command_start/enable"
@@ -93,19 +92,6 @@ def test_a_session_that_never_rests_moves_too(lio, export, cpus_of):
         lio.fabric["cpus_allowed_list"] = "1"
         session.conn.send(stream)
         assert cpus_of([session]) == ["1"]
-
-
-def log_in_together(sessions):
-    """Nobody waits for an answer before all have asked."""
-    requests = []
-    for session in sessions:
-        requests.append(LoginRequest(keys=session.names(), csg=Stage.OPERATIONAL, transit=1,
-                                     nsg=Stage.FULL_FEATURE))
-        session.connect().send(requests[-1])
-    for session in sessions:
-        response = session.conn.expect(LoginResponse)
-        assert (response.status, response.transit) == (0, 1)
-        session.conn.stage = Stage.FULL_FEATURE
 
 
 @pytest.mark.timeout(300)

@@ -73,7 +73,7 @@ def test_stats_count_data_and_show_a_stuck_command(guest, export):
         session.read(0, 16)
         assert stats() == {"commands": earlier + 2, "responses": earlier + 2, "read_bytes": 8192,
                            "written_bytes": 4096, "digest_errors": 0, "timeouts": 0,
-                           "queue_depth": 64, "in_flight": 0, "oldest_ms": 0}
+                           "queue_depth": 64, "in_flight": 0, "oldest_ms": 0, "throttled_ms": 0}
 
         old = session.start_write(0, bytes(512), unsolicited=0, auto=False)
         r2t = old.next_r2t()

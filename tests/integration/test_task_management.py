@@ -414,7 +414,7 @@ def test_backend_that_blocks_in_submission_holds_only_its_own_commands(lio):
     session = connect(export, luns=(0, 1))
     disk.freeze()
     stuck = disk.swallow(session.start_write, 0, block("a", 8))
-    queued = session.start_write(8, block("b", 8))
+    queued = session.start_write(7, block("b", 8))  # overlaps, so it stays behind
     assert session.nop(b"ping").data == b"ping"
     assert session.tmf(Tmf.ABORT_TASK, queued) == TmfResult.COMPLETE
     assert session.tmf(Tmf.LUN_RESET, lun=1) == TmfResult.COMPLETE

@@ -50,7 +50,9 @@ def test_writes_with_fua_or_before_a_flush_survive(rig, tmp_path):
         with Guest(machine) as guest:
             # The guest's page cache is the write cache that dies with it.
             lio = Lio(guest)
-            export = lio.export(lio.fileio(SLOTS * BLOCK, "/dev/vda", buffered=True))
+            # It is slow, so that writes and flushes are in the backend together.
+            disk = lio.dm(f"0 {SLOTS * BLOCK // 512} delay /dev/vda 0 2")
+            export = lio.export(lio.fileio(SLOTS * BLOCK, disk, buffered=True))
             session = client(export, timeout=PATIENCE).login()
             guest.check()
             acknowledged, durable = load(session, kill, random.Random(kill))

@@ -24,6 +24,8 @@ static const struct own_file {
 	{ &our_driver, "redirect_address", "none", "logins would no longer be redirected" },
 	{ &our_driver, "advertised_addresses", "none", "discovery would list the portals" },
 	{ &our_driver, "extra_credentials", "none", "these secrets would no longer be accepted" },
+	{ &our_driver, "max_iops", "none", "commands would no longer be limited" },
+	{ &our_driver, "max_bandwidth", "none", "bandwidth would no longer be limited" },
 	{ &our_driver, "emulate_aca", "0", "ACA would no longer be honoured" },
 	{ &our_driver, "urgent_framing", "0", "urgent framing would no longer be offered" },
 	{ &our_driver, "redirect_permanent" },

@@ -21,6 +21,7 @@ static const struct session_metric {
 	{ "session_written_bytes_total", "written_bytes", "Data written by the initiator" },
 	{ "session_digest_errors_total", "digest_errors", "PDUs with a bad digest" },
 	{ "session_timeouts_total", "timeouts", "Connections that timed out" },
+	{ "session_throttled_seconds_total", "throttled_ms", "Time waited for rate limits", true },
 	{ "session_queue_depth", "queue_depth", "Size of the command window" },
 	{ "session_commands_in_flight", "in_flight", "Commands not answered yet" },
 	{ "session_oldest_command_seconds", "oldest_ms", "Age of the oldest of those", true },

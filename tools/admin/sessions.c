@@ -79,21 +79,27 @@ static const char *peer_of(const struct session *sess)
 	return sess->conn_count ? record_get(sess->conns, "peer") : "-";
 }
 
-/* The names come last: they are long, and their width on a screen is not their length. */
+/*
+ * The names come late: they are long, and their width on a screen is not their length.
+ * The column that only rate limits bring follows them, so that it moves no other.
+ */
 static void print_table(const struct sessions *now, const struct sessions *before)
 {
 	const struct counter *counter;
 	const struct session *sess;
 	int width = strlen("PEER");
+	bool throttled = false;
 
-	for_each_session(sess, now)
+	for_each_session(sess, now) {
 		if ((int)strlen(peer_of(sess)) > width)
 			width = strlen(peer_of(sess));
+		throttled |= record_number(&sess->stats, "throttled_ms") > 0;
+	}
 
 	printf("SESSION %-10s %-*s", "STATE", width, "PEER");
 	for (counter = counters; counter->key; counter++)
 		printf(" %10s", before ? counter->rate_heading : counter->total_heading);
-	puts(" IN_FLIGHT OLDEST_MS INITIATOR TARGET,TPG");
+	printf(" IN_FLIGHT OLDEST_MS INITIATOR TARGET,TPG%s\n", throttled ? " THROTTLED_MS" : "");
 
 	for_each_session(sess, now) {
 		printf("%7u %-10s %-*s", sess->id, record_get(&sess->info, "state"), width,
@@ -102,9 +108,12 @@ static void print_table(const struct sessions *now, const struct sessions *befor
 			printf(" %10.*f", counter->unit > 1,
 			       (before ? rate(sess, counter->key, now, before) :
 				record_number(&sess->stats, counter->key)) / counter->unit);
-		printf(" %9s %9s %s %s,%s\n", record_get(&sess->stats, "in_flight"),
+		printf(" %9s %9s %s %s,%s", record_get(&sess->stats, "in_flight"),
 		       record_get(&sess->stats, "oldest_ms"), record_get(&sess->info, "initiator"),
 		       record_get(&sess->info, "target"), record_get(&sess->info, "tpgt"));
+		if (throttled)
+			printf(" %llu", record_number(&sess->stats, "throttled_ms"));
+		putchar('\n');
 	}
 }
 

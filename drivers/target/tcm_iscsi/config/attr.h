@@ -43,6 +43,7 @@ struct tcmi_input {
  * @min: the least value of a number
  * @max: the greatest value of a number, or the most items of a list
  * @key: the key that the file is about
+ * @rate: likewise, the rate
  * @text: the value of a constant
  */
 struct tcmi_attr {
@@ -54,6 +55,7 @@ struct tcmi_attr {
 	int min;
 	int max;
 	enum tcmi_key key;
+	enum tcmi_rate rate;
 	const char *text;
 };
 

@@ -107,10 +107,12 @@ static int stats_print(struct tcmi_session *sess, char *page)
 			 "commands=%llu\nresponses=%llu\nread_bytes=%llu\nwritten_bytes=%llu\n",
 			 counters->commands, counters->responses, counters->read_bytes,
 			 counters->written_bytes);
-	return len + sysfs_emit_at(page, len,
-				   "digest_errors=%u\ntimeouts=%u\nqueue_depth=%u\nin_flight=%u\noldest_ms=%u\n",
-				   counters->digest_errors, counters->timeouts, sess->window.depth,
-				   in_flight, oldest_ms);
+	len += sysfs_emit_at(page, len,
+			     "digest_errors=%u\ntimeouts=%u\nqueue_depth=%u\nin_flight=%u\noldest_ms=%u\n",
+			     counters->digest_errors, counters->timeouts, sess->window.depth,
+			     in_flight, oldest_ms);
+	return len + sysfs_emit_at(page, len, "throttled_ms=%llu\n",
+				   div_u64(counters->throttled_ns, NSEC_PER_MSEC));
 }
 
 /**

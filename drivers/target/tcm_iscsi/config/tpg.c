@@ -73,6 +73,8 @@ static const struct tcmi_attr attrib_attrs[] = {
 
 	/* The in-tree driver lacks these. */
 	TCMI_SOURCES(AT(sources)),
+	TCMI_RATE("max_iops", AT(rates), TCMI_RATE_COMMANDS),
+	TCMI_RATE("max_bandwidth", AT(rates), TCMI_RATE_BYTES),
 	TCMI_EXTRA_CREDENTIALS(AT(credentials)),
 	HOSTS("advertised_addresses", advertised, ADVERTISED_MAX),
 	HOSTS("redirect_address", redirect, 1),

@@ -11,6 +11,8 @@ int tcmi_number_show(const struct tcmi_attr *attr, void *field, char *page);
 int tcmi_number_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
 int tcmi_sources_show(const struct tcmi_attr *attr, void *field, char *page);
 int tcmi_sources_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
+int tcmi_rate_show(const struct tcmi_attr *attr, void *field, char *page);
+int tcmi_rate_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
 int tcmi_hosts_show(const struct tcmi_attr *attr, void *field, char *page);
 int tcmi_hosts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
 
@@ -20,5 +22,7 @@ int tcmi_hosts_store(const struct tcmi_attr *attr, void *field, struct tcmi_inpu
 	{ (file), tcmi_number_show, (parser), .offset = (at), .min = (low), .max = (high) }
 #define TCMI_SOURCES(at) \
 	{ "allowed_sources", tcmi_sources_show, tcmi_sources_store, .offset = (at) }
+#define TCMI_RATE(file, at, which) \
+	{ (file), tcmi_rate_show, tcmi_rate_store, .offset = (at), .rate = (which) }
 
 #endif

@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/blkdev.h>
 #include <linux/slab.h>
+#include <linux/wait_bit.h>
 #include <target/target_core_fabric.h>
 
 #include "compat.h"
+#include "core/extent.h"
 #include "core/queue.h"
 #include "core/quirks.h"
+#include "session/cpus.h"
 
 /**
  * struct management - an abort or a reset in the core
@@ -19,15 +22,21 @@ struct management {
 	struct se_cmd se_cmd;
 };
 
-static const struct tcmi_queue_ops *user __read_mostly;
-/* Apart from the sessions' and from each other, so that blocked backends use up only theirs. */
-static struct workqueue_struct *submit_wq __read_mostly;
-static struct workqueue_struct *blocking_wq __read_mostly;
+/**
+ * struct worker - one that is emptying a queue
+ * @node: in the queue's workers
+ * @request: the one that it is giving to the core, or NULL; only to compare
+ * @extent: the blocks of that, if the backstore blocks
+ */
+struct worker {
+	struct list_head node;
+	const struct tcmi_request *request;
+	struct tcmi_extent extent;
+};
 
-static struct workqueue_struct *wq_of(const struct tcmi_queue *queue)
-{
-	return queue->backstore.blocks ? blocking_wq : submit_wq;
-}
+static const struct tcmi_queue_ops *user __read_mostly;
+/* For single requests that must not wait for a crew. */
+static struct workqueue_struct *errand_wq;
 
 static bool leads_to_backstore(const struct tcmi_queue *queue)
 {
@@ -98,52 +107,134 @@ static void submit(struct tcmi_queue *queue, struct tcmi_request *req)
 		target_submit(se_cmd);
 }
 
-/* One at a time, so that those behind one that blocks can still be withdrawn. */
-static void submit_waiting(struct tcmi_queue *queue)
+/* Has a worker come for what waits, if one may. Beside one that has blocked, any CPU will do. */
+static void call_worker(struct tcmi_queue *queue, int cpu)
 {
-	struct tcmi_request *req;
-
-	for (;;) {
-		spin_lock(&queue->lock);
-		req = list_first_entry_or_null(&queue->waiting, struct tcmi_request, node);
-		if (req)
-			list_del_init(&req->node);
-		queue->submitting = req;
-		spin_unlock(&queue->lock);
-		if (!req)
-			return;
-		submit(queue, req);
+	lockdep_assert_held(&queue->lock);
+	if (queue->called || list_empty(&queue->waiting))
+		return;
+	if (list_empty(&queue->workers)) {
+		queue->called = true;
+		queue->call.cpu = cpu;
+		tcmi_crew_call(queue->crew, &queue->call);
+	} else if (queue->backstore.blocks) {
+		queue->call.cpu = tcmi_cpus_next(queue->call.cpu);
+		queue->called = tcmi_crew_call_more(queue->crew, &queue->call);
 	}
 }
 
-/* What it submits keeps the port registered. */
-static void queue_work_fn(struct work_struct *work)
+/*
+ * For a worker that is about to submit. A relief on its own CPU starts only when it sleeps
+ * or has emptied the queue: so the page cache is served in batches, and a disk side by side.
+ */
+static void call_relief(struct tcmi_queue *queue)
 {
-	struct tcmi_queue *queue = container_of(work, struct tcmi_queue, work);
-	struct blk_plug plug;
+	if (queue->called || list_empty(&queue->waiting))
+		return;
+	queue->call.cpu = list_is_singular(&queue->workers) ? smp_processor_id() :
+							      tcmi_cpus_next(queue->call.cpu);
+	queue->called = tcmi_crew_call_more(queue->crew, &queue->call);
+}
 
-	if (tcmi_quirk_may_plug(&queue->backstore)) {
-		blk_start_plug(&plug);
-		submit_waiting(queue);
-		blk_finish_plug(&plug);
-	} else {
-		submit_waiting(queue);
+/* The first that waits, unless it must let a worker finish with the same blocks. */
+static __always_inline struct tcmi_request *next_request(struct tcmi_queue *queue,
+							 struct tcmi_extent *extent)
+{
+	struct tcmi_request *req;
+	struct worker *other;
+
+	req = list_first_entry_or_null(&queue->waiting, struct tcmi_request, node);
+	if (!req || !queue->backstore.blocks)
+		return req;
+	*extent = tcmi_extent_of(req, &queue->backstore);
+	list_for_each_entry(other, &queue->workers, node)
+		if (other->request && tcmi_extents_clash(extent, &other->extent))
+			return NULL;
+	return req;
+}
+
+/* One at a time, so that those behind one that blocks can still be withdrawn. */
+static void submit_waiting(struct tcmi_queue *queue, struct worker *self)
+{
+	struct tcmi_request *req;
+
+	spin_lock(&queue->lock);
+	queue->called = false;
+	list_add(&self->node, &queue->workers);
+	while ((req = next_request(queue, &self->extent))) {
+		list_del_init(&req->node);
+		self->request = req;
+		if (queue->backstore.blocks)
+			call_relief(queue);
+		spin_unlock(&queue->lock);
+		submit(queue, req);
+		spin_lock(&queue->lock);
+		self->request = NULL;
+		if (unlikely(tcmi_crew_is_short(queue->crew)))
+			break;
 	}
+	spin_unlock(&queue->lock);
+}
+
+/* What it submits keeps the port registered, and being among its workers keeps the queue. */
+static void serve(struct tcmi_call *call)
+{
+	struct tcmi_queue *queue = container_of(call, struct tcmi_queue, call);
+	/* A worker that sleeps under a plug leaves its I/O for another thread to start. */
+	bool plugged = !queue->backstore.blocks && tcmi_quirk_may_plug(&queue->backstore);
+	struct worker self = {};
+	struct blk_plug plug;
+	int cpu = call->cpu;
+	bool closing;
+
+	if (plugged)
+		blk_start_plug(&plug);
+	submit_waiting(queue, &self);
+	if (plugged)
+		blk_finish_plug(&plug);
+
+	spin_lock(&queue->lock);
+	list_del(&self.node);
+	if (next_request(queue, &self.extent))
+		call_worker(queue, cpu);
+	closing = queue->closing;
+	spin_unlock(&queue->lock);
+	if (unlikely(closing)) {
+		/* Pairs with the wait in tcmi_queue_destroy(). This only hashes the address. */
+		smp_mb();
+		wake_up_var(queue);
+	}
+}
+
+static void submit_errand(struct work_struct *work)
+{
+	struct tcmi_request *req = tcmi_request_of(container_of(work, struct se_cmd, work));
+
+	submit(req->queue, req);
+}
+
+static void run_errand(struct tcmi_request *req, work_func_t errand, int cpu)
+{
+	INIT_WORK(&req->se_cmd.work, errand);
+	queue_work_on(cpu, errand_wq, &req->se_cmd.work);
 }
 
 void tcmi_queue_submit(struct tcmi_queue *queue, struct tcmi_request *req, int cpu)
 {
-	bool first;
-
 	/* The initiator may reuse its tag while the core still has a command that it gave up. */
 	queue->port->serial++;
 	req->tag |= (u64)queue->port->serial << 32;
 	spin_lock(&queue->lock);
-	first = list_empty(&queue->waiting);
 	list_add_tail(&req->node, &queue->waiting);
+	call_worker(queue, cpu);
+	/* A host must be able to list its LUNs through one whose workers are stuck. */
+	if (unlikely(!list_empty(&queue->workers) || tcmi_crew_is_short(queue->crew)) &&
+	    tcmi_extent_of(req, &queue->backstore).use == TCMI_USE_NONE) {
+		list_del_init(&req->node);
+		req->queue = queue;
+		run_errand(req, submit_errand, cpu);
+	}
 	spin_unlock(&queue->lock);
-	if (first)
-		queue_work_on(cpu, wq_of(queue), &queue->work);
 }
 
 /* Takes a submitted request back, unless the core has got it. */
@@ -153,8 +244,11 @@ bool tcmi_queue_withdraw(struct tcmi_queue *queue, struct tcmi_request *req)
 
 	spin_lock(&queue->lock);
 	waiting = !list_empty(&req->node);
-	if (waiting)
+	if (waiting) {
 		list_del_init(&req->node);
+		/* Others may have waited behind it for blocks that they do not need. */
+		call_worker(queue, queue->call.cpu);
+	}
 	spin_unlock(&queue->lock);
 	return waiting;
 }
@@ -221,12 +315,15 @@ static bool manage(struct tcmi_queue *queue, int backstore, u8 function, u64 tag
  */
 void tcmi_queue_abort(struct tcmi_queue *queue, struct tcmi_request *req)
 {
+	struct worker *worker;
 	bool in_core;
 
 	if (!queue->backstore.listens || req->aborted)
 		return;
 	spin_lock(&queue->lock);
-	in_core = list_empty(&req->node) && req != queue->submitting;
+	in_core = list_empty(&req->node);
+	list_for_each_entry(worker, &queue->workers, node)
+		in_core &= worker->request != req;
 	spin_unlock(&queue->lock);
 	/* The core finds the backend by the LUN. */
 	if (in_core && leads_to_backstore(queue))
@@ -246,24 +343,52 @@ void tcmi_queue_init(struct tcmi_queue *queue, struct tcmi_port *port, u64 lun)
 {
 	queue->port = port;
 	queue->lun = lun;
-	INIT_WORK(&queue->work, queue_work_fn);
 	spin_lock_init(&queue->lock);
 	INIT_LIST_HEAD(&queue->waiting);
+	INIT_LIST_HEAD(&queue->workers);
+	queue->call.serve = serve;
+	INIT_LIST_HEAD(&queue->call.node);
 }
 
-/* Points a queue without requests at @backstore, unless it still deals with another. */
+/* For a queue without requests. A worker may still be on its way in or out. */
+static bool dismiss_workers(struct tcmi_queue *queue, bool closing)
+{
+	bool gone;
+
+	spin_lock(&queue->lock);
+	queue->closing = closing;
+	if (queue->called && tcmi_crew_cancel(queue->crew, &queue->call))
+		queue->called = false;
+	gone = !queue->called && list_empty(&queue->workers);
+	spin_unlock(&queue->lock);
+	return gone;
+}
+
+/*
+ * Points a queue without requests at @backstore. Fails while it still deals with
+ * another, and without memory.
+ */
 bool tcmi_queue_rebind(struct tcmi_queue *queue, const struct tcmi_backstore *backstore)
 {
-	if (!tcmi_queue_is_idle(queue) || work_busy(&queue->work))
+	struct tcmi_crew *crew;
+
+	if (!tcmi_queue_is_idle(queue) || !dismiss_workers(queue, false))
 		return false;
+	crew = tcmi_crew_get(backstore->id);
+	if (!crew)
+		return false;
+	if (queue->crew)
+		tcmi_crew_put(queue->crew);
+	queue->crew = crew;
 	queue->backstore = *backstore;
 	return true;
 }
 
-/* The work may still be on its way out after its last request. */
 void tcmi_queue_destroy(struct tcmi_queue *queue)
 {
-	cancel_work_sync(&queue->work);
+	wait_var_event(queue, dismiss_workers(queue, true));
+	if (queue->crew)
+		tcmi_crew_put(queue->crew);
 }
 
 static void execute_work(struct work_struct *work)
@@ -274,12 +399,10 @@ static void execute_work(struct work_struct *work)
 /* The data is all there, so go on in this thread, which may block. That also sees an abort. */
 static int write_pending(struct se_cmd *se_cmd)
 {
-	if (tcmi_quirk_must_change_thread(tcmi_request_of(se_cmd))) {
-		INIT_WORK(&se_cmd->work, execute_work);
-		queue_work(blocking_wq, &se_cmd->work);
-	} else {
+	if (tcmi_quirk_must_change_thread(tcmi_request_of(se_cmd)))
+		run_errand(tcmi_request_of(se_cmd), execute_work, WORK_CPU_UNBOUND);
+	else
 		target_execute_cmd(se_cmd);
-	}
 	return 0;
 }
 
@@ -341,19 +464,20 @@ void tcmi_queue_fill_fabric_ops(struct target_core_fabric_ops *ops)
 
 int tcmi_queues_init(const struct tcmi_queue_ops *ops)
 {
+	int err;
+
 	user = ops;
-	submit_wq = alloc_workqueue("tcmi_submit", WQ_PERCPU, WQ_MAX_ACTIVE);
-	if (!submit_wq)
+	errand_wq = alloc_workqueue("tcmi_errand", WQ_PERCPU, WQ_MAX_ACTIVE);
+	if (!errand_wq)
 		return -ENOMEM;
-	blocking_wq = alloc_workqueue("tcmi_blocking", WQ_PERCPU, WQ_MAX_ACTIVE);
-	if (blocking_wq)
-		return 0;
-	destroy_workqueue(submit_wq);
-	return -ENOMEM;
+	err = tcmi_crews_init();
+	if (err)
+		destroy_workqueue(errand_wq);
+	return err;
 }
 
 void tcmi_queues_exit(void)
 {
-	destroy_workqueue(blocking_wq);
-	destroy_workqueue(submit_wq);
+	tcmi_crews_exit();
+	destroy_workqueue(errand_wq);
 }

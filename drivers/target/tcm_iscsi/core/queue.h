@@ -9,6 +9,7 @@
 #define _TCMI_CORE_QUEUE_H
 
 #include "core/backstore.h"
+#include "core/crew.h"
 #include "core/request.h"
 
 /**
@@ -16,23 +17,29 @@
  * @port: the initiator port
  * @lun: its number for the logical unit
  * @backstore: the logical unit. A request that finds another at @lun fails.
- * @work: calls the core, which may block in the backend
+ * @crew: its workers, which call the core and may block in the backend
  * @aborts: how many the core has of this queue
  * @resets: likewise
  * @lock: guards the rest, and the node of each request
- * @waiting: requests for @work to submit
- * @submitting: the one that it is giving to the core; only to compare
+ * @waiting: requests for a worker to submit
+ * @workers: those that are at it. More than one only if the backstore blocks.
+ * @call: for another
+ * @called: that has been made, and its worker has not begun
+ * @closing: tcmi_queue_destroy() waits for the last worker
  */
 struct tcmi_queue {
 	struct tcmi_port *port;
 	u64 lun;
 	struct tcmi_backstore backstore;
-	struct work_struct work;
+	struct tcmi_crew *crew;
 	atomic_t aborts;
 	atomic_t resets;
 	spinlock_t lock;	/* see above */
 	struct list_head waiting;
-	const struct tcmi_request *submitting;
+	struct list_head workers;
+	struct tcmi_call call;
+	bool called;
+	bool closing;
 };
 
 /**

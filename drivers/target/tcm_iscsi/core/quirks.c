@@ -2,7 +2,7 @@
 /*
  * Each workaround has its reason, the backstores that it is for, and its test. It
  * holds for every kernel unless it says otherwise. "Disks" are the backstores that
- * the core emulates: nothing else in the driver reads a CDB as a disk's.
+ * the core emulates: only this file and extent.c read a CDB as a disk's.
  */
 #include <linux/slab.h>
 #include <target/target_core_backend.h>

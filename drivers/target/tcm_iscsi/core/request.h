@@ -21,6 +21,7 @@
 #define TCMI_INQUIRY_EVPD		BIT(0)
 #define TCMI_PREEMPT_AND_ABORT		0x05
 
+struct tcmi_queue;
 struct tcmi_victims;
 
 /**
@@ -37,6 +38,7 @@ struct tcmi_victims;
  * @sense: with CHECK CONDITION
  * @victims: whom it preempts if it succeeds, or NULL; see quirks.c
  * @node: in its queue's waiting
+ * @queue: that queue, if it is run as an errand
  * @aborted: the core has been asked to abort it
  * @core_execute: the core's own function for COMPARE AND WRITE; see quirks.c
  * @core_compare: likewise
@@ -57,6 +59,7 @@ struct tcmi_request {
 	struct tcmi_victims *victims;
 
 	struct list_head node;
+	struct tcmi_queue *queue;
 	bool aborted;
 	sense_reason_t (*core_execute)(struct se_cmd *se_cmd);
 	sense_reason_t (*core_compare)(struct se_cmd *se_cmd, bool success, int *post_ret);

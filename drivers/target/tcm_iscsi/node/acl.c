@@ -25,6 +25,7 @@ void tcmi_acl_set_defaults(struct se_node_acl *se_acl)
 		.nopin_timeout = 15,
 		.nopin_response_timeout = 30,
 	};
+	spin_lock_init(&tcmi_acl_of(se_acl)->meter.lock);
 }
 
 /* Peers choose the names of generated ACLs, so the cache needs a bound. */

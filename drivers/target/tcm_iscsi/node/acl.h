@@ -24,6 +24,8 @@ struct tcmi_acl_attribs {
  * struct tcmi_acl - an ACL; the target core allocates and frees it
  * @se_acl: the core's part, which must come first. Its queue_depth is ours to set.
  * @attribs: see there; a single one may be read without the lock
+ * @rates: its own limits
+ * @meter: its use of those, or of the TPG's
  * @sessions: how many it has, under the TPG's attach_lock
  * @withdrawn: it takes no more; under the same lock
  * @serial: 0 for a generated ACL, which uses none of the fields below
@@ -36,6 +38,8 @@ struct tcmi_acl_attribs {
 struct tcmi_acl {
 	struct se_node_acl se_acl;
 	struct tcmi_acl_attribs attribs;
+	struct tcmi_rates rates;
+	struct tcmi_meter meter;
 	unsigned int sessions;
 	bool withdrawn;
 	u64 serial;

@@ -4,6 +4,7 @@
 #define _TCMI_TPG_H
 
 #include "net/prefix.h"
+#include "node/rates.h"
 #include "node/target.h"
 #include "text/credentials.h"
 #include "text/settings.h"
@@ -45,6 +46,7 @@ struct tcmi_tpg_attribs {
  *	whose handling of generated ACLs races with itself
  * @portals: its portals
  * @attribs: see there; a single one may be read without the lock
+ * @rates: for each initiator that has none of its own
  * @sources: allowed_sources
  * @redirect: redirect_address, or NULL
  * @advertised: advertised_addresses with commas between, or NULL
@@ -62,6 +64,7 @@ struct tcmi_tpg {
 	struct mutex attach_lock;	/* see above */
 	struct list_head portals;
 	struct tcmi_tpg_attribs attribs;
+	struct tcmi_rates rates;
 	struct tcmi_prefixes *sources;
 	char *redirect;
 	char *advertised;

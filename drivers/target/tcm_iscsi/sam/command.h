@@ -27,6 +27,7 @@ enum tcmi_attribute {
  * @unit: its task set, from delivery on
  * @node: in the unit's dormant or started
  * @granted: its share of the nexus's granted bytes
+ * @atomic: it counts among its unit's atomics once it has started
  * @request: its CDB, data and outcome
  */
 struct tcmi_command {
@@ -36,6 +37,7 @@ struct tcmi_command {
 	struct tcmi_unit *unit;
 	struct list_head node;
 	u32 granted;
+	bool atomic;
 	struct tcmi_request request;
 };
 

@@ -2,6 +2,7 @@
 #include "sam/attention.h"
 #include "sam/device.h"
 #include "sam/function.h"
+#include "sam/rate.h"
 
 /* After a failure, the session's end cleans up whatever is set. */
 int tcmi_device_attach(struct tcmi_session *sess, const char *acl_name)
@@ -22,6 +23,7 @@ int tcmi_device_attach(struct tcmi_session *sess, const char *acl_name)
 void tcmi_device_detach(struct tcmi_session *sess)
 {
 	tcmi_attention_save(sess->nexus);
+	tcmi_rate_refund(sess->nexus);
 	WRITE_ONCE(sess->acl, NULL);
 	tcmi_port_unregister(&sess->nexus->port);
 }

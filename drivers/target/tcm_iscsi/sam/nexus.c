@@ -9,7 +9,6 @@ static void unit_init(struct tcmi_unit *unit, struct tcmi_nexus *nexus, u64 lun)
 	tcmi_queue_init(&unit->queue, &nexus->port, lun);
 	INIT_LIST_HEAD(&unit->dormant);
 	INIT_LIST_HEAD(&unit->started);
-	list_add(&unit->node, &nexus->units);
 }
 
 /* The unit of @lun that was used last. It keeps the attentions for all of that number. */
@@ -42,10 +41,14 @@ static struct tcmi_unit *bind_unit(struct tcmi_nexus *nexus, u64 lun,
 		}
 	}
 	unit = kzalloc(sizeof(*unit), GFP_KERNEL);
-	if (unit) {
-		unit_init(unit, nexus, lun);
-		tcmi_queue_rebind(&unit->queue, &backstore);
+	if (!unit)
+		return NULL;
+	unit_init(unit, nexus, lun);
+	if (!tcmi_queue_rebind(&unit->queue, &backstore)) {
+		kfree(unit);
+		return NULL;
 	}
+	list_add(&unit->node, &nexus->units);
 	return unit;
 }
 
@@ -98,6 +101,7 @@ struct tcmi_nexus *tcmi_nexus_alloc(struct tcmi_session *sess)
 	INIT_LIST_HEAD(&nexus->functions);
 	unit_init(&nexus->nowhere, nexus, U64_MAX);
 	nexus->nowhere.queue.backstore.id = TCMI_NO_BACKSTORE;
+	list_add(&nexus->nowhere.node, &nexus->units);
 	return nexus;
 }
 

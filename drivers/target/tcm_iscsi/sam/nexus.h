@@ -15,6 +15,24 @@ enum tcmi_attention {
 };
 
 /**
+ * struct tcmi_ticket - what a unit's next command has paid of its initiator's rate; see rate.c
+ * @held: it has paid
+ * @changes: under which limits
+ * @bytes: for how many
+ * @cost: how far that has moved the meter
+ * @due: when it may start, in nanoseconds
+ * @looked: when it last tried
+ */
+struct tcmi_ticket {
+	bool held;
+	u32 changes;
+	u32 bytes;
+	u64 cost[TCMI_RATE_COUNT];
+	u64 due;
+	u64 looked;
+};
+
+/**
  * struct tcmi_unit - the task set of one I_T_L nexus; freed with its session
  * @node: in the nexus's units, the last used first
  * @nexus: its nexus
@@ -22,8 +40,10 @@ enum tcmi_attention {
  * @dormant: commands that may not start yet, in the order in which they will
  * @started: the others, oldest first
  * @barriers: how many of those hold back later ones by their attribute
+ * @atomics: how many do so for their own blocks only
  * @lost: how many are TCMI_LOST
  * @away: bytes of buffer that its backend has
+ * @ticket: for the first of @dormant
  * @attentions: BIT() of each that is pending
  * @aca: an ACA condition exists
  * @aca_task: the one command that it allows, while that is in the task set
@@ -39,8 +59,10 @@ struct tcmi_unit {
 	struct list_head dormant;
 	struct list_head started;
 	unsigned int barriers;
+	unsigned int atomics;
 	unsigned int lost;
 	size_t away;
+	struct tcmi_ticket ticket;
 	unsigned long attentions;
 	bool aca;
 	struct tcmi_command *aca_task;

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <scsi/scsi_common.h>
 
+#include "core/extent.h"
 #include "core/quirks.h"
 #include "sam/aca.h"
 #include "sam/attention.h"
 #include "sam/budget.h"
+#include "sam/rate.h"
 #include "sam/task_set.h"
 
 static bool jumps_the_queue(const struct tcmi_command *cmd)
@@ -17,7 +19,8 @@ static bool is_barrier(const struct tcmi_command *cmd)
 	return cmd->attribute > TCMI_SIMPLE;
 }
 
-static void enter(struct tcmi_command *cmd)
+/* Most commands start as they are delivered, and never wait in the list. */
+static void wait_in_line(struct tcmi_command *cmd)
 {
 	struct tcmi_unit *unit = cmd->unit;
 
@@ -28,13 +31,14 @@ static void enter(struct tcmi_command *cmd)
 		list_add_tail(&cmd->node, &unit->dormant);
 }
 
-static void start(struct tcmi_command *cmd)
+static __always_inline void start(struct tcmi_command *cmd)
 {
 	struct tcmi_unit *unit = cmd->unit;
 
-	unit->nexus->dormant--;
 	unit->barriers += is_barrier(cmd);
-	list_move_tail(&cmd->node, &unit->started);
+	unit->atomics += cmd->atomic;
+	tcmi_rate_spend(cmd);
+	list_add_tail(&cmd->node, &unit->started);
 }
 
 static void leave(struct tcmi_command *cmd, enum tcmi_state from)
@@ -42,10 +46,12 @@ static void leave(struct tcmi_command *cmd, enum tcmi_state from)
 	struct tcmi_unit *unit = cmd->unit;
 
 	list_del(&cmd->node);
-	if (from == TCMI_DORMANT)
+	if (from == TCMI_DORMANT) {
 		unit->nexus->dormant--;
-	else
+	} else {
 		unit->barriers -= is_barrier(cmd);
+		unit->atomics -= cmd->atomic;
+	}
 	if (unlikely(cmd == unit->aca_task))
 		unit->aca_task = NULL;
 }
@@ -89,9 +95,6 @@ static __always_inline void apply(struct tcmi_command *cmd, enum tcmi_state from
 	}
 
 	switch (to) {
-	case TCMI_DORMANT:
-		enter(cmd);
-		break;
 	case TCMI_ENABLED:
 		if (from == TCMI_DORMANT)
 			start(cmd);
@@ -205,27 +208,58 @@ static bool is_held(const struct tcmi_unit *unit)
 	return false;
 }
 
-static bool must_wait(const struct tcmi_command *cmd)
+/* The core keeps a COMPARE AND WRITE apart only from others of its kind. */
+static noinline bool would_break_atomic(const struct tcmi_command *cmd)
+{
+	const struct tcmi_backstore *backstore = &cmd->unit->queue.backstore;
+	struct tcmi_extent own = tcmi_extent_of(&cmd->request, backstore), others;
+	const struct tcmi_command *other;
+
+	list_for_each_entry(other, &cmd->unit->started, node) {
+		if (!cmd->atomic && !other->atomic)
+			continue;
+		others = tcmi_extent_of(&other->request, backstore);
+		if (tcmi_extents_clash(&own, &others))
+			return true;
+	}
+	return false;
+}
+
+static __always_inline bool must_wait(const struct tcmi_command *cmd)
 {
 	const struct tcmi_unit *unit = cmd->unit;
 
 	/* The initiator will retry a lost command, and the original must not land after that. */
 	if (unlikely(unit->lost || is_held(unit)))
 		return true;
-	if (jumps_the_queue(cmd) || unlikely(cmd->request.status == SAM_STAT_ACA_ACTIVE))
+	if (unlikely(cmd->request.status == SAM_STAT_ACA_ACTIVE))
+		return false;
+	if (unlikely(unit->atomics || cmd->atomic) && would_break_atomic(cmd))
+		return true;
+	if (jumps_the_queue(cmd))
 		return false;
 	return unit->barriers || (cmd->attribute == TCMI_ORDERED && !list_empty(&unit->started));
+}
+
+/* If so, it has its buffer. */
+static __always_inline bool may_start(struct tcmi_command *cmd)
+{
+	if (must_wait(cmd) || !tcmi_rate_allows(cmd))
+		return false;
+	if (likely(tcmi_budget_grant(cmd)))
+		return true;
+	tcmi_transport->want_memory(cmd->unit->nexus);
+	return false;
 }
 
 static void advance(struct tcmi_unit *unit)
 {
 	struct tcmi_command *cmd;
 
-	while ((cmd = list_first_entry_or_null(&unit->dormant, struct tcmi_command, node))) {
-		if (must_wait(cmd))
-			return;
-		if (!tcmi_budget_grant(cmd))
-			return tcmi_transport->want_memory(unit->nexus);
+	while ((cmd = list_first_entry_or_null(&unit->dormant, struct tcmi_command, node)) &&
+	       may_start(cmd)) {
+		list_del(&cmd->node);
+		unit->nexus->dormant--;
 		usual_event(cmd, TCMI_DORMANT, TCMI_ENABLE);
 		tcmi_command_step(cmd);
 	}
@@ -255,6 +289,7 @@ void tcmi_command_deliver(struct tcmi_command *cmd, struct tcmi_nexus *nexus)
 		tcmi_request_check_condition(req, TCMI_SENSE_NO_SUCH_LUN);
 	if (likely(cmd->unit)) {
 		tcmi_quirks_at_delivery(req, &cmd->unit->queue.backstore, &mapping);
+		cmd->atomic = tcmi_request_is_atomic(req, &cmd->unit->queue.backstore);
 	} else {
 		tcmi_request_fail(req, SAM_STAT_BUSY);
 		cmd->unit = &nexus->nowhere;
@@ -262,5 +297,11 @@ void tcmi_command_deliver(struct tcmi_command *cmd, struct tcmi_nexus *nexus)
 	if (unlikely(cmd->unit->aca || cmd->attribute == TCMI_ACA))
 		tcmi_aca_admit(cmd);
 	usual_event(cmd, TCMI_ARRIVING, TCMI_DELIVER);
-	advance(cmd->unit);
+	if (likely(list_empty(&cmd->unit->dormant)) && may_start(cmd)) {
+		usual_event(cmd, TCMI_DORMANT, TCMI_ENABLE);
+		tcmi_command_step(cmd);
+	} else {
+		wait_in_line(cmd);
+		advance(cmd->unit);
+	}
 }

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Takes commands through the states of fate.h. Task attributes (SAM-5 8.4) and the
- * budget decide when one may start. Any of these may free the command that it is
- * given, but no other: it is the end of the session's turn that starts the next.
+ * Takes commands through the states of fate.h. Task attributes (SAM-5 8.4), the rate
+ * and the budget decide when one may start. Any of these may free the command that it
+ * is given, but no other: it is the end of the session's turn that starts the next.
  */
 #ifndef _TCMI_SAM_TASK_SET_H
 #define _TCMI_SAM_TASK_SET_H

@@ -58,6 +58,16 @@ int tcmi_cpus_set(const struct cpumask *mask)
 	return 0;
 }
 
+/* The allowed CPU after @cpu, in a circle. Without the lock, it may be allowed no longer. */
+unsigned int tcmi_cpus_next(unsigned int cpu)
+{
+	unsigned int next = cpumask_next_and(cpu, &allowed, cpu_online_mask);
+
+	if (next >= nr_cpu_ids)
+		next = cpumask_first_and(&allowed, cpu_online_mask);
+	return next < nr_cpu_ids ? next : cpumask_first(cpu_online_mask);
+}
+
 /* An active session looks at the work first, and an idle one at the sessions. */
 static u64 crowding(unsigned int cpu, const struct tcmi_session *sess)
 {

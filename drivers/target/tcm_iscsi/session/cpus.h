@@ -11,6 +11,7 @@
 void tcmi_cpus_init(void);
 void tcmi_cpus_get(struct cpumask *mask);
 int tcmi_cpus_set(const struct cpumask *mask);
+unsigned int tcmi_cpus_next(unsigned int cpu);
 
 /* Under the session's lock. */
 void tcmi_cpus_add(struct tcmi_session *sess);

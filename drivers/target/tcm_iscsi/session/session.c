@@ -18,6 +18,17 @@ void tcmi_session_kick(struct tcmi_session *sess)
 		      &sess->work);
 }
 
+static void session_alarm(struct timer_list *timer)
+{
+	tcmi_session_kick(container_of(timer, struct tcmi_session, alarm));
+}
+
+/* Under its lock. Only the earliest wish counts, so each turn must renew the others. */
+void tcmi_session_kick_after(struct tcmi_session *sess, unsigned long delay)
+{
+	timer_reduce(&sess->alarm, jiffies + delay);
+}
+
 static void session_move(struct work_struct *work)
 {
 	tcmi_session_kick(container_of(work, struct tcmi_session, move));
@@ -48,6 +59,7 @@ static void session_free(struct work_struct *work)
 	struct tcmi_session *sess = container_of(to_rcu_work(work), struct tcmi_session, funeral);
 
 	cancel_delayed_work_sync(&sess->watchdog);
+	timer_delete_sync(&sess->alarm);
 	cancel_work_sync(&sess->move);
 	cancel_work_sync(&sess->work);
 	if (sess->nexus)
@@ -83,6 +95,7 @@ struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog)
 	sess->pool.lock = &sess->lock;
 	INIT_WORK(&sess->work, turn);
 	INIT_WORK(&sess->move, session_move);
+	timer_setup(&sess->alarm, session_alarm, 0);
 	INIT_DELAYED_WORK(&sess->watchdog, watchdog);
 	INIT_RCU_WORK(&sess->funeral, session_free);
 	init_waitqueue_head(&sess->drained);

@@ -33,6 +33,7 @@ struct tcmi_session_counters {
 	u64 responses;
 	u64 read_bytes;
 	u64 written_bytes;
+	u64 throttled_ns;
 	u32 digest_errors;
 	u32 timeouts;
 };
@@ -61,6 +62,7 @@ struct tcmi_courtesy {
  * @work: takes the turns
  * @cpu: where @work runs
  * @move: takes @work there
+ * @alarm: kicks it later
  * @courtesy: to the other sessions of its CPU
  * @work_rate: how busy it keeps that CPU; see cpus.c
  * @work_done: the measure of that so far
@@ -106,6 +108,7 @@ struct tcmi_session {
 	struct work_struct work;
 	int cpu;
 	struct work_struct move;
+	struct timer_list alarm;
 	struct tcmi_courtesy courtesy;
 	u32 work_rate;
 	u64 work_done;
@@ -197,6 +200,7 @@ void tcmi_sessions_exit(void);
 struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog);
 void tcmi_session_put(struct tcmi_session *sess);
 void tcmi_session_kick(struct tcmi_session *sess);
+void tcmi_session_kick_after(struct tcmi_session *sess, unsigned long delay);
 bool tcmi_session_is_moving(struct tcmi_session *sess);
 void tcmi_session_watch(struct tcmi_session *sess, unsigned long delay);
 
