@@ -190,6 +190,17 @@ def test_write_data_goes_as_negotiated_with_digests_and_marks(script):
     assert [pdu.urgent for pdu in alone] == [True, True]
 
 
+def test_a_flush_follows_the_writes_and_is_not_counted(script):
+    command, opcodes = script.first_command(*WRITE, "--flush-after=2"), []
+    for _ in range(6):
+        opcodes.append(command.cdb[0])
+        script.max_cmd_sn += len(opcodes) < 6
+        script.answer(command, ScsiResponse())
+        command = len(opcodes) < 6 and script.expect(ScsiCommand)
+    assert opcodes == [0x8A, 0x8A, 0x35] * 2
+    assert script.finish()["commands"] <= 4
+
+
 def test_an_idle_session_answers_pings(script):
     script.start("idle", "--seconds=50")
     script.login()

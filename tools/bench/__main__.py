@@ -10,10 +10,10 @@ from pathlib import Path
 from vm import kbuild, kernels
 from vm.host import BUILD, Error, say
 
-from . import chart, fio, neighbours, profiler, scale, table, workloads
+from . import chart, clients, fio, neighbours, profiler, scale, table, workloads
 from .results import Results
 from .rig import DRIVERS, OURS, TARGETS, Rig, Settings, boot
-from .workloads import WORKLOADS
+from .workloads import WORKLOADS, Workload
 
 Scenario = Callable[[Rig, Results], None]
 
@@ -30,6 +30,7 @@ def _each_driver(measure: Callable[[Rig, Results, str], None],
 # With the CPUs that each needs. Those that leave something behind come last in their guest.
 SCENARIOS: dict[str, tuple[int, Scenario]] = {
     "latency": (1, neighbours.latency),
+    "limits": (1, neighbours.limits),
     "urgent": (1, neighbours.urgent),
     "held": (1, _each_driver(neighbours.held)),
     "idle": (1, _each_driver(scale.sessions)),
@@ -38,6 +39,7 @@ SCENARIOS: dict[str, tuple[int, Scenario]] = {
     "lookup": (1, _each_driver(scale.lookup, [OURS])),
     "spread": (2, _each_driver(neighbours.spread)),
 }
+MAIN = [*workloads.MAIN, *clients.ROWS]
 METRICS = ("rate", "instructions")
 
 
@@ -64,7 +66,7 @@ def _parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bench", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, text, known, rows, targets, seconds in (
-            ("main", "rates and instructions", [*WORKLOADS], workloads.MAIN, None, 0.8),
+            ("main", "rates and instructions", [*WORKLOADS, *clients.ROWS], MAIN, None, 0.8),
             ("scale", "many sessions, targets and ACLs", [*SCENARIOS], [*SCENARIOS], None, 0.8),
             ("profile", "where the instructions go", [*WORKLOADS], ["read4k"], [OURS], 8)):
         command = commands.add_parser(name, help=text)
@@ -83,16 +85,30 @@ def _parse() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def _main_table(settings: Settings, results: Results, arguments: argparse.Namespace) -> None:
-    rows = [WORKLOADS[name] for name in arguments.rows]
-    if "rate" in arguments.metrics:
+def _rates(settings: Settings, results: Results, rows: list[Workload], others: list[str]) -> None:
+    if others:
+        clients.prepare()
+    if others or any(workload.cpus == 1 for workload in rows):
         with boot(settings) as rig:
-            for workload in rows:
+            for workload in (workload for workload in rows if workload.cpus == 1):
                 workloads.measure_rate(rig, results, workload)
+            for name in others:
+                clients.measure(rig, results, workloads.RATE, name)
+    for workload in (workload for workload in rows if workload.cpus > 1):
+        with boot(settings, workload.cpus, parallel=True) as rig:
+            workloads.warm_up(rig, workload, workload.targets)
+            rig.add_cpu()
+            workloads.measure_rate(rig, results, workload)
+
+
+def _main_table(settings: Settings, results: Results, arguments: argparse.Namespace) -> None:
+    rows = [WORKLOADS[name] for name in arguments.rows if name in WORKLOADS]
+    if "rate" in arguments.metrics:
+        _rates(settings, results, rows, [name for name in arguments.rows if name in clients.ROWS])
     # Counting is slow, so it covers only what a goal needs unless more was asked for by name.
-    if arguments.rows is workloads.MAIN:
-        rows = [workload for workload in rows if workload.cost]
-    if "instructions" in arguments.metrics:
+    rows = [workload for workload in rows
+            if workload.cpus == 1 and (workload.cost or arguments.rows is not MAIN)]
+    if "instructions" in arguments.metrics and rows:
         with boot(settings, icount=True) as rig:
             for workload in rows:
                 workloads.measure_cost(rig, results, workload)

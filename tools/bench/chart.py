@@ -5,10 +5,10 @@ import math
 from html import escape
 
 from .results import Figure, Results
-from .rig import IN_TREE, LIMIT, NVMET, OURS
+from .rig import IN_TREE, LIMIT, NVMET, OURS, TGT
 from .workloads import RATE
 
-_COLOURS = {OURS: "#0b62c4", NVMET: "#e08a1e", LIMIT: "#b4b9c0"}
+_COLOURS = {OURS: "#0b62c4", TGT: "#3a9a5c", NVMET: "#e08a1e", LIMIT: "#b4b9c0"}
 _WIDTH, _LEFT, _RIGHT, _TOP = 820, 270, 50, 84
 _BAR, _GAP = 13, 12
 
@@ -47,7 +47,7 @@ def draw(results: Results) -> str | None:
     if not groups:
         return None
     # A bar far beyond the rest is cut off at the edge, where its label gives its length.
-    most = min(10, math.ceil(max(1, *(_ratios(figure, target)[2]
+    most = min(16, math.ceil(max(1, *(_ratios(figure, target)[2]
                                       for figure, targets in groups for target in targets))))
     scale = (_WIDTH - _LEFT - _RIGHT) / most
 

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What connections do to each other, and what urgent framing costs."""
+"""What connections do to each other, how well limits hold, and what urgent framing costs."""
 
 import re
-from statistics import median
+from statistics import mean, median
 
 from vm import network
 from vm.guest import Batch
@@ -40,10 +40,30 @@ def latency(rig: Rig, results: Results) -> None:
         tail = results.figure(section, "99th percentile, ms", at_most(1, relative=True))
         if times:
             tail.add(target, times["p99"] / 1000)
-            results.figure(section, "Median, ms").add(target, times["p50"] / 1000)
+            results.figure(section, "Median, ms", at_most(1, relative=True)).add(
+                target, times["p50"] / 1000)
         else:
             tail.stalled.append(target)
-        results.figure(section, "The stream's commands per second").add(target, rate)
+        results.figure(section, "The stream's commands per second",
+                       at_least(3, relative=True)).add(target, rate)
+
+
+def limits(rig: Rig, results: Results) -> None:
+    if OURS not in rig.settings.targets:
+        return
+    rig.url(OURS)
+    tpg = rig.exports[OURS, "null"].tpg
+    for name, limit, row, measure in (("max_iops", 50, "read4k", "per_second"),
+                                      ("max_iops", 5000, "write4k", "per_second"),
+                                      ("max_bandwidth", 50 << 20, "read128k", "bytes_per_second")):
+        tpg[f"attrib/{name}"] = limit
+        report = workloads.run(rig, WORKLOADS[row], OURS, sessions=4, names=1, seconds=10, warmup=0)
+        tpg[f"attrib/{name}"] = "none"
+        section, rates = "Four sessions of one initiator, 10 s", report["session_per_second"]
+        results.figure(section, f"{name}={limit}: off by, %", at_most(5)).add(
+            OURS, 100 * abs(report[measure] / limit - 1))
+        results.figure(section, f"{name}={limit}: slowest / mean").add(
+            OURS, min(rates) / mean(rates))
 
 
 def held(rig: Rig, results: Results, target: str) -> None:

@@ -8,23 +8,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from vm import lio
+from vm import lio, rootfs
 from vm.guest import Batch, Guest, Process
 from vm.host import Error, say
 from vm.qemu import Machine
 
-OURS, IN_TREE, NVMET, LIMIT = "tcm_iscsi", "in-tree", "nvmet-tcp", "limit"
-PORTS = {IN_TREE: 3260, OURS: 3261, NVMET: 4420, LIMIT: 3262}
+from .disks import DISKS
+
+OURS, IN_TREE, TGT, NVMET, LIMIT = "tcm_iscsi", "in-tree", "tgt", "nvmet-tcp", "limit"
+PORTS = {IN_TREE: 3260, OURS: 3261, TGT: 3263, NVMET: 4420, LIMIT: 3262}
 TARGETS = tuple(PORTS)
 DRIVERS = (IN_TREE, OURS)
 
 PROGRAMS = "/src/build/bench"  # in the guest
 PREFIX = "2026-01.invalid.bench"
 WHOLE_BURST = 262144
-
-# A disk is "null" (iblock on null_blk), "file" (fileio on tmpfs), or "burst": null_blk again,
-# behind a target that takes a whole write as immediate data.
-_NULL_SIZE, _FILE_SIZE = 1024 * lio.MIB, 64 * lio.MIB
 _NVMET = "/sys/kernel/config/nvmet"
 
 
@@ -40,10 +38,13 @@ class Settings:
     def targets(self) -> Sequence[str]:
         return self.named or TARGETS
 
-    def machine(self, cpus: int = 1, icount: bool = False, index: int = 0) -> Machine:
+    def machine(self, cpus: int = 1, icount: bool = False, index: int = 0,
+                parallel: bool = False) -> Machine:
+        """If its CPUs run in `parallel`, it starts with one: see Rig.add_cpu()."""
         # A line on the serial console costs more than a login.
         return Machine(self.kernel, self.modules, cpus=cpus, icount=icount, index=index,
-                       kernel_arguments=("loglevel=1",))
+                       parallel=parallel, packages=(*rootfs.PACKAGES, "tgt"),
+                       kernel_arguments=("loglevel=1", *["maxcpus=1"] * parallel))
 
     def among(self, targets: Sequence[str]) -> list[str]:
         return [target for target in self.targets if target in targets]
@@ -68,6 +69,8 @@ class Rig:
         self.exports: dict[tuple[str, str], lio.Export] = {}
         self._drivers: dict[str, lio.Lio] = {}
         self._urls: dict[tuple[str, str], str] = {}
+        self._files: dict[str, str] = {}
+        self._tgt_targets = 0
 
     def driver(self, target: str) -> lio.Lio:
         if target not in self._drivers:
@@ -81,28 +84,42 @@ class Rig:
     def url(self, target: str, disk: str = "null") -> str:
         key = target, "null" if target == LIMIT else disk
         if key not in self._urls:
-            serve = {NVMET: self._serve_nvmet, LIMIT: self._serve_limit}.get(target, self._serve)
+            serve = {TGT: self._serve_tgt, NVMET: self._serve_nvmet,
+                     LIMIT: self._serve_limit}.get(target, self._serve)
             self._urls[key] = serve(*key)
         return self._urls[key]
 
-    def _backing(self, owner: lio.Lio, disk: str) -> str:
-        if disk != "file":
-            return owner.null_blk(_NULL_SIZE, memory_backed=0)
-        # Holes are quicker to read than data, which would favour whoever writes least.
-        path = owner.file(0)
-        self.guest.run("dd", "if=/dev/zero", f"of={path}", "bs=1M",
-                       f"count={_FILE_SIZE // lio.MIB}")
-        return path
+    def _backing(self, target: str, disk: str) -> str:
+        """The targets take turns, so they share a file. iblock wants a device for itself."""
+        if disk not in self._files or not DISKS[disk].fileio:
+            self._files[disk] = DISKS[disk].make(self.driver(target))
+        return self._files[disk]
 
     def _serve(self, target: str, disk: str) -> str:
-        driver = self.driver(target)
-        backing = self._backing(driver, disk)
-        store = driver.fileio(_FILE_SIZE, backing) if disk == "file" else driver.iblock(backing)
+        driver, kind, backing = self.driver(target), DISKS[disk], self._backing(target, disk)
+        store = (driver.fileio(kind.size, backing, kind.cached) if kind.fileio
+                 else driver.iblock(backing))
         export = driver.export(store, f"iqn.{PREFIX}:{target.replace('_', '-')}-{disk}",
                                port=PORTS[target],
                                param={"FirstBurstLength": WHOLE_BURST} if disk == "burst" else {})
         self.exports[target, disk] = export
         return export.url
+
+    def _serve_tgt(self, target: str, disk: str) -> str:
+        name, kind = f"iqn.{PREFIX}:tgt-{disk}", DISKS[disk]
+        if not self._tgt_targets:
+            self.start("sh", "-c", f"exec tgtd -f --iscsi portal={self.portal(target)} 2>&1")
+            self.guest.sh("until tgtadm --mode system --op show; do sleep 0.2; done")
+        self._tgt_targets += 1
+        admin = "tgtadm", "--lld", "iscsi", "--tid", str(self._tgt_targets), "--mode"
+        flags = () if kind.cached else ("--bsoflags", "sync" if kind.fileio else "direct")
+        self.guest.run(*admin, "target", "--op", "new", "--targetname", name)
+        self.guest.run(*admin, "logicalunit", "--op", "new", "--lun", "1", *flags,
+                       "--backing-store", self._backing(IN_TREE, disk))
+        for key in "HeaderDigest", "DataDigest":
+            self.guest.run(*admin, "target", "--op", "update", "-n", key, "-v", "CRC32C,None")
+        self.guest.run(*admin, "target", "--op", "bind", "--initiator-address", "ALL")
+        return f"iscsi://{self.portal(target)}/{name}/1"
 
     def _serve_nvmet(self, target: str, disk: str) -> str:
         name, port = f"nqn.{PREFIX}:{disk}", f"{_NVMET}/ports/1"
@@ -110,8 +127,8 @@ class Rig:
         namespace = f"{subsystem}/namespaces/1"
         self.guest.run("modprobe", "nvmet-tcp")
         batch = Batch().mkdir(subsystem).write(f"{subsystem}/attr_allow_any_host", 1)
-        batch.mkdir(namespace).write(f"{namespace}/buffered_io", int(disk == "file"))
-        batch.write(f"{namespace}/device_path", self._backing(self.driver(IN_TREE), disk))
+        batch.mkdir(namespace).write(f"{namespace}/buffered_io", int(DISKS[disk].fileio))
+        batch.write(f"{namespace}/device_path", self._backing(IN_TREE, disk))
         batch.write(f"{namespace}/enable", 1)
         if not self.guest.exists(port):
             batch.mkdir(port)
@@ -136,6 +153,15 @@ class Rig:
             process.wait()
         return process
 
+    def add_cpu(self) -> None:
+        """Only after setting up, when the kernel has patched its code, is that safe."""
+        self.guest.write("/sys/devices/system/cpu/cpu1/online", 1)
+
+    def cool(self, disk: str) -> None:
+        if DISKS[disk].cold:
+            self.guest.run("sync")
+            self.guest.write("/proc/sys/vm/drop_caches", 1)
+
     def busy(self) -> int:
         """The nanoseconds that a guest with one CPU has not been idle, interrupts included."""
         text = self.guest.read("/proc/timer_list")
@@ -157,9 +183,10 @@ class Rig:
 
 
 @contextmanager
-def boot(settings: Settings, cpus: int = 1, icount: bool = False) -> Iterator[Rig]:
+def boot(settings: Settings, cpus: int = 1, icount: bool = False,
+         parallel: bool = False) -> Iterator[Rig]:
     say(f"Booting a guest with {cpus} CPU{'s' * (cpus > 1)}{', counting instructions' * icount}")
-    with Guest(settings.machine(cpus, icount)) as guest:
+    with Guest(settings.machine(cpus, icount, parallel=parallel)) as guest:
         try:
             yield Rig(guest, settings)
         except Error as error:

@@ -2,7 +2,7 @@
 """The main table: each workload's rate, and its cost in guest instructions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import mean
 
 from vm.host import Error, say
@@ -10,10 +10,13 @@ from vm.host import Error, say
 from . import loadgen
 from .loadgen import Loadgen, Report
 from .results import Results, at_least, at_most
-from .rig import DRIVERS, IN_TREE, LIMIT, OURS, TARGETS, WHOLE_BURST, Rig
+from .rig import DRIVERS, IN_TREE, LIMIT, NVMET, OURS, TARGETS, TGT, WHOLE_BURST, Rig
 
 RATE, COST, FAIRNESS = "Per second", "Guest instructions per command", "Fairness"
+RIVALS = "Rate over a peer's"
 WARMUP = 0.15
+_STORING = [target for target in TARGETS if target != LIMIT]
+_ISCSI = (*DRIVERS, TGT)
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Workload:
     mode: str = "io"
     disk: str = "null"
     targets: Sequence[str] = TARGETS
+    rivals: Mapping[str, float] = field(default_factory=dict)  # goals, as ratios to others
+    cpus: int = 1
 
 
 def _io(rw: str, size: str, depth: int, **more: object) -> Mapping[str, object]:
@@ -34,18 +39,31 @@ def _io(rw: str, size: str, depth: int, **more: object) -> Mapping[str, object]:
 WORKLOADS = {
     "read4k": Workload("4 KiB read, depth 32", _io("read", "4k", 32), 2.5, 0.45),
     "write4k": Workload("4 KiB write, depth 32", _io("write", "4k", 32), 1.8, 0.6),
-    "read4k-1": Workload("4 KiB read, depth 1", _io("read", "4k", 1), 1, 0.75),
-    "write4k-1": Workload("4 KiB write, depth 1", _io("write", "4k", 1), 1, 0.75),
+    "read4k-1": Workload("4 KiB read, depth 1", _io("read", "4k", 1), 1, 0.6, rivals={NVMET: 1}),
+    "write4k-1": Workload("4 KiB write, depth 1", _io("write", "4k", 1), 1, 0.6,
+                          rivals={NVMET: 1}),
     "read128k": Workload("128 KiB read, depth 8", _io("read", "128k", 8), 2, 0.6),
     "write128k": Workload("128 KiB write, depth 8", _io("write", "128k", 8), 1.2, 0.9),
     "digests": Workload("4 KiB mixed, both digests, depth 32",
                         _io("mixed", "4k", 32, header_digest=True, data_digest=True), 1.8, 0.6),
     "fileio": Workload("4 KiB mixed on fileio, depth 32", _io("mixed", "4k", 32), 1.5,
-                       disk="file", targets=[target for target in TARGETS if target != LIMIT]),
+                       disk="file", targets=_STORING),
     "sessions64": Workload("64 sessions, 4 KiB read, depth 4",
                            _io("read", "4k", 4, sessions=64), 1.5, targets=(*DRIVERS, LIMIT)),
     "logins": Workload("Logins, 32 at a time", {"sessions": 32}, 3, mode="login",
                        targets=(*DRIVERS, LIMIT)),
+    "slow-read4k": Workload("2 ms fileio, 4 KiB read, depth 32", _io("read", "4k", 32), 12,
+                            disk="slow-file", targets=_ISCSI),
+    "slow-write4k": Workload("2 ms fileio, 4 KiB write, depth 32", _io("write", "4k", 32), 10,
+                             disk="slow-file", targets=_ISCSI),
+    "slow-read128k": Workload("2 ms fileio, 128 KiB read, depth 8", _io("read", "128k", 8), 3.5,
+                              disk="slow-file", targets=_ISCSI),
+    "ext4": Workload("2 ms ext4, 4 KiB mixed with flushes", _io("mixed", "4k", 32, flush_after=32),
+                     5, disk="ext4", targets=_ISCSI, rivals={TGT: 2}),
+    "slow-iblock": Workload("1 ms iblock, 4 KiB write, depth 32", _io("write", "4k", 32), 1,
+                            disk="slow", targets=_STORING, rivals={NVMET: 1}),
+    "two-cpus": Workload("Two CPUs, 4 KiB read, depth 32", _io("read", "4k", 32), 1, cpus=2,
+                         targets=_STORING),
     # No goal hangs on this, so it runs only when named.
     "write128k-immediate": Workload("128 KiB write, all immediate, depth 8",
                                     _io("write", "128k", 8, first_burst=WHOLE_BURST),
@@ -56,7 +74,9 @@ MAIN = [name for name, workload in WORKLOADS.items() if workload.rate]
 
 def run(rig: Rig, workload: Workload, target: str, **more: object) -> Report:
     options = dict(workload.options, seconds=rig.settings.seconds, warmup=WARMUP) | more
-    return loadgen.run(workload.mode, rig.url(target, workload.disk), **options)
+    url = rig.url(target, workload.disk)
+    rig.cool(workload.disk)
+    return loadgen.run(workload.mode, url, **options)
 
 
 def warm_up(rig: Rig, workload: Workload, targets: Sequence[str]) -> None:
@@ -82,6 +102,11 @@ def measure_rate(rig: Rig, results: Results, workload: Workload) -> None:
             say(f"    The load generator was busy throughout, and may have held {target} back")
         if "sessions" in workload.options:
             rig.settle()
+    rates = results.figure(RATE, workload.title, goal)
+    for rival, bound in workload.rivals.items():
+        if (ours := rates.median(OURS)) and (theirs := rates.median(rival)):
+            results.figure(RIVALS, f"{workload.title}: {rival}", at_least(bound)).add(
+                OURS, ours / theirs)
 
 
 def instructions(rig: Rig, workload: Workload, target: str, seconds: float) -> float:
@@ -96,6 +121,7 @@ def instructions(rig: Rig, workload: Workload, target: str, seconds: float) -> f
     with Loadgen("io", rig.url(target, workload.disk), seconds=seconds, pause=True,
                  **workload.options) as program:
         program.read()
+        rig.cool(workload.disk)
         rig.settle()
         before, start = rig.busy(), rig.busy()
         program.resume()

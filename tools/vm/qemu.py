@@ -24,6 +24,7 @@ class Machine:
     index: int = 0  # tells guests on the bridge apart, and decides their addresses
     forward: int | None = None  # no bridge: this port on 127.0.0.1 leads to the guest's 3260
     icount: bool = False  # a guest nanosecond is one instruction
+    parallel: bool = False  # a host thread for each CPU, which is not safe; see _processor()
     packages: Sequence[str] = rootfs.PACKAGES
     stock_modules: Sequence[str] = rootfs.MODULES
     kernel_arguments: Sequence[str] = ()
@@ -61,7 +62,7 @@ def _processor(machine: Machine) -> list[str]:
     # When one CPU patches code while another runs it, QEMU 7.2 can keep a translation of the
     # patch's breakpoint, and the kernel oopses on an int3. Stock kernels do that for each static
     # key, so their CPUs take turns in one thread. The debug kernel has no such keys.
-    parallel = machine.cpus == 1 or machine.kernel == "debug"
+    parallel = machine.parallel or machine.cpus == 1 or machine.kernel == "debug"
     mode = ["tcg", "-icount", "shift=0"] if machine.icount else [
         f"tcg,thread={'multi' if parallel else 'single'}"]
     # Nehalem has the CRC32C instruction, and no AVX, which is slow to emulate. QEMU 7.2's

@@ -41,15 +41,19 @@ static void io_refill(struct session *session)
 
 	while (now < end && session->free_count && session->protocol->may_submit(session)) {
 		uint32_t tag = session->free_tags[--session->free_count];
+		bool flush = options.flush_after && session->unflushed == options.flush_after;
 		uint64_t random = next_random();
+		bool write = options.access == ACCESS_WRITE ||
+			     (options.access == ACCESS_MIXED && random >> 63);
 
 		session->commands[tag] = (struct command){
 			.busy = true,
-			.write = options.access == ACCESS_WRITE ||
-				 (options.access == ACCESS_MIXED && random >> 63),
+			.write = write && !flush,
+			.flush = flush,
 			.lba = random % (session->sectors / sectors) * sectors,
 			.started = now,
 		};
+		session->unflushed = flush ? 0 : session->unflushed + write;
 		session->protocol->submit(session, tag);
 		in_flight++;
 	}
@@ -57,7 +61,7 @@ static void io_refill(struct session *session)
 
 static void io_completed(struct session *session, uint32_t tag)
 {
-	if (now >= start && now < end) {
+	if (now >= start && now < end && !session->commands[tag].flush) {
 		histogram_add(&latency, now - session->commands[tag].started);
 		session->measured++;
 	}

@@ -80,6 +80,17 @@ static void send_data(struct session *session, uint32_t tag, uint32_t transfer_t
 	}
 }
 
+static void send_flush(struct session *session, uint32_t tag)
+{
+	uint8_t header[BHS_SIZE];
+
+	begin_request(session, header, OP_COMMAND, tag);
+	header[1] |= FLAG_SIMPLE;
+	set_lun(header);
+	header[AT_CDB] = SCSI_SYNCHRONIZE_CACHE;
+	pdu_queue(&session->link, header, NULL, 0);
+}
+
 static void iscsi_submit(struct session *session, uint32_t tag)
 {
 	struct command *command = &session->commands[tag];
@@ -89,6 +100,10 @@ static void iscsi_submit(struct session *session, uint32_t tag)
 	uint32_t unsolicited = key[KEY_INITIAL_R2T] ? 0 : burst - immediate;
 	uint8_t header[BHS_SIZE];
 
+	if (command->flush) {
+		send_flush(session, tag);
+		return;
+	}
 	begin_request(session, header, OP_COMMAND, tag);
 	header[1] = (unsolicited ? 0 : FLAG_FINAL) | FLAG_SIMPLE |
 		    (command->write ? FLAG_WRITE : FLAG_READ);

@@ -41,6 +41,8 @@ static const struct option_row {
 	{ "rw", "read|write|mixed", "read", "mixed is half of each", .number = &options.access },
 	{ "overwrite", NULL, NULL, "allow writes, which DESTROY the disk's data",
 	  .number = &options.overwrite },
+	{ "flush-after", "N", NULL, "io: SYNCHRONIZE CACHE after every N writes",
+	  &options.flush_after, .least = 1, .most = 1e9 },
 	{ "header-digest", NULL, NULL, "require CRC32C on headers",
 	  .number = OFFER(HEADER_DIGEST) },
 	{ "data-digest", NULL, NULL, "require CRC32C on data", .number = OFFER(DATA_DIGEST) },
@@ -221,8 +223,8 @@ static void check_together(void)
 {
 	if (options.access != ACCESS_READ && !options.overwrite)
 		usage_error("writes destroy the data on the disk; add --overwrite to go ahead");
-	if (options.nvme && (options.mode != MODE_IO || *OFFER(URGENT)))
-		usage_error("NVMe/TCP has only the io mode, and no --urgent");
+	if (options.nvme && (options.mode != MODE_IO || *OFFER(URGENT) || options.flush_after))
+		usage_error("NVMe/TCP has only the io mode, and no --urgent or --flush-after");
 	if (options.block_size % 512)
 		usage_error("block-size must be a multiple of 512");
 	if (*OFFER(FIRST_BURST) > *OFFER(MAX_BURST))

@@ -33,6 +33,7 @@ struct options {
 	uint32_t block_size;
 	uint32_t access;
 	uint32_t overwrite;
+	uint32_t flush_after;
 	uint32_t hold_at;
 	uint32_t pause;
 	double seconds, warmup, timeout;

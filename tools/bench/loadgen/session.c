@@ -124,7 +124,7 @@ void session_complete(struct session *session, uint32_t tag)
 {
 	struct command *command = session_command(session, tag);
 
-	if (command->moved != options.block_size)
+	if (!command->flush && command->moved != options.block_size)
 		session_fail(session, "a command ended after %u of %u bytes",
 			     command->moved, options.block_size);
 	command->busy = false;

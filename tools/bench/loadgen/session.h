@@ -10,10 +10,11 @@
 
 struct session;
 
-/* A read or write. Its index in the session's array is its tag on the wire. */
+/* A read, a write or a flush. Its index in the session's array is its tag on the wire. */
 struct command {
 	bool busy;
 	bool write;
+	bool flush;
 	uint64_t lba;
 	uint32_t moved;		/* bytes received or sent */
 	uint64_t started;
@@ -67,6 +68,7 @@ struct session {
 	struct command *commands;
 	uint32_t *free_tags;
 	uint32_t free_count;
+	uint32_t unflushed;	/* writes issued since the last flush */
 	uint64_t measured;	/* commands completed within the measured time */
 
 	struct {

@@ -61,7 +61,12 @@ enum field {
 	AT_DESIRED_SIZE = 44,
 };
 
-enum scsi_opcode { SCSI_READ_16 = 0x88, SCSI_WRITE_16 = 0x8a, SCSI_SERVICE_ACTION_IN = 0x9e };
+enum scsi_opcode {
+	SCSI_SYNCHRONIZE_CACHE = 0x35,
+	SCSI_READ_16 = 0x88,
+	SCSI_WRITE_16 = 0x8a,
+	SCSI_SERVICE_ACTION_IN = 0x9e,
+};
 
 #define CAPACITY_SIZE 32	/* of the answer to READ CAPACITY (16) */
 
