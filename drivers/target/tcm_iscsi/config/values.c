@@ -88,7 +88,7 @@ int tcmi_rate_store(const struct tcmi_attr *attr, void *field, struct tcmi_input
 		return 0;
 	}
 	return tcmi_input_refuse(in, -EINVAL, bytes ?
-				 "expected \"none\", or bytes from 1 up, with K, M or G or without" :
+				 "expected \"none\", or from 1 up: bytes, or K, M or G of them" :
 				 "expected \"none\", or a whole number from 1 up");
 }
 

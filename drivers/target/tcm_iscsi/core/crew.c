@@ -192,11 +192,14 @@ struct tcmi_crew *tcmi_crew_get(int backstore)
 
 void tcmi_crew_put(struct tcmi_crew *crew)
 {
-	if (likely(!refcount_dec_and_lock(&crew->ref, &crews_lock)))
+	if (likely(refcount_dec_not_one(&crew->ref)))
 		return;
-	hash_del(&crew->node);
+	spin_lock(&crews_lock);
+	if (refcount_dec_and_test(&crew->ref)) {
+		hash_del(&crew->node);
+		kfree(crew);
+	}
 	spin_unlock(&crews_lock);
-	kfree(crew);
 }
 
 int tcmi_crews_init(void)

@@ -4,8 +4,8 @@
  * start once the clock is within a burst of where it found the meter. Only the next
  * command of each unit has done so, which makes sessions and LUNs take turns.
  */
+#include <linux/ktime.h>
 #include <linux/math64.h>
-#include <linux/timekeeping.h>
 
 #include "sam/rate.h"
 
