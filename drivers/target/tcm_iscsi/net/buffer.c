@@ -14,7 +14,10 @@
 /* In all pools, lent or spare. Reuse does not touch it. */
 static struct percpu_counter all_pages;
 
-/* Guards the list. Nests inside the lock of a pool, and nothing is allocated under it. */
+/*
+ * Guards the list. Nests inside the lock of a pool. Nothing is allocated under it, so
+ * the shrinker may wait for it.
+ */
 static DEFINE_MUTEX(keepers_lock);
 static LIST_HEAD(keepers);
 static struct shrinker *shrinker;
@@ -121,8 +124,7 @@ static unsigned long count_spare(struct shrinker *unused, struct shrink_control 
 	unsigned long count = 0;
 	struct tcmi_pool *pool;
 
-	if (!mutex_trylock(&keepers_lock))
-		return 0;
+	mutex_lock(&keepers_lock);
 	list_for_each_entry(pool, &keepers, node)
 		count += data_race(pool->count);	/* an estimate will do */
 	mutex_unlock(&keepers_lock);
@@ -133,8 +135,7 @@ static unsigned long scan_spare(struct shrinker *unused, struct shrink_control *
 {
 	unsigned long freed;
 
-	if (!mutex_trylock(&keepers_lock))
-		return SHRINK_STOP;
+	mutex_lock(&keepers_lock);
 	freed = reclaim(control->nr_to_scan);
 	mutex_unlock(&keepers_lock);
 	control->nr_scanned = freed;
