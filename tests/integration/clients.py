@@ -2,6 +2,7 @@
 """Short ways to a session, for tests that drive the protocol from the host."""
 
 import random
+import resource
 
 from pdu import LoginRequest, LoginResponse, Session, Stage, Wire
 
@@ -15,6 +16,8 @@ def client(export, **options):
 
 def log_in_together(sessions):
     """Nobody waits for an answer before all have asked."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     requests = []
     for session in sessions:
         requests.append(LoginRequest(keys=session.names(), csg=Stage.OPERATIONAL, transit=1,

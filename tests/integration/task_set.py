@@ -103,11 +103,14 @@ class Freezable:
     def thaw(self):
         self.guest.run("dmsetup", "resume", self.device)
 
+    def taken(self):
+        """How many commands the core has had for it."""
+        return int(self.store["statistics/scsi_lu/num_cmds"])
+
     def swallow(self, start, *arguments, **options):
         """Starts a command, and returns it once the core has it."""
-        counter = "statistics/scsi_lu/num_cmds"
-        before = self.store[counter]
+        before = self.taken()
         command = start(*arguments, **options)
-        while self.store[counter] == before:
+        while self.taken() == before:
             time.sleep(0.01)
         return command

@@ -2,7 +2,6 @@
 """Many hosts at once: all are served, and by all CPUs."""
 
 import re
-import resource
 from collections import Counter
 from contextlib import ExitStack
 
@@ -97,8 +96,6 @@ def test_a_session_that_never_rests_moves_too(lio, export, cpus_of):
 @pytest.mark.timeout(300)
 def test_a_site_that_boots_together_discovers_logs_in_and_reads(guest, export):
     hosts = range(400 if guest.machine.kernel == "debug" else 4000)
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
     with ExitStack() as stack:
         finders = [stack.enter_context(Session((export.address, PORT), None, host(number),

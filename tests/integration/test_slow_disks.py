@@ -2,7 +2,6 @@
 """Commands that block run side by side, within bounds, and in order where that matters."""
 
 import re
-import resource
 from contextlib import ExitStack
 
 import pytest
@@ -16,15 +15,10 @@ WORKERS = 128  # of one backstore
 APART = 64  # blocks; more than readahead takes for a first read
 
 
-def taken(disk):
-    """How many commands the core has had for it."""
-    return int(disk.store["statistics/scsi_lu/num_cmds"])
-
-
 def assert_taken(guest, session, disk, count):
-    eventually(guest, lambda: taken(disk) >= count)
+    eventually(guest, lambda: disk.taken() >= count)
     settle(session)
-    assert taken(disk) == count
+    assert disk.taken() == count
 
 
 @pytest.fixture
@@ -142,7 +136,7 @@ def test_nothing_comes_between_the_compare_and_the_write(guest, lio, kind, attr)
         assert atomic.good() and apart.good() and later.good()
         assert session.read(5, 1) == block("w")
 
-        before = taken(disk)
+        before = disk.taken()
         disk.freeze()
         earlier = disk.swallow(session.start_write, 5, block("e"))
         atomic = session.submit(cdb.compare_and_write(5, 1), block("e") + block("f"), attr=attr)
@@ -172,8 +166,6 @@ def threads(guest):
 @pytest.mark.parametrize("kind", ["fileio", "iblock"])
 def test_a_dead_disk_takes_no_worker_from_a_healthy_one(guest, lio, kind):
     count = 200 if guest.machine.kernel == "debug" else 1000
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     healthy = Freezable(lio, "fileio")
     dead = Freezable(lio, "fileio") if kind == "fileio" else OutOfTags(lio)
     export = lio.export(dead.store)
@@ -194,7 +186,7 @@ def test_a_dead_disk_takes_no_worker_from_a_healthy_one(guest, lio, kind):
         newcomer = stack.enter_context(connect(export, luns=(0, 1), timeout=20 * guest.slowness))
         assert newcomer.command(cdb.report_luns(), read=4096).good().data[3] == 2 * 8
         assert threads(guest) < WORKERS + 10
-        before = taken(healthy)
+        before = healthy.taken()
         healthy.freeze()
         writes = [newcomer.start_write(n * APART, block("h", 8), lun=1) for n in range(32)]
         assert_taken(guest, newcomer, healthy, before + 32)

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 from vm import cache, kbuild
-from vm.debian import need
+from vm.debian import need, newest_first
 from vm.host import BUILD, JOBS, ROOT, Error, make_environment, run, say
 from vm.kernels import Kernel
 
@@ -20,7 +20,7 @@ def _releases(port: Port) -> list[str]:
                f"?name(^linux-image-[0-9].*-{port.flavour}$))")
     names = re.findall(r"^Package: linux-image-(.*)", SUITE.apt("apt-cache", "show", pattern),
                        re.MULTILINE)
-    return sorted(set(names), key=lambda name: [*map(int, re.findall(r"\d+", name))], reverse=True)
+    return newest_first(set(names))
 
 
 def _header_needs(port: Port, release: str, *prefixes: str) -> list[str]:

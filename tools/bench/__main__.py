@@ -93,7 +93,7 @@ def _rates(settings: Settings, results: Results, rows: list[Workload], others: l
             for workload in (workload for workload in rows if workload.cpus == 1):
                 workloads.measure_rate(rig, results, workload)
             for name in others:
-                clients.measure(rig, results, workloads.RATE, name)
+                clients.measure(rig, results, name)
     for workload in (workload for workload in rows if workload.cpus > 1):
         with boot(settings, workload.cpus, parallel=True) as rig:
             workloads.warm_up(rig, workload, workload.targets)

@@ -8,9 +8,9 @@ from vm import debian
 from vm.host import Error, run, say
 
 from .results import Results
-from .rig import DRIVERS, TGT, Rig
+from .rig import ISCSI, Rig
+from .workloads import RATE
 
-_TARGETS = (*DRIVERS, TGT)
 _DEPTH, _SECONDS = 32, 2
 # A prime number of blocks apart, since qemu-img has no random offsets and readahead would help.
 _STEP = 4096 * 1009
@@ -47,11 +47,11 @@ ROWS: dict[str, tuple[str, str, Callable[[str, float], float]]] = {
 }
 
 
-def measure(rig: Rig, results: Results, section: str, row: str) -> None:
+def measure(rig: Rig, results: Results, row: str) -> None:
     title, disk, client = ROWS[row]
     say(f"  {title}")
-    rates = {target: client(rig.url(target, disk), 0) for target in rig.settings.among(_TARGETS)}
-    for target in rig.settings.turns(_TARGETS):
+    rates = {target: client(rig.url(target, disk), 0) for target in rig.settings.among(ISCSI)}
+    for target in rig.settings.turns(ISCSI):
         rig.cool(disk)
         rates[target] = client(rig.url(target, disk), rates[target])
-        results.figure(section, title).add(target, rates[target])
+        results.figure(RATE, title).add(target, rates[target])

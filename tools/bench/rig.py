@@ -19,6 +19,7 @@ OURS, IN_TREE, TGT, NVMET, LIMIT = "tcm_iscsi", "in-tree", "tgt", "nvmet-tcp", "
 PORTS = {IN_TREE: 3260, OURS: 3261, TGT: 3263, NVMET: 4420, LIMIT: 3262}
 TARGETS = tuple(PORTS)
 DRIVERS = (IN_TREE, OURS)
+ISCSI = (*DRIVERS, TGT)  # the iSCSI targets that have storage
 
 PROGRAMS = "/src/build/bench"  # in the guest
 PREFIX = "2026-01.invalid.bench"

@@ -10,13 +10,12 @@ from vm.host import Error, say
 from . import loadgen
 from .loadgen import Loadgen, Report
 from .results import Results, at_least, at_most
-from .rig import DRIVERS, IN_TREE, LIMIT, NVMET, OURS, TARGETS, TGT, WHOLE_BURST, Rig
+from .rig import DRIVERS, IN_TREE, ISCSI, LIMIT, NVMET, OURS, TARGETS, TGT, WHOLE_BURST, Rig
 
 RATE, COST, FAIRNESS = "Per second", "Guest instructions per command", "Fairness"
 RIVALS = "Rate over a peer's"
 WARMUP = 0.15
 _STORING = [target for target in TARGETS if target != LIMIT]
-_ISCSI = (*DRIVERS, TGT)
 
 
 @dataclass(frozen=True)
@@ -53,13 +52,13 @@ WORKLOADS = {
     "logins": Workload("Logins, 32 at a time", {"sessions": 32}, 3, mode="login",
                        targets=(*DRIVERS, LIMIT)),
     "slow-read4k": Workload("2 ms fileio, 4 KiB read, depth 32", _io("read", "4k", 32), 12,
-                            disk="slow-file", targets=_ISCSI),
+                            disk="slow-file", targets=ISCSI),
     "slow-write4k": Workload("2 ms fileio, 4 KiB write, depth 32", _io("write", "4k", 32), 10,
-                             disk="slow-file", targets=_ISCSI),
+                             disk="slow-file", targets=ISCSI),
     "slow-read128k": Workload("2 ms fileio, 128 KiB read, depth 8", _io("read", "128k", 8), 3.5,
-                              disk="slow-file", targets=_ISCSI),
+                              disk="slow-file", targets=ISCSI),
     "ext4": Workload("2 ms ext4, 4 KiB mixed with flushes", _io("mixed", "4k", 32, flush_after=32),
-                     5, disk="ext4", targets=_ISCSI, rivals={TGT: 2}),
+                     5, disk="ext4", targets=ISCSI, rivals={TGT: 2}),
     "slow-iblock": Workload("1 ms iblock, 4 KiB write, depth 32", _io("write", "4k", 32), 1,
                             disk="slow", targets=_STORING, rivals={NVMET: 1}),
     "two-cpus": Workload("Two CPUs, 4 KiB read, depth 32", _io("read", "4k", 32), 1, cpus=2,

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from .host import ROOT, Error, run
@@ -26,6 +26,11 @@ def release() -> str:
     except OSError:
         return ""
     return system.get("VERSION_CODENAME", "") if system["ID"] == "debian" else ""
+
+
+def newest_first(releases: Iterable[str]) -> list[str]:
+    """Kernel releases of one form, by their numbers."""
+    return sorted(releases, key=lambda name: [*map(int, re.findall(r"\d+", name))], reverse=True)
 
 
 def require() -> None:

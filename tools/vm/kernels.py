@@ -63,10 +63,9 @@ def complete_release(named: str, packages: Collection[str]) -> tuple[str, list[s
     the unsigned one has headers.
     """
     shape = re.sub(r"\d+", r"\\d+", re.escape(named))
-    later = sorted((found[1] for name in packages
-                    if (found := re.fullmatch(f"linux-headers-({shape})", name))),
-                   key=lambda release: list(map(int, re.findall(r"\d+", release))), reverse=True)
-    for release in [named] * (named in later) + later:
+    with_headers = debian.newest_first(
+        found[1] for name in packages if (found := re.fullmatch(f"linux-headers-({shape})", name)))
+    for release in [named] * (named in with_headers) + with_headers:
         for image in "binary-{}", "binary-unsigned-{}", "image-{}", "image-{}-unsigned":
             parts = [f"linux-{part.format(release)}" for part in (image, "base-{}", "modules-{}")]
             if parts[0] in packages:
