@@ -73,9 +73,14 @@ class OpenIscsi:
     def session(self, target, portal=PORTAL):
         """Logs in to a discovered target and gives the path of its disk."""
         others = set(self.guest.listdir(SESSIONS))
+        with self.logged_in(target, portal):
+            yield until(self.guest, lambda: self._disk(others), "the disk")
+
+    @contextmanager
+    def logged_in(self, target, portal=PORTAL):
         self.log_in(target, portal)
         try:
-            yield until(self.guest, lambda: self._disk(others), "the disk")
+            yield
         except BaseException:
             if not self.guest.failure and self._node(target, portal, "--logout").status:
                 self.guest.hung("open-iscsi cannot log out")

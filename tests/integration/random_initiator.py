@@ -18,7 +18,7 @@ import reference_disk
 from changing_luns import BLOCKS, FILE, LUNS, SLOW, Disk
 from logged_session import LoggedConnection, LoggedSession
 from pdu import (AsyncMessage, Attr, Command, DataIn, LogoutReason, LogoutRequest, NopIn, NopOut,
-                 Reject, RejectReason, ScsiResponse, SnackType, Status, Tmf, TmfResult, cdb,
+                 Reject, RejectReason, ScsiResponse, Sense, SnackType, Status, Tmf, TmfResult, cdb,
                  sn_diff)
 from reference_disk import BLOCK, Access
 
@@ -602,7 +602,8 @@ class RandomInitiator:
                 assert causes, f"{pdu} of the intact {pdu.rejected}"
                 self.corrupted.remove(causes[-1])
             elif isinstance(pdu, AsyncMessage):
-                assert self.level == 2 and pdu.event == DROPPING_CONNECTION, pdu
+                assert (self.level == 2 and pdu.event == DROPPING_CONNECTION
+                        or pdu.event == 0 and Sense.from_segment(pdu.data) == LUNS_CHANGED), pdu
             else:
                 assert isinstance(pdu, NopIn), f"nothing asked for {pdu}"
         self.session.unclaimed.clear()
@@ -639,9 +640,9 @@ class RandomInitiator:
             self.judge_attentions(lun, attentions[lun])
 
     def judge_attentions(self, lun, found):
-        # A replacement is two changes, of which only the other LUN is told.
+        # A replacement is two changes. The other LUN is told of both, and its own of the second.
         allowed = Counter({COMMANDS_CLEARED: self.losses,
-                           LUNS_CHANGED: 2 * sum(other != lun for other in self.changed)})
+                           LUNS_CHANGED: sum(1 if other == lun else 2 for other in self.changed)})
         assert Counter(found) <= allowed, f"LUN {lun} reported {found}"
         # An abort or a second cut may swallow the response that reports it.
         if (lun in self.attention_owed and self.losses == 1 and not self.aborts
@@ -651,8 +652,7 @@ class RandomInitiator:
 
     def judge_good(self, job):
         access, response = job.access, job.task.response
-        # The core has a stand-in for LUN 0, which can be read.
-        assert job.disk or not job.lun and not access.write, f"{job} succeeded without a LUN"
+        assert job.disk, f"{job} succeeded without a LUN"
         access.good = True
         assert job.task.residual == 0
         if isinstance(response, ScsiResponse):

@@ -15,6 +15,13 @@ PERMISSIVE = {"InitialR2T": "No", "MaxConnections": 4, "ErrorRecoveryLevel": 2}
 LOST = (6, 0x47, 0x7F)
 CLEARED = (6, 0x2F, 0x00)
 RESET = (6, 0x29, 0x03)
+MODE_CHANGED = (6, 0x2A, 0x01)
+RESERVATIONS_PREEMPTED = (6, 0x2A, 0x03)
+RELEASED = (6, 0x2A, 0x04)
+PREEMPTED = (6, 0x2A, 0x05)
+ALUA_CHANGED = (6, 0x2A, 0x06)
+CAPACITY_CHANGED = (6, 0x2A, 0x09)
+LUNS_CHANGED = (6, 0x3F, 0x0E)
 
 
 def block(letter, count=1):

@@ -14,8 +14,7 @@ REGISTER, RESERVE, RELEASE, PREEMPT, PREEMPT_AND_ABORT = 0, 1, 2, 4, 5
 WRITE_EXCLUSIVE, ALL_REGISTRANTS = 1, 7
 KEY, FENCER_KEY, THIRD_KEY = 0x1111, 0x2222, 0x3333
 THIRD, FOURTH = "iqn.2026-01.org.example:third", "iqn.2026-01.org.example:fourth"
-# The core tells the sessions of one name apart by the first four bytes only.
-ISID, OTHER_ISID = 0x80_0A_BC_DE_F0_01, 0x80_0A_BC_DF_F0_01
+ISID, OTHER_ISID = 0x80_0A_BC_DE_F0_01, 0x80_0A_BC_DE_F0_02
 
 
 class Host:

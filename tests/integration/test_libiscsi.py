@@ -15,11 +15,9 @@ pytestmark = pytest.mark.needs("libiscsi-bin")
 # target of its own.
 PARTS = 6
 
-# The core decides these. Documentation/testing.rst gives each cause.
+# Documentation/testing.rst gives the cause of each.
 CORE_FAILURES = {
-    "CompareAndWrite.Simple", "CompareAndWrite.Miscompare",
     "ReceiveCopyResults.CopyStatus",
-    *(f"Verify{size}.{case}" for size in (10, 16) for case in ("VerifyProtect", "Dpo", "Mismatch")),
     *(f"iSCSIResiduals.{command}Residuals"
       for command in ("Write10", "Write12", "Write16", "WriteVerify10", "WriteVerify16")),
 }
@@ -32,7 +30,11 @@ BROKEN_CASES = {"iSCSITMF.LUNResetSimpleAsync"}
 LEFT_OUT = {"iSCSISendTargets.Simple", "iSCSISendTargets.Invalid"}
 
 # Allowed only when the in-tree driver is the one under test.
-IN_TREE_FAILURES = {"iSCSIdatasn.iSCSIDataSnInvalid", "Reserve6.Logout", "Reserve6.ITNexusLoss"}
+IN_TREE_FAILURES = {
+    "iSCSIdatasn.iSCSIDataSnInvalid", "Reserve6.Logout", "Reserve6.ITNexusLoss",
+    "CompareAndWrite.Simple", "CompareAndWrite.Miscompare",
+    *(f"Verify{size}.{case}" for size in (10, 16) for case in ("VerifyProtect", "Dpo", "Mismatch")),
+}
 
 
 def all_cases():
@@ -57,7 +59,7 @@ def quiet_console(guest):
     guest.write("/proc/sys/kernel/printk", levels)
 
 
-def run_cases(lio, cases, folder):
+def run_cases(lio, cases, folder, paths=1):
     """Returns each case's verdict and output. The cases of a suite stay together and in order."""
     suites = list(dict.fromkeys(case.partition(".")[0] for case in cases))
     parts = [[case for case in cases if case.partition(".")[0] in suites[number::PARTS]]
@@ -69,7 +71,7 @@ def run_cases(lio, cases, folder):
             processes.append(stack.enter_context(subprocess.Popen(
                 ["stdbuf", "-oL", "iscsi-test-cu", "--dataloss", "--verbose",
                  # It works through its list from the end.
-                 "--test=" + ",".join(f"ALL.{case}" for case in reversed(part)), url],
+                 "--test=" + ",".join(f"ALL.{case}" for case in reversed(part)), *[url] * paths],
                 stdout=stack.enter_context(open(folder / str(number), "wb")),
                 stderr=subprocess.STDOUT)))
             stack.callback(processes[-1].kill)
@@ -108,3 +110,12 @@ def test_passes_all_that_the_in_tree_driver_passes(guest, lio, tmp_path):
     if wrong := sorted(worse | unexplained):
         pytest.fail("\n".join(f"{case}: {ours[case][0]}; in-tree: {theirs[case][0]}\n"
                               f"{ours[case][1][:1500]}" for case in wrong), pytrace=False)
+
+
+@pytest.mark.kernels("6.1", "6.12", "new")
+def test_passes_the_multipath_cases_over_two_sessions(guest, lio, tmp_path):
+    cases = [case for case in all_cases() if case.startswith("MultipathIO.")]
+    assert len(cases) >= 4
+    with quiet_console(guest):
+        results = run_cases(lio, cases, tmp_path, paths=2)
+    assert having(results, "passed") == cases, results

@@ -48,6 +48,11 @@ class Waiters:
     def __exit__(self, *_):
         self.stack.close()
 
+    def take_attentions(self):
+        """Or the first command of each session to run would report them."""
+        for session in self.sessions:
+            session.clear_attentions(lun=self.lun, attr=Attr.HEAD_OF_QUEUE)
+
     def finish(self):
         """Sends the data. Returns the names of the writes that end in GOOD."""
         self.writes["unsolicited"].answer()
@@ -130,7 +135,6 @@ def test_waiting_commands_do_not_follow_a_mapping_to_another_disk(guest, lio, lu
 
 @pytest.mark.parametrize("lun", [0, 1])
 def test_commands_for_no_lun_do_not_reach_one_that_is_mapped_later(lio, lun):
-    """The core answers for LUN 0 even while it is not mapped."""
     new = disk(lio, "n")
     export = lio.export(new, param=PERMISSIVE)
     acl = export.tpg.acl(INITIATOR, map_luns=False)
@@ -150,6 +154,7 @@ def test_waiting_writes_do_not_pass_a_new_write_protection(lio):
     mapping = export.tpg.acl(INITIATOR, map_luns=False).map(export.lun)
     with Waiters(export) as waiters:
         mapping["write_protect"] = 1
+        waiters.take_attentions()
         done = waiters.finish()
         assert waiters.landed(store) == done
         # The in-tree driver looks only when a command arrives.
@@ -163,6 +168,6 @@ def test_waiting_commands_outlast_a_change_of_another_lun(guest, lio):
     other, new = export.tpg.lun(disk(lio, "x"), 1), disk(lio, "n")
     with connect(export, luns=[0]), Waiters(export) as waiters:
         guest.apply(relink(other, new))
-        waiters.observer.clear_attentions()
+        waiters.take_attentions()
         assert waiters.finish() == waiters.landed(store) == set(waiters.writes)
         assert waiters.read.good().data == block("o")

@@ -14,8 +14,7 @@ REGISTER, RESERVE, PREEMPT_AND_ABORT = 0, 1, 5
 READ_FULL_STATUS = 3
 WRITE_EXCLUSIVE = 1
 KEY, OTHER_KEY = 0x1111, 0x2222
-# The core tells the holder from other sessions of its name by the first four bytes only.
-ISID, OTHER_ISID = 0x80_0A_BC_DE_F0_01, 0x80_0A_BC_DF_F0_01
+ISID, OTHER_ISID = 0x80_0A_BC_DE_F0_01, 0x80_0A_BC_DE_F0_02
 
 
 def reserve_out(session, action, **fields):

@@ -74,6 +74,23 @@ def compare_and_write(lba: int, blocks: int) -> bytes:
     return pack(">BxQ3xB2x", 0x89, lba, blocks)
 
 
+def verify10(lba: int, blocks: int, bytchk: int = 0, flags: int = 0) -> bytes:
+    return pack(">BBIxHx", 0x2F, flags | bytchk << 1, lba, blocks)
+
+
+def verify16(lba: int, blocks: int, bytchk: int = 0, flags: int = 0) -> bytes:
+    return pack(">BBQI2x", 0x8F, flags | bytchk << 1, lba, blocks)
+
+
+def report_target_port_groups(length: int = 4096) -> bytes:
+    return pack(">BB4xI2x", 0xA3, 0x0A, length)
+
+
+def set_target_port_group(group: int, state: int) -> tuple[bytes, bytes]:
+    """The CDB and its parameter list."""
+    return pack(">BB4xI2x", 0xA4, 0x0A, 8), pack(">4xBxH", state, group)
+
+
 def synchronize_cache(immed: bool = False) -> bytes:
     return pack(">BB8x", 0x35, immed << 1)
 
@@ -87,9 +104,10 @@ def persistent_reserve_in(action: int, length: int = 4096) -> bytes:
 
 
 def persistent_reserve_out(action: int, kind: int = 0, key: int = 0, action_key: int = 0,
-                           aptpl: bool = False) -> tuple[bytes, bytes]:
+                           aptpl: bool = False, all_ports: bool = False) -> tuple[bytes, bytes]:
     """The CDB and its parameter list."""
-    return pack(">BBB2xIx", 0x5F, action, kind, 24), pack(">QQ4xB3x", key, action_key, aptpl)
+    return (pack(">BBB2xIx", 0x5F, action, kind, 24),
+            pack(">QQ4xB3x", key, action_key, aptpl | all_ports << 2))
 
 
 def read_tape(length: int) -> bytes:

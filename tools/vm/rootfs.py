@@ -17,13 +17,19 @@ PACKAGES = (
     "dbus-daemon",
     "dmsetup",
     "e2fsprogs",
+    "fence-agents" if debian.release() == "bookworm" else "fence-agents-scsi",
     "fio",
     "mt-st",
+    "multipath-tools",
     "open-iscsi",
+    "python3-pexpect",
+    "python3-pycurl",
     "sg3-utils",
     "targetcli-fb",
     "tcmu-runner",
 )
+# Without what they depend on: here, the libraries of every cloud.
+_BARE = {"fence-agents"}
 
 _BOOT_MODULES = ("virtio_pci", "virtio_console", "virtio_net", "virtio_blk", "9pnet_virtio", "9p",
                  "overlay", "configfs")
@@ -33,6 +39,7 @@ MODULES = (
     "target_core_mod", "target_core_file", "target_core_iblock", "target_core_pscsi",
     "target_core_user", "iscsi_target_mod", "iscsi_tcp", "sd_mod", "sg", "st", "ext4",
     "brd", "loop", "null_blk", "scsi_debug", "dm-delay", "dm-flakey", "dm-zero",
+    "dm-multipath", "dm-round-robin", "dm-service-time",
     "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic",
     "nvmet-tcp", "nvme-tcp", "sch_netem", "tcp_diag", "veth",
     "sha3",  # what later kernels call sha3_generic
@@ -61,7 +68,8 @@ def packages(names: Sequence[str]) -> Path:
         (folder / "usr").mkdir()
         if names:
             say(f"Fetching packages for the guest into {folder}: {' '.join(names)}")
-            debian.unpack(folder, *debian.with_dependencies(*names))
+            debian.unpack(folder, *_BARE.intersection(names),
+                          *debian.with_dependencies(*sorted(set(names) - _BARE)))
             run("/usr/bin/python3", "-m", "compileall", "-q", "-s", folder, "-p", "/",
                 folder / "usr/lib/python3")
 

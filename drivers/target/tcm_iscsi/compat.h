@@ -30,6 +30,11 @@
 #define WRITE_ATOMIC_16		0x9c
 #endif
 
+#ifndef RESERVE_6
+#define RESERVE_6		RESERVE
+#define RELEASE_6		RELEASE
+#endif
+
 #if !TCMI_HAVE_TIMER_DELETE_SYNC
 #define timer_delete_sync	del_timer_sync
 #endif

@@ -3,20 +3,6 @@
 
 #include "core/backstore.h"
 
-/* A grace period passes between the end of an entry and that of its LUN and device. */
-#define for_each_entry(entry, port) \
-	hlist_for_each_entry_rcu(entry, &(port)->se_sess->se_node_acl->lun_entry_hlist, link)
-
-static struct se_dev_entry *find_entry(const struct tcmi_port *port, u64 lun)
-{
-	struct se_dev_entry *entry;
-
-	for_each_entry(entry, port)
-		if (entry->mapped_lun == lun)
-			break;
-	return entry;
-}
-
 static struct se_device *device_of(const struct se_dev_entry *entry)
 {
 	return entry ? rcu_dereference(entry->se_lun->lun_se_dev) : NULL;
@@ -29,15 +15,13 @@ struct tcmi_mapping tcmi_lun_mapping(const struct tcmi_port *port, u64 lun)
 	struct se_device *dev;
 
 	rcu_read_lock();
-	entry = find_entry(port, lun);
+	entry = tcmi_lun_entry(port, lun);
 	dev = device_of(entry);
 	if (dev)
 		found = (struct tcmi_mapping){
 			.backstore = dev->dev_index,
 			.block_size = dev->dev_attrib.block_size ?: SZ_512,
 			.read_only = entry->lun_access_ro,
-			.interlock = dev->dev_attrib.emulate_ua_intlck_ctrl !=
-				     TARGET_UA_INTLCK_CTRL_CLEAR,
 			.tas = dev->dev_attrib.emulate_tas,
 		};
 	rcu_read_unlock();
@@ -50,7 +34,7 @@ struct tcmi_backstore tcmi_lun_backstore(const struct tcmi_port *port, u64 lun)
 	struct se_device *dev;
 
 	rcu_read_lock();
-	dev = device_of(find_entry(port, lun));
+	dev = device_of(tcmi_lun_entry(port, lun));
 	if (dev)
 		found = (struct tcmi_backstore){
 			.id = dev->dev_index,
@@ -71,7 +55,7 @@ bool tcmi_lun_next(const struct tcmi_port *port, u64 *lun)
 	u64 next = U64_MAX;
 
 	rcu_read_lock();
-	for_each_entry(entry, port)
+	tcmi_for_each_lun_entry(entry, port)
 		if (entry->mapped_lun >= *lun)
 			next = min(next, entry->mapped_lun);
 	rcu_read_unlock();
@@ -85,8 +69,8 @@ bool tcmi_ports_share_backstore(const struct tcmi_port *a, const struct tcmi_por
 	bool shared = false;
 
 	rcu_read_lock();
-	for_each_entry(of_a, a)
-		for_each_entry(of_b, b)
+	tcmi_for_each_lun_entry(of_a, a)
+		tcmi_for_each_lun_entry(of_b, b)
 			shared |= device_of(of_a) && device_of(of_a) == device_of(of_b);
 	rcu_read_unlock();
 	return shared;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the core has behind a LUN. These are copies, so they pin nothing. */
+/* What the core has behind a LUN. The structures are copies, so they pin nothing. */
 #ifndef _TCMI_CORE_BACKSTORE_H
 #define _TCMI_CORE_BACKSTORE_H
 
@@ -12,8 +12,6 @@
 #define TCMI_DISK_TRANSFER_MAX	SZ_8M
 #define TCMI_TRANSFER_MAX	SZ_16M
 
-#define TCMI_NO_BACKSTORE	(-1)
-
 /**
  * struct tcmi_backstore - what stays the same while a backstore is exported
  * @id: the core's number for it, which the next 2^31 backstores will not have
@@ -24,8 +22,6 @@
  * @block_size: in bytes, as the core has it
  * @reported_size: the same as a device that passes through has told it, or 0
  * @transfer_max: in bytes
- *
- * For TCMI_NO_BACKSTORE the rest describes the disk that the core shows as LUN 0.
  */
 struct tcmi_backstore {
 	int id;
@@ -42,16 +38,28 @@ struct tcmi_backstore {
  * @backstore: the id of the one that the LUN leads to
  * @block_size: of that one; it may have left, changed it and come back
  * @read_only: for this initiator
- * @interlock: only REQUEST SENSE clears a unit attention
  * @tas: commands that another initiator aborts get the status TASK ABORTED
  */
 struct tcmi_mapping {
 	int backstore;
 	u32 block_size;
 	bool read_only;
-	bool interlock;
 	bool tas;
 };
+
+/* Under rcu_read_lock(). A grace period passes between an entry's end and its device's. */
+#define tcmi_for_each_lun_entry(entry, port) \
+	hlist_for_each_entry_rcu(entry, &(port)->se_sess->se_node_acl->lun_entry_hlist, link)
+
+static inline struct se_dev_entry *tcmi_lun_entry(const struct tcmi_port *port, u64 lun)
+{
+	struct se_dev_entry *entry;
+
+	tcmi_for_each_lun_entry(entry, port)
+		if (entry->mapped_lun == lun)
+			break;
+	return entry;
+}
 
 struct tcmi_mapping tcmi_lun_mapping(const struct tcmi_port *port, u64 lun);
 struct tcmi_backstore tcmi_lun_backstore(const struct tcmi_port *port, u64 lun);

@@ -18,6 +18,8 @@ static const u8 uses[256] = {
 	[READ_10] = TCMI_USE_READ,
 	[READ_12] = TCMI_USE_READ,
 	[READ_16] = TCMI_USE_READ,
+	[VERIFY] = TCMI_USE_READ,
+	[VERIFY_16] = TCMI_USE_READ,
 	[WRITE_6] = TCMI_USE_WRITE,
 	[WRITE_10] = TCMI_USE_WRITE,
 	[WRITE_12] = TCMI_USE_WRITE,
@@ -62,4 +64,25 @@ struct tcmi_extent tcmi_extent_of(const struct tcmi_request *req,
 	/* Too many do no harm. For WRITE SAME, none means all from there on. */
 	extent.last = count ? extent.first + count - 1 : U64_MAX;
 	return extent;
+}
+
+/* These change the medium of every type of device that knows them. */
+bool tcmi_always_writes(u8 opcode)
+{
+	switch (opcode) {
+	case WRITE_6:
+	case WRITE_10:
+	case WRITE_12:
+	case WRITE_16:
+	case WRITE_VERIFY:
+	case WRITE_VERIFY_12:
+	case WRITE_VERIFY_16:
+	case WRITE_ATOMIC_16:
+	case WRITE_SAME:
+	case WRITE_SAME_16:	/* on a tape, ERASE(16) */
+	case COMPARE_AND_WRITE:
+		return true;
+	default:
+		return false;
+	}
 }

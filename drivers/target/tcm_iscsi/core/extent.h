@@ -27,6 +27,7 @@ struct tcmi_extent {
 
 struct tcmi_extent tcmi_extent_of(const struct tcmi_request *req,
 				  const struct tcmi_backstore *backstore);
+bool tcmi_always_writes(u8 opcode);
 
 /* Whether it matters which of the two runs first. */
 static inline bool tcmi_extents_clash(const struct tcmi_extent *a, const struct tcmi_extent *b)

@@ -12,7 +12,8 @@
  * Not target_setup_session(): that adds a command counter, which takes an RCU
  * grace period to stop, and the session already knows what it has in the core.
  */
-static int add_session(struct tcmi_port *port, struct se_portal_group *se_tpg, const char *acl_name)
+static int add_session(struct tcmi_port *port, struct se_portal_group *se_tpg, const char *acl_name,
+		       const u8 isid[6])
 {
 	struct se_session *se_sess = transport_alloc_session(TARGET_PROT_NORMAL);
 	struct se_node_acl *se_acl;
@@ -28,6 +29,7 @@ static int add_session(struct tcmi_port *port, struct se_portal_group *se_tpg, c
 		transport_free_session(se_sess);
 		return err;
 	}
+	port->path = tcmi_path_enter(tcmi_acl_of(se_acl), isid);
 	transport_register_session(se_tpg, se_acl, se_sess, port);
 	port->se_sess = se_sess;
 	tcmi_acl_of(se_acl)->sessions++;
@@ -40,9 +42,8 @@ int tcmi_port_register(struct tcmi_port *port, struct tcmi_tpg *tpg, const char 
 	int err;
 
 	port->index = index;
-	snprintf(port->isid, sizeof(port->isid), "%6phN", isid);
 	mutex_lock(&tpg->attach_lock);
-	err = add_session(port, &tpg->se_tpg, acl_name);
+	err = add_session(port, &tpg->se_tpg, acl_name, isid);
 	mutex_unlock(&tpg->attach_lock);
 	return err;
 }
@@ -59,7 +60,9 @@ void tcmi_port_unregister(struct tcmi_port *port)
 	smp_mb();
 	wake_up_var(&acl->sessions);
 	tcmi_remove_session(port->se_sess);
+	tcmi_path_leave(port->path);
 	port->se_sess = NULL;
+	port->path = NULL;
 	mutex_unlock(&tpg->attach_lock);
 }
 
@@ -74,7 +77,7 @@ static u32 sess_get_initiator_sid(struct se_session *se_sess, unsigned char *buf
 {
 	const struct tcmi_port *port = se_sess->fabric_sess_ptr;
 
-	return scnprintf(buf, size, "%s", port->isid);
+	return scnprintf(buf, size, "%s", port->path->isid);
 }
 
 void tcmi_port_fill_fabric_ops(struct target_core_fabric_ops *ops)

@@ -3,21 +3,21 @@
 #ifndef _TCMI_CORE_PORT_H
 #define _TCMI_CORE_PORT_H
 
-#include "node/acl.h"
+#include "core/path.h"
 
 struct target_core_fabric_ops;
 
 /**
  * struct tcmi_port - an initiator port
  * @se_sess: the core's session, while it is registered
+ * @path: its name, and what it has yet to hear; likewise
  * @index: names it in the core's statistics
- * @isid: as stored reservations spell it
  * @serial: of its last request
  */
 struct tcmi_port {
 	struct se_session *se_sess;
+	struct tcmi_path *path;
 	u32 index;
-	char isid[PR_REG_ISID_LEN];
 	u32 serial;
 };
 

@@ -6,8 +6,11 @@
 
 #include "compat.h"
 #include "core/extent.h"
+#include "core/news.h"
 #include "core/queue.h"
 #include "core/quirks.h"
+#include "core/reservation.h"
+#include "core/verify.h"
 #include "session/cpus.h"
 
 /**
@@ -43,14 +46,6 @@ static bool leads_to_backstore(const struct tcmi_queue *queue)
 	return tcmi_lun_mapping(queue->port, queue->lun).backstore == queue->backstore.id;
 }
 
-/* The core has looked the LUN up again, and now holds what it found. */
-static bool found_backstore(const struct tcmi_queue *queue, const struct se_cmd *se_cmd)
-{
-	if (queue->backstore.id == TCMI_NO_BACKSTORE)
-		return se_cmd->se_lun == se_cmd->se_sess->se_tpg->tpg_virt_lun0;
-	return se_cmd->se_dev->dev_index == queue->backstore.id;
-}
-
 /*
  * Not through target_submit_prep(), which refuses a buffer that is shorter than
  * the CDB's. The scatterlist is cut in place, so a buffer is lent only once.
@@ -58,49 +53,82 @@ static bool found_backstore(const struct tcmi_queue *queue, const struct se_cmd 
 static sense_reason_t lend_buffer(struct tcmi_request *req)
 {
 	struct se_cmd *se_cmd = &req->se_cmd;
+	unsigned int first = unlikely(req->verifies) ? DIV_ROUND_UP(req->length, PAGE_SIZE) : 0;
 	unsigned int i, pages = DIV_ROUND_UP(se_cmd->data_length, PAGE_SIZE);
-	struct tcmi_buffer *buf = req->buffer;
+	struct scatterlist *sg;
 
 	if (!pages)
 		return TCM_NO_SENSE;
-	if (unlikely(pages > buf->pages))
+	if (unlikely(first + pages > req->buffer->pages))
 		return TCM_INVALID_CDB_FIELD;
+	sg = &req->buffer->sg[first];
 	/* Emulated commands fill in only the fields that they know. */
 	if (!(se_cmd->se_cmd_flags & SCF_SCSI_DATA_CDB) && !req->write)
 		for (i = 0; i < pages; i++)
-			clear_page(sg_virt(&buf->sg[i]));
-	buf->sg[pages - 1].length = se_cmd->data_length - (pages - 1) * PAGE_SIZE;
-	sg_mark_end(&buf->sg[pages - 1]);
-	se_cmd->t_data_sg = buf->sg;
+			clear_page(sg_virt(&sg[i]));
+	sg[pages - 1].length = se_cmd->data_length - (pages - 1) * PAGE_SIZE;
+	sg_mark_end(&sg[pages - 1]);
+	se_cmd->t_data_sg = sg;
 	se_cmd->t_data_nents = pages;
 	se_cmd->se_cmd_flags |= SCF_PASSTHROUGH_SG_TO_MEM_NOALLOC;
 	return TCM_NO_SENSE;
+}
+
+/* For a command that the core has parsed. Returns why it must not run, if so. */
+static sense_reason_t prepare(struct tcmi_queue *queue, struct tcmi_request *req, bool first)
+{
+	const struct se_device *dev = req->se_cmd.se_dev;
+	sense_reason_t failure;
+
+	/* The core has looked the LUN up again, and now holds what it found. */
+	if (unlikely(dev->dev_index != queue->backstore.id ||
+		     (dev->dev_attrib.block_size ?: SZ_512) != queue->backstore.block_size))
+		return TCM_NON_EXISTENT_LUN;
+	/* For reads and writes, one look covers all that were queued before it. */
+	if ((first || tcmi_news_waits(queue->mailbox) ||
+	     !(req->se_cmd.se_cmd_flags & SCF_SCSI_DATA_CDB)) &&
+	    unlikely(tcmi_news_intercept(queue->port, queue->mailbox, req))) {
+		req->intercepted = true;
+		/* Any failure that leaves the sense data alone. */
+		return TCM_LUN_BUSY;
+	}
+	failure = tcmi_quirks_after_parsing(req, &queue->backstore) ?: lend_buffer(req);
+	if (unlikely(tcmi_reservation_matters(req)) && !failure)
+		failure = tcmi_reservation_guard(req);
+	if (likely(!failure))
+		tcmi_news_hide_lun(queue->mailbox, req);
+	return failure;
 }
 
 /*
  * Every command is SIMPLE here. The core would apply another attribute only after a
  * write's data is in, and its count of running commands misses the aborted ones.
  */
-static void submit(struct tcmi_queue *queue, struct tcmi_request *req)
+static void submit(struct tcmi_queue *queue, struct tcmi_request *req, bool first_of_batch)
 {
 	enum dma_data_direction direction = tcmi_quirk_direction(req, &queue->backstore);
+	u32 length = direction == DMA_NONE ? 0 : req->length;
+	u8 read[TCMI_VERIFY_READ_SIZE], *cdb = req->cdb;
 	struct se_cmd *se_cmd = &req->se_cmd;
 	sense_reason_t failure;
 
+	if (unlikely(req->verifies)) {
+		tcmi_verify_as_read(req, &queue->backstore, read);
+		cdb = read;
+		length = req->scratch;
+		direction = length ? DMA_FROM_DEVICE : DMA_NONE;
+	}
 	se_cmd->tag = req->tag;
 	/*
 	 * This fails only for a session that has been stopped. Without ACK_KREF,
 	 * check_stop_free() drops the last reference but for that of an abort.
 	 */
-	target_init_cmd(se_cmd, queue->port->se_sess, req->sense, queue->lun,
-			direction == DMA_NONE ? 0 : req->length, TCM_SIMPLE_TAG, direction, 0);
+	target_init_cmd(se_cmd, queue->port->se_sess, req->sense, queue->lun, length,
+			TCM_SIMPLE_TAG, direction, 0);
 	/* If this fails, it has given the command a status and released it. */
-	if (target_submit_prep(se_cmd, req->cdb, NULL, 0, NULL, 0, NULL, 0, GFP_KERNEL))
+	if (target_submit_prep(se_cmd, cdb, NULL, 0, NULL, 0, NULL, 0, GFP_KERNEL))
 		return;
-	if (likely(found_backstore(queue, se_cmd)))
-		failure = tcmi_quirks_after_parsing(req, &queue->backstore) ?: lend_buffer(req);
-	else
-		failure = TCM_NON_EXISTENT_LUN;
+	failure = prepare(queue, req, first_of_batch);
 	if (unlikely(failure))
 		transport_generic_request_failure(se_cmd, failure);
 	else
@@ -157,6 +185,7 @@ static __always_inline struct tcmi_request *next_request(struct tcmi_queue *queu
 static void submit_waiting(struct tcmi_queue *queue, struct worker *self)
 {
 	struct tcmi_request *req;
+	bool first;
 
 	spin_lock(&queue->lock);
 	queue->called = false;
@@ -164,10 +193,12 @@ static void submit_waiting(struct tcmi_queue *queue, struct worker *self)
 	while ((req = next_request(queue, &self->extent))) {
 		list_del_init(&req->node);
 		self->request = req;
+		first = queue->new_batch;
+		queue->new_batch = false;
 		if (queue->backstore.blocks)
 			call_relief(queue);
 		spin_unlock(&queue->lock);
-		submit(queue, req);
+		submit(queue, req, first);
 		spin_lock(&queue->lock);
 		self->request = NULL;
 		if (unlikely(tcmi_crew_is_short(queue->crew)))
@@ -210,7 +241,7 @@ static void submit_errand(struct work_struct *work)
 {
 	struct tcmi_request *req = tcmi_request_of(container_of(work, struct se_cmd, work));
 
-	submit(req->queue, req);
+	submit(req->queue, req, true);
 }
 
 static void run_errand(struct tcmi_request *req, work_func_t errand, int cpu)
@@ -226,6 +257,7 @@ void tcmi_queue_submit(struct tcmi_queue *queue, struct tcmi_request *req, int c
 	req->tag |= (u64)queue->port->serial << 32;
 	spin_lock(&queue->lock);
 	list_add_tail(&req->node, &queue->waiting);
+	queue->new_batch = true;
 	call_worker(queue, cpu);
 	/* A host must be able to list its LUNs through one whose workers are stuck. */
 	if (unlikely(!list_empty(&queue->workers) || tcmi_crew_is_short(queue->crew)) &&
@@ -258,15 +290,24 @@ void tcmi_queue_collect(struct tcmi_queue *queue, struct tcmi_request *req)
 {
 	const struct se_cmd *se_cmd = &req->se_cmd;
 
+	if (unlikely(req->intercepted))
+		return;
 	/* If the core's lookup refused it, that may have been for what has taken the LUN. */
 	if (unlikely(!(se_cmd->se_cmd_flags & SCF_SE_LUN_CMD)) && !leads_to_backstore(queue))
 		return tcmi_request_check_condition(req, TCMI_SENSE_NO_SUCH_LUN);
 	req->status = se_cmd->scsi_status;
-	if (unlikely(se_cmd->se_cmd_flags & (SCF_OVERFLOW_BIT | SCF_UNDERFLOW_BIT))) {
+	if (unlikely(req->verifies)) {
+		tcmi_verify_compare(req, &queue->mailbox->facts);
+	} else if (unlikely(se_cmd->se_cmd_flags & (SCF_OVERFLOW_BIT | SCF_UNDERFLOW_BIT))) {
 		req->residual = se_cmd->residual_count;
 		req->overflow = se_cmd->se_cmd_flags & SCF_OVERFLOW_BIT;
 	}
 	tcmi_quirks_after_completion(req, &queue->backstore);
+	if (likely((se_cmd->se_cmd_flags & SCF_SCSI_DATA_CDB) && !tcmi_request_has_failed(req)))
+		return;
+	if (req->cdb[0] == MAINTENANCE_IN && !queue->backstore.passes_through)
+		tcmi_verify_advertise(req, &queue->mailbox->facts);
+	tcmi_news_after(queue->port, queue->lun, queue->mailbox, req);
 }
 
 static atomic_t *counter_of(struct management *management)
@@ -339,9 +380,11 @@ bool tcmi_queue_reset(struct tcmi_queue *queue, int backstore)
 	return manage(queue, backstore, TMR_LUN_RESET, 0);
 }
 
-void tcmi_queue_init(struct tcmi_queue *queue, struct tcmi_port *port, u64 lun)
+void tcmi_queue_init(struct tcmi_queue *queue, struct tcmi_port *port, u64 lun,
+		     struct tcmi_mailbox *mailbox)
 {
 	queue->port = port;
+	queue->mailbox = mailbox;
 	queue->lun = lun;
 	spin_lock_init(&queue->lock);
 	INIT_LIST_HEAD(&queue->waiting);

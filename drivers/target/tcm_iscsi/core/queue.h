@@ -16,12 +16,14 @@
  * struct tcmi_queue - the way from one initiator port to one logical unit
  * @port: the initiator port
  * @lun: its number for the logical unit
+ * @mailbox: its path's for that number; gone once the port has left the core
  * @backstore: the logical unit. A request that finds another at @lun fails.
  * @crew: its workers, which call the core and may block in the backend
  * @aborts: how many the core has of this queue
  * @resets: likewise
  * @lock: guards the rest, and the node of each request
  * @waiting: requests for a worker to submit
+ * @new_batch: some have come since a worker last took one
  * @workers: those that are at it. More than one only if the backstore blocks.
  * @call: for another
  * @called: that has been made, and its worker has not begun
@@ -30,12 +32,14 @@
 struct tcmi_queue {
 	struct tcmi_port *port;
 	u64 lun;
+	struct tcmi_mailbox *mailbox;
 	struct tcmi_backstore backstore;
 	struct tcmi_crew *crew;
 	atomic_t aborts;
 	atomic_t resets;
 	spinlock_t lock;	/* see above */
 	struct list_head waiting;
+	bool new_batch;
 	struct list_head workers;
 	struct tcmi_call call;
 	bool called;
@@ -57,7 +61,8 @@ int tcmi_queues_init(const struct tcmi_queue_ops *ops);
 void tcmi_queues_exit(void);
 void tcmi_queue_fill_fabric_ops(struct target_core_fabric_ops *ops);
 
-void tcmi_queue_init(struct tcmi_queue *queue, struct tcmi_port *port, u64 lun);
+void tcmi_queue_init(struct tcmi_queue *queue, struct tcmi_port *port, u64 lun,
+		     struct tcmi_mailbox *mailbox);
 bool tcmi_queue_rebind(struct tcmi_queue *queue, const struct tcmi_backstore *backstore);
 void tcmi_queue_destroy(struct tcmi_queue *queue);
 

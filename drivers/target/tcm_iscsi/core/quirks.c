@@ -2,17 +2,18 @@
 /*
  * Each workaround has its reason, the backstores that it is for, and its test. It
  * holds for every kernel unless it says otherwise. "Disks" are the backstores that
- * the core emulates: only this file and extent.c read a CDB as a disk's.
+ * the core emulates. Three are large enough for files of their own: news.c,
+ * reservation.c and verify.c.
  */
 #include <linux/slab.h>
 #include <target/target_core_backend.h>
 
 #include "compat.h"
+#include "core/extent.h"
 #include "core/quirks.h"
+#include "core/verify.h"
 
-#define WRITE_VERIFY_12			0xae
 #define SYNCHRONIZE_CACHE_IMMED		BIT(1)
-#define PR_OUT_ACTION_KEY		8
 
 #define ABORTS_PER_BACKSTORE		16
 #define SLOTS_MAX			128
@@ -22,13 +23,15 @@
 #define LIMITS_OPTIMAL			12
 #define LIMITS_ATOMIC			44
 
-enum effect { OTHER, READS_MEDIUM, TAKES_DATA };
+enum effect { OTHER, READS_MEDIUM, TAKES_DATA, VERIFIES };
 
 static const u8 disk_effects[256] = {
 	[READ_6] = READS_MEDIUM,
 	[READ_10] = READS_MEDIUM,
 	[READ_12] = READS_MEDIUM,
 	[READ_16] = READS_MEDIUM,
+	[VERIFY] = VERIFIES,
+	[VERIFY_16] = VERIFIES,
 	[WRITE_6] = TAKES_DATA,
 	[WRITE_10] = TAKES_DATA,
 	[WRITE_12] = TAKES_DATA,
@@ -59,17 +62,6 @@ static enum effect effect_of(const struct tcmi_request *req, const struct tcmi_b
 }
 
 /*
- * Where LUN 0 is not mapped, the core calls a write to it protected, and lets a read
- * succeed without filling its buffer.
- * For no backstore. See test_an_unmapped_lun_0_has_no_blocks.
- */
-static bool lun_is_missing(const struct tcmi_request *req, const struct tcmi_backstore *backstore,
-			   enum effect effect)
-{
-	return backstore->id == TCMI_NO_BACKSTORE && (req->write || effect == READS_MEDIUM);
-}
-
-/*
  * The core trusts the direction of the PDU, so it would write what a read's buffer
  * holds; and it would compare with data that is not there.
  * For disks. See test_a_cdb_that_contradicts_its_pdu_moves_no_data.
@@ -81,27 +73,6 @@ static bool data_is_missing(const struct tcmi_request *req, enum effect effect)
 	return req->length || (req->cdb[0] == COMPARE_AND_WRITE && req->cdb[13]);
 }
 
-/* These change the medium of every type of device that knows them. */
-static bool always_writes(u8 opcode)
-{
-	switch (opcode) {
-	case WRITE_6:
-	case WRITE_10:
-	case WRITE_12:
-	case WRITE_16:
-	case WRITE_VERIFY:
-	case WRITE_VERIFY_12:
-	case WRITE_VERIFY_16:
-	case WRITE_ATOMIC_16:
-	case WRITE_SAME:
-	case WRITE_SAME_16:	/* on a tape, ERASE(16) */
-	case COMPARE_AND_WRITE:
-		return true;
-	default:
-		return false;
-	}
-}
-
 /*
  * The core protects a LUN by direction too, which a handler is not even told. That
  * lets a write without the W bit past. And it logs each write that it refuses.
@@ -111,7 +82,7 @@ static bool is_forbidden(const struct tcmi_request *req, const struct tcmi_mappi
 			 enum effect effect)
 {
 	return mapping->read_only &&
-	       (req->write || effect == TAKES_DATA || always_writes(req->cdb[0]));
+	       (req->write || effect == TAKES_DATA || tcmi_always_writes(req->cdb[0]));
 }
 
 /*
@@ -129,11 +100,16 @@ static bool is_too_long(const struct tcmi_request *req, const struct tcmi_backst
 /*
  * The core works out a size in 32 bits. Past them it would take a write for a short
  * one, and size protection information apart from it. 16 bits of blocks always fit.
+ * And it blames the PDU for a COMPARE AND WRITE of 256 blocks, whose count reads 0.
  * For disks. See test_a_block_count_of_4_gib_is_not_taken_for_a_small_one.
  */
-static bool size_may_wrap(const u8 *cdb, enum effect effect)
+static bool count_is_wrong(const struct tcmi_request *req, enum effect effect)
 {
+	const u8 *cdb = req->cdb;
+
 	switch (effect == OTHER ? TEST_UNIT_READY : cdb[0]) {
+	case COMPARE_AND_WRITE:
+		return req->length && !cdb[13];
 	case READ_12:
 	case WRITE_12:
 	case WRITE_VERIFY_12:
@@ -153,13 +129,13 @@ void tcmi_quirks_at_delivery(struct tcmi_request *req, const struct tcmi_backsto
 {
 	enum effect effect = effect_of(req, backstore);
 
-	if (unlikely(lun_is_missing(req, backstore, effect)))
-		tcmi_request_check_condition(req, TCMI_SENSE_NO_SUCH_LUN);
+	if (unlikely(effect == VERIFIES))
+		tcmi_verify_admit(req, backstore);
 	else if (unlikely(data_is_missing(req, effect)))
 		tcmi_request_check_condition(req, TCMI_SENSE_BAD_IU_FIELD);
 	else if (unlikely(is_forbidden(req, mapping, effect)))
 		tcmi_request_check_condition(req, TCMI_SENSE_WRITE_PROTECTED);
-	else if (unlikely(is_too_long(req, backstore, effect) || size_may_wrap(req->cdb, effect)))
+	else if (unlikely(is_too_long(req, backstore, effect) || count_is_wrong(req, effect)))
 		tcmi_request_check_condition(req, TCMI_SENSE_BAD_CDB_FIELD);
 }
 
@@ -304,90 +280,17 @@ bool tcmi_slot_take(struct tcmi_slot *slot)
 	return free;
 }
 
+void tcmi_slot_wait(struct tcmi_slot *slot)
+{
+	wait_event_idle(slot_freed, tcmi_slot_take(slot));
+}
+
 void tcmi_slot_give_back(struct tcmi_slot *slot)
 {
 	spin_lock(&slots_lock);
 	list_del(&slot->node);
 	spin_unlock(&slots_lock);
 	wake_up_all(&slot_freed);
-}
-
-static bool registration_is_of(const struct se_node_acl *acl, const char *isid,
-			       const struct tcmi_port *port)
-{
-	return acl == port->se_sess->se_node_acl && (!*isid || !strcmp(isid, port->isid));
-}
-
-bool tcmi_victims_include(const struct tcmi_victims *victims, const struct tcmi_port *port)
-{
-	unsigned int i;
-
-	for (i = 0; i < victims->count; i++)
-		if (registration_is_of(victims->all[i].acl, victims->all[i].isid, port))
-			return true;
-	return false;
-}
-
-/* Returns how many there are, of which it stores up to @victims->count. */
-static unsigned int list_victims(struct tcmi_request *req, struct tcmi_victims *victims)
-{
-	u64 key = get_unaligned_be64(tcmi_buffer_at(req->buffer, PR_OUT_ACTION_KEY));
-	const struct tcmi_port *own = req->se_cmd.se_sess->fabric_sess_ptr;
-	struct t10_reservation *state = &req->se_cmd.se_dev->t10_pr;
-	struct t10_pr_registration *reg;
-	unsigned int count = 0;
-
-	spin_lock(&state->registration_lock);
-	list_for_each_entry(reg, &state->registration_list, pr_reg_list) {
-		const char *isid = reg->isid_present_at_reg ? reg->pr_reg_isid : "";
-
-		if ((key && reg->pr_res_key != key) ||
-		    registration_is_of(reg->pr_reg_nacl, isid, own))
-			continue;
-		if (count < victims->count) {
-			victims->all[count].acl = reg->pr_reg_nacl;
-			strscpy(victims->all[count].isid, isid, PR_REG_ISID_LEN);
-		}
-		count++;
-	}
-	spin_unlock(&state->registration_lock);
-	return count;
-}
-
-/*
- * PREEMPT AND ABORT reaches only commands that the core has, and picks those by the
- * holder's key, whoever sent them. It tells the fabric nothing. So note whom it will
- * preempt, for the task sets to finish the job.
- * For all whose reservations the core keeps. See test_victim_need_not_hold_a_reservation.
- */
-static noinline sense_reason_t note_victims(struct tcmi_request *req)
-{
-	struct se_device *dev = req->se_cmd.se_dev;
-	struct tcmi_victims *victims;
-	unsigned int room, count = 0;
-
-	if (!tcmi_request_aborts_others(req) ||
-	    req->se_cmd.data_length < PR_OUT_ACTION_KEY + sizeof(u64) ||
-	    (dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH_PGR))
-		return TCM_NO_SENSE;
-	for (;;) {
-		room = 2 * count + 4;
-		victims = kvmalloc(struct_size(victims, all, room), GFP_KERNEL | __GFP_NOWARN);
-		if (!victims)
-			return TCM_LUN_BUSY;
-		victims->request = req;
-		victims->slot = (struct tcmi_slot){ .backstore = dev->dev_index, .resets = true };
-		victims->count = room;
-		wait_event_idle(slot_freed, tcmi_slot_take(&victims->slot));
-		count = list_victims(req, victims);
-		if (count <= room)
-			break;
-		tcmi_slot_give_back(&victims->slot);
-		kvfree(victims);
-	}
-	victims->count = count;
-	req->victims = victims;
-	return TCM_NO_SENSE;
 }
 
 /* For a command that the core has parsed. Returns why it must fail, if it must. */
@@ -403,10 +306,9 @@ sense_reason_t tcmi_quirks_after_parsing(struct tcmi_request *req,
 		await_flush(se_cmd->t_task_cdb);
 		guard_compare(req);
 	}
-	if (likely(req->cdb[0] != PERSISTENT_RESERVE_OUT) || !req->write)
-		return TCM_NO_SENSE;
-	trim_parameter_list(req);
-	return note_victims(req);
+	if (unlikely(req->cdb[0] == PERSISTENT_RESERVE_OUT) && req->write)
+		trim_parameter_list(req);
+	return TCM_NO_SENSE;
 }
 
 /*

@@ -20,25 +20,6 @@ struct tcmi_slot {
 	bool resets;
 };
 
-/**
- * struct tcmi_victims - the registrations that a PREEMPT AND ABORT removes; for kvfree()
- * @work: for the use of whoever aborts their commands
- * @request: the command
- * @slot: taken until the core has released the command
- * @count: how many
- * @all: for each, its ACL, only to compare, and its ISID or an empty string for any
- */
-struct tcmi_victims {
-	struct work_struct work;
-	struct tcmi_request *request;
-	struct tcmi_slot slot;
-	unsigned int count;
-	struct {
-		const struct se_node_acl *acl;
-		char isid[PR_REG_ISID_LEN];
-	} all[];
-};
-
 /* For a command, in this order. */
 void tcmi_quirks_at_delivery(struct tcmi_request *req, const struct tcmi_backstore *backstore,
 			     const struct tcmi_mapping *mapping);
@@ -48,11 +29,11 @@ enum dma_data_direction tcmi_quirk_direction(const struct tcmi_request *req,
 sense_reason_t tcmi_quirks_after_parsing(struct tcmi_request *req,
 					 const struct tcmi_backstore *backstore);
 bool tcmi_quirk_must_change_thread(const struct tcmi_request *req);
-bool tcmi_victims_include(const struct tcmi_victims *victims, const struct tcmi_port *port);
 void tcmi_quirks_after_completion(struct tcmi_request *req, struct tcmi_backstore *backstore);
 
 /* For task management. */
 bool tcmi_slot_take(struct tcmi_slot *slot);
+void tcmi_slot_wait(struct tcmi_slot *slot);
 void tcmi_slot_give_back(struct tcmi_slot *slot);
 
 /* For the directories in configfs. */

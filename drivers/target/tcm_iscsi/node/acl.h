@@ -28,6 +28,7 @@ struct tcmi_acl_attribs {
  * @meter: its use of those, or of the TPG's
  * @sessions: how many it has, under the TPG's attach_lock
  * @withdrawn: it takes no more; under the same lock
+ * @gathering: news is on its way to its paths; see core/news.c
  * @serial: 0 for a generated ACL, which uses none of the fields below
  * @hash: in the table of names
  * @name: as the administrator typed it
@@ -42,6 +43,7 @@ struct tcmi_acl {
 	struct tcmi_meter meter;
 	unsigned int sessions;
 	bool withdrawn;
+	bool gathering;
 	u64 serial;
 	struct hlist_node hash;
 	struct tcmi_name name;

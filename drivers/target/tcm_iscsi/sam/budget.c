@@ -21,7 +21,7 @@ bool tcmi_budget_grant(struct tcmi_command *cmd)
 
 	if (unlikely(tcmi_request_has_failed(req)))
 		return true;
-	size = tcmi_backstore_room(&unit->queue.backstore, req->length);
+	size = tcmi_backstore_room(&unit->queue.backstore, req->length) + PAGE_ALIGN(req->scratch);
 	if (size <= req->buffer->pages * PAGE_SIZE)
 		return true;
 	if (held + size > GRANTED_MAX)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "sam/attention.h"
+#include "core/news.h"
 #include "sam/device.h"
 #include "sam/function.h"
 #include "sam/rate.h"
@@ -17,12 +17,12 @@ int tcmi_device_attach(struct tcmi_session *sess, const char *acl_name)
 	if (err)
 		return err;
 	WRITE_ONCE(sess->acl, tcmi_port_acl(&nexus->port));
-	return tcmi_attention_restore(nexus);
+	tcmi_news_start(&nexus->port);
+	return 0;
 }
 
 void tcmi_device_detach(struct tcmi_session *sess)
 {
-	tcmi_attention_save(sess->nexus);
 	tcmi_rate_refund(sess->nexus);
 	WRITE_ONCE(sess->acl, NULL);
 	tcmi_port_unregister(&sess->nexus->port);
@@ -63,5 +63,5 @@ void tcmi_device_exit(void)
 {
 	tcmi_functions_exit();
 	tcmi_queues_exit();
-	tcmi_attention_exit();
+	tcmi_paths_exit();
 }

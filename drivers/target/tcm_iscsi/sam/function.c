@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/slab.h>
 
-#include "core/quirks.h"
+#include "core/reservation.h"
 #include "sam/function.h"
 #include "sam/task_set.h"
 #include "session/registry.h"

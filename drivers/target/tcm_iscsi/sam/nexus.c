@@ -3,36 +3,33 @@
 
 #include "sam/nexus.h"
 
-static void unit_init(struct tcmi_unit *unit, struct tcmi_nexus *nexus, u64 lun)
+static void unit_init(struct tcmi_unit *unit, struct tcmi_nexus *nexus, u64 lun,
+		      struct tcmi_mailbox *mailbox)
 {
 	unit->nexus = nexus;
-	tcmi_queue_init(&unit->queue, &nexus->port, lun);
+	tcmi_queue_init(&unit->queue, &nexus->port, lun, mailbox);
 	INIT_LIST_HEAD(&unit->dormant);
 	INIT_LIST_HEAD(&unit->started);
 }
 
-/* The unit of @lun that was used last. It keeps the attentions for all of that number. */
-static struct tcmi_unit *latest_unit(struct tcmi_nexus *nexus, u64 lun)
-{
-	struct tcmi_unit *unit;
-
-	list_for_each_entry(unit, &nexus->units, node)
-		if (unit->queue.lun == lun)
-			return unit;
-	return NULL;
-}
-
-/* Taking over an empty unit bounds their number, however often the LUN changes. */
-static struct tcmi_unit *bind_unit(struct tcmi_nexus *nexus, u64 lun,
+static struct tcmi_unit *find_unit(struct tcmi_nexus *nexus, u64 lun,
 				   const struct tcmi_mapping *mapping)
 {
-	struct tcmi_backstore backstore = tcmi_lun_backstore(&nexus->port, lun);
 	struct tcmi_unit *unit;
 
 	list_for_each_entry(unit, &nexus->units, node)
 		if (unit->queue.lun == lun &&
 		    tcmi_mapping_leads_to(mapping, &unit->queue.backstore))
 			return unit;
+	return NULL;
+}
+
+/* Taking over an empty unit bounds their number, however often the LUN changes. */
+static struct tcmi_unit *bind_unit(struct tcmi_nexus *nexus, u64 lun)
+{
+	struct tcmi_backstore backstore = tcmi_lun_backstore(&nexus->port, lun);
+	struct tcmi_unit *unit;
+
 	list_for_each_entry(unit, &nexus->units, node) {
 		if (unit->queue.lun == lun && list_empty(&unit->dormant) &&
 		    list_empty(&unit->started) && tcmi_queue_rebind(&unit->queue, &backstore)) {
@@ -43,7 +40,7 @@ static struct tcmi_unit *bind_unit(struct tcmi_nexus *nexus, u64 lun,
 	unit = kzalloc(sizeof(*unit), GFP_KERNEL);
 	if (!unit)
 		return NULL;
-	unit_init(unit, nexus, lun);
+	unit_init(unit, nexus, lun, tcmi_path_mailbox(nexus->port.path, lun));
 	if (!tcmi_queue_rebind(&unit->queue, &backstore)) {
 		kfree(unit);
 		return NULL;
@@ -59,16 +56,9 @@ static struct tcmi_unit *bind_unit(struct tcmi_nexus *nexus, u64 lun,
 struct tcmi_unit *tcmi_nexus_unit(struct tcmi_nexus *nexus, u64 lun,
 				  const struct tcmi_mapping *mapping)
 {
-	struct tcmi_unit *latest = latest_unit(nexus, lun), *unit = latest;
+	struct tcmi_unit *unit = find_unit(nexus, lun, mapping) ?: bind_unit(nexus, lun);
 
-	if (unlikely(!unit || !tcmi_mapping_leads_to(mapping, &unit->queue.backstore))) {
-		unit = bind_unit(nexus, lun, mapping);
-		if (!unit)
-			return NULL;
-		if (latest)
-			swap(unit->attentions, latest->attentions);
-	}
-	if (!list_is_first(&unit->node, &nexus->units))
+	if (likely(unit) && !list_is_first(&unit->node, &nexus->units))
 		list_move(&unit->node, &nexus->units);
 	return unit;
 }
@@ -76,7 +66,8 @@ struct tcmi_unit *tcmi_nexus_unit(struct tcmi_nexus *nexus, u64 lun,
 /* It is for whoever next uses the LUN, also if that has another backstore by then. */
 void tcmi_unit_raise(struct tcmi_unit *unit, enum tcmi_attention attention)
 {
-	__set_bit(attention, &latest_unit(unit->nexus, unit->queue.lun)->attentions);
+	if (unit != &unit->nexus->nowhere)
+		tcmi_mailbox_raise(unit->queue.mailbox, BIT(attention));
 }
 
 /* For a nexus without commands: whether it may leave the core. */
@@ -99,8 +90,12 @@ struct tcmi_nexus *tcmi_nexus_alloc(struct tcmi_session *sess)
 	nexus->sess = sess;
 	INIT_LIST_HEAD(&nexus->units);
 	INIT_LIST_HEAD(&nexus->functions);
-	unit_init(&nexus->nowhere, nexus, U64_MAX);
-	nexus->nowhere.queue.backstore.id = TCMI_NO_BACKSTORE;
+	unit_init(&nexus->nowhere, nexus, U64_MAX, NULL);
+	nexus->nowhere.queue.backstore = (struct tcmi_backstore){
+		.id = TCMI_NO_BACKSTORE,
+		.block_size = SZ_512,
+		.transfer_max = TCMI_ANSWER_MAX,
+	};
 	list_add(&nexus->nowhere.node, &nexus->units);
 	return nexus;
 }

@@ -8,12 +8,6 @@
 
 struct tcmi_command;
 
-/* Unit attentions that the core cannot raise for us, in the order of reporting. */
-enum tcmi_attention {
-	TCMI_ATTENTION_LOST,		/* 47h/7Fh: cleared by an iSCSI protocol event */
-	TCMI_ATTENTION_CLEARED,		/* 2Fh/00h: cleared by another initiator */
-};
-
 /**
  * struct tcmi_ticket - what a unit's next command has paid of its initiator's rate; see rate.c
  * @held: it has paid
@@ -44,7 +38,6 @@ struct tcmi_ticket {
  * @lost: how many are TCMI_LOST
  * @away: bytes of buffer that its backend has
  * @ticket: for the first of @dormant
- * @attentions: BIT() of each that is pending
  * @aca: an ACA condition exists
  * @aca_task: the one command that it allows, while that is in the task set
  * @fence_next: the next response follows an event that needs a response fence
@@ -63,7 +56,6 @@ struct tcmi_unit {
 	unsigned int lost;
 	size_t away;
 	struct tcmi_ticket ticket;
-	unsigned long attentions;
 	bool aca;
 	struct tcmi_command *aca_task;
 	bool fence_next;
@@ -73,8 +65,8 @@ struct tcmi_unit {
  * struct tcmi_nexus - an I_T nexus; freed with its session
  * @sess: its session
  * @port: the core's view of it
- * @units: for LUN 0, each mapped LUN that has been addressed, and @nowhere
- * @nowhere: takes the commands for all other LUNs, only to fail them in order
+ * @units: for each mapped LUN that has been addressed, and @nowhere
+ * @nowhere: takes the commands for all other LUNs, only to answer them in order
  * @dormant: commands that are dormant in any unit
  * @granted: bytes of buffer given to commands on being enabled
  * @away: how many of them backends have

@@ -63,7 +63,8 @@ bool tcmi_rate_check(struct tcmi_command *cmd)
 	struct tcmi_session *sess = cmd->unit->nexus->sess;
 	struct tcmi_ticket *ticket = &cmd->unit->ticket;
 	u32 changes = tcmi_rates_changes(&sess->acl->rates) + tcmi_rates_changes(&sess->tpg->rates);
-	u32 bytes = min(cmd->request.length, cmd->unit->queue.backstore.transfer_max);
+	u32 bytes = min(max(cmd->request.length, cmd->request.scratch),
+			cmd->unit->queue.backstore.transfer_max);
 	u64 now = ktime_get_ns();
 
 	if (tcmi_request_has_failed(&cmd->request))

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <scsi/scsi_common.h>
 
+#include "core/attention.h"
 #include "core/extent.h"
 #include "core/quirks.h"
+#include "sam/absent.h"
 #include "sam/aca.h"
-#include "sam/attention.h"
 #include "sam/budget.h"
 #include "sam/rate.h"
 #include "sam/task_set.h"
@@ -148,6 +149,20 @@ bool tcmi_command_is_in_core(struct tcmi_command *cmd)
 	return tcmi_state_in_backend(cmd->state);
 }
 
+/* For a command that is about to run. Returns true if it has its answer instead. */
+static __always_inline bool answer_here(struct tcmi_command *cmd)
+{
+	struct tcmi_queue *queue = &cmd->unit->queue;
+
+	if (unlikely(!queue->mailbox)) {
+		tcmi_absent_answer(&cmd->request, queue->port);
+		return true;
+	}
+	return unlikely(READ_ONCE(queue->mailbox->attentions) & TCMI_OF_COMMANDS) &&
+	       tcmi_attention_report(queue->port->path, queue->mailbox, TCMI_OF_COMMANDS,
+				     &cmd->request);
+}
+
 /*
  * Takes a command that waits for its data as far as it can go now. One that has
  * failed still waits for what is on its way; RFC 7143 11.4.2.
@@ -158,8 +173,7 @@ void tcmi_command_step(struct tcmi_command *cmd)
 		return;
 	if (cmd->request.write && !tcmi_transport->fetch(cmd))
 		return;
-	if (unlikely(tcmi_request_has_failed(&cmd->request) ||
-		     (cmd->unit->attentions && tcmi_attention_intercept(cmd))))
+	if (unlikely(tcmi_request_has_failed(&cmd->request) || answer_here(cmd)))
 		tcmi_command_event(cmd, TCMI_FAIL);
 	else
 		usual_event(cmd, TCMI_ENABLED, TCMI_RUN);
@@ -282,16 +296,16 @@ void tcmi_command_deliver(struct tcmi_command *cmd, struct tcmi_nexus *nexus)
 	struct tcmi_mapping mapping = tcmi_lun_mapping(&nexus->port, cmd->lun);
 	struct tcmi_request *req = &cmd->request;
 
-	/* The core answers for LUN 0 even if it is not mapped. For others it would only log. */
-	if (likely(mapping.backstore != TCMI_NO_BACKSTORE) || !cmd->lun)
+	if (likely(mapping.backstore != TCMI_NO_BACKSTORE))
 		cmd->unit = tcmi_nexus_unit(nexus, cmd->lun, &mapping);
-	else
-		tcmi_request_check_condition(req, TCMI_SENSE_NO_SUCH_LUN);
 	if (likely(cmd->unit)) {
 		tcmi_quirks_at_delivery(req, &cmd->unit->queue.backstore, &mapping);
 		cmd->atomic = tcmi_request_is_atomic(req, &cmd->unit->queue.backstore);
 	} else {
-		tcmi_request_fail(req, SAM_STAT_BUSY);
+		if (mapping.backstore == TCMI_NO_BACKSTORE)
+			tcmi_absent_admit(req);
+		else
+			tcmi_request_fail(req, SAM_STAT_BUSY);
 		cmd->unit = &nexus->nowhere;
 	}
 	if (unlikely(cmd->unit->aca || cmd->attribute == TCMI_ACA))

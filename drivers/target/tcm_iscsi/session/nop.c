@@ -25,6 +25,7 @@ int tcmi_nop_header(struct tcmi_conn *conn)
 {
 	const struct tcmi_rx *rx = &conn->link->rx;
 
+	conn->sess->pings = TCMI_PINGS_KNOWN;
 	if (rx->hdr.itt != RESERVED_ITT)
 		return tcmi_reply_expect(&nop_ops, conn,
 					 min3(rx->data_len, tcmi_params_tx_limit(&conn->params),

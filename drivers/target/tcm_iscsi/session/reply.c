@@ -68,9 +68,9 @@ static const struct tcmi_task_ops notice_ops = {
 	.release = tcmi_reply_release,
 };
 
-/* Sends @hdr, with the header @about as its data if there is one. */
-static void send_notice(struct tcmi_conn *conn, u8 opcode, const void *hdr,
-			const struct iscsi_hdr *about)
+/* The @data is kept in place of a request, so it is no longer than a header. */
+static void send_notice(struct tcmi_conn *conn, u8 opcode, const void *hdr, const void *data,
+			u32 len)
 {
 	struct tcmi_reply *notice;
 
@@ -85,10 +85,9 @@ static void send_notice(struct tcmi_conn *conn, u8 opcode, const void *hdr,
 	memcpy(&notice->rsp, hdr, sizeof(notice->rsp));
 	tcmi_reply_prepare(notice, opcode);
 	notice->rsp.itt = RESERVED_ITT;
-	if (about) {
-		notice->task.req = *about;
-		notice->len = sizeof(*about);
-	}
+	if (len)
+		memcpy(&notice->task.req, data, len);
+	notice->len = len;
 	notice->task.seat = TCMI_SEAT_NOTICE;
 	conn->notices++;
 	tcmi_task_send(&notice->task);
@@ -102,7 +101,7 @@ void tcmi_reject_snack(struct tcmi_conn *conn, u8 reason, u32 next_data_sn)
 		.datasn = cpu_to_be32(next_data_sn),
 	};
 
-	send_notice(conn, ISCSI_OP_REJECT, &reject, &conn->link->rx.hdr);
+	send_notice(conn, ISCSI_OP_REJECT, &reject, &conn->link->rx.hdr, sizeof(struct iscsi_hdr));
 }
 
 /* Rejects the PDU that has just arrived. */
@@ -116,11 +115,12 @@ void tcmi_reject_task(struct tcmi_task *task, u8 reason)
 {
 	const struct iscsi_reject reject = { .reason = reason };
 
-	send_notice(task->conn, ISCSI_OP_REJECT, &reject, &task->req);
+	send_notice(task->conn, ISCSI_OP_REJECT, &reject, &task->req, sizeof(task->req));
 	tcmi_task_free(task);
 }
 
-void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message)
+void tcmi_async_event(struct tcmi_conn *conn, const struct iscsi_async *message, const void *data,
+		      u32 len)
 {
-	send_notice(conn, ISCSI_OP_ASYNC_EVENT, message, NULL);
+	send_notice(conn, ISCSI_OP_ASYNC_EVENT, message, data, len);
 }

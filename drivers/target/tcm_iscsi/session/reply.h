@@ -32,7 +32,13 @@ void tcmi_reply_release(struct tcmi_task *task);
 void tcmi_reject(struct tcmi_conn *conn, u8 reason);
 void tcmi_reject_task(struct tcmi_task *task, u8 reason);
 void tcmi_reject_snack(struct tcmi_conn *conn, u8 reason, u32 next_data_sn);
-void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message);
+void tcmi_async_event(struct tcmi_conn *conn, const struct iscsi_async *message, const void *data,
+		      u32 len);
+
+static inline void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message)
+{
+	tcmi_async_event(conn, message, NULL, 0);
+}
 
 static inline struct tcmi_reply *tcmi_reply_of(struct tcmi_task *task)
 {

@@ -27,6 +27,9 @@ enum tcmi_session_state {
 	TCMI_SESSION_DEAD,	/* only references keep it */
 };
 
+/* Whether the initiator has shown that it knows NOP. */
+enum tcmi_pings { TCMI_PINGS_UNTRIED, TCMI_PINGS_TRIED, TCMI_PINGS_KNOWN };
+
 /* Since login. The bytes are those of SCSI data. */
 struct tcmi_session_counters {
 	u64 commands;
@@ -96,6 +99,7 @@ struct tcmi_courtesy {
  * @immediate: how many of them were sent for immediate delivery
  * @held: tasks whose PDUs wait behind a response fence
  * @fence_sent: a fenced response awaits acknowledgment
+ * @pings: for transfer/herald.c
  * @last_ttt: for Target Transfer Tags
  * @strays_until: until when Data-Out may come for a transfer that has ended
  * @pool: its pages
@@ -144,6 +148,7 @@ struct tcmi_session {
 	unsigned int immediate;
 	struct list_head held;
 	bool fence_sent;
+	enum tcmi_pings pings;
 	u16 last_ttt;
 	u64 strays_until;
 	struct tcmi_pool pool;

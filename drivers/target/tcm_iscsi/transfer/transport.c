@@ -7,8 +7,15 @@
 #include "transfer/command.h"
 #include "transfer/data_in.h"
 #include "transfer/data_out.h"
+#include "transfer/herald.h"
 #include "transfer/tmf.h"
 #include "transfer/transport.h"
+
+static int attach(struct tcmi_session *sess, const char *acl_name)
+{
+	tcmi_herald_start();
+	return tcmi_device_attach(sess, acl_name);
+}
 
 static bool is_idle(struct tcmi_session *sess)
 {
@@ -26,7 +33,7 @@ static void advance(struct tcmi_session *sess)
 }
 
 const struct tcmi_scsi_ops tcmi_scsi_ops = {
-	.attach = tcmi_device_attach,
+	.attach = attach,
 	.is_idle = is_idle,
 	.detach = tcmi_device_detach,
 	.free = free_nexus,
@@ -125,6 +132,7 @@ int tcmi_transport_init(void)
 
 void tcmi_transport_exit(void)
 {
+	tcmi_herald_stop();
 	tcmi_device_exit();
 	tcmi_commands_exit();
 }
