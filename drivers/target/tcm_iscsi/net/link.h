@@ -69,6 +69,7 @@ struct tcmi_sink {
  * @crc: of the data so far
  * @sink: where the data goes
  * @bytes: received on this link; wraps
+ * @prompt: the owner expects to answer what comes next at once
  * @hdr: the basic header
  * @ahs: directly after @hdr, the additional headers and the digest
  * @trailer: padding and the data digest
@@ -81,6 +82,7 @@ struct tcmi_rx {
 	u32 crc;
 	struct tcmi_sink sink;
 	u32 bytes;
+	bool prompt;
 	struct iscsi_hdr hdr;
 	u8 ahs[TCMI_AHS_MAX + ISCSI_CRC_LEN];
 	u8 trailer[ISCSI_PAD_LEN + ISCSI_CRC_LEN];

@@ -9,6 +9,9 @@
 
 static_assert(offsetof(struct tcmi_rx, ahs) == offsetof(struct tcmi_rx, hdr) + ISCSI_HDR_LEN);
 
+/* Beside more data than this, an ACK of its own costs little. */
+#define SHORT_REQUEST	SZ_32K
+
 static int header_done(struct tcmi_link *link)
 {
 	struct tcmi_rx *rx = &link->rx;
@@ -107,6 +110,19 @@ static int take_framing(struct tcmi_rx *rx, const struct sk_buff *skb, u32 offse
 	return len;
 }
 
+/*
+ * Having read more than a segment, TCP sends the ACK that it has scheduled. After short,
+ * whole PDUs, hide it for that moment: their answer will carry it, or else TCP's timer.
+ */
+static void leave_ack_to_answer(struct tcmi_link *link, u32 len)
+{
+	struct sock *sk = link->sock->sk;
+
+	if (len <= SHORT_REQUEST && len == tcp_sk(sk)->rcv_nxt - tcp_sk(sk)->copied_seq &&
+	    link->rx.state == TCMI_RX_BHS && (inet_csk(sk)->icsk_ack.pending & ICSK_ACK_TIMER))
+		inet_csk(sk)->icsk_ack.pending &= ~ICSK_ACK_SCHED;
+}
+
 /* tcp_read_sock() ignores desc->error: only a count or a return of 0 stops it. */
 static int take_skb(read_descriptor_t *desc, struct sk_buff *skb, unsigned int offset, size_t len)
 {
@@ -135,6 +151,8 @@ static int take_skb(read_descriptor_t *desc, struct sk_buff *skb, unsigned int o
 	}
 	rx->bytes += taken;
 	desc->count = desc->error ? 0 : desc->count - min_t(size_t, desc->count, taken);
+	if (rx->prompt)
+		leave_ack_to_answer(link, taken);
 	return taken;
 }
 
@@ -159,6 +177,8 @@ int tcmi_rx_run(struct tcmi_link *link, size_t budget)
 	lock_sock(sk);
 	tcmi_urgent_pass_mark(sk);
 	tcp_read_sock(sk, &desc, take_skb);
+	if (tcp_sk(sk)->rcv_wup != tcp_sk(sk)->rcv_nxt)
+		inet_csk_schedule_ack(sk);
 	if (!desc.count)
 		ret = desc.error ?: TCMI_RX_PAUSE;
 	else if (tcmi_link_hung_up(link))

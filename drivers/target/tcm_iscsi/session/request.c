@@ -293,6 +293,7 @@ void tcmi_conn_receive(struct tcmi_conn *conn)
 
 	if (conn->state != TCMI_CONN_LIVE)
 		return;
+	conn->link->rx.prompt = conn->sess->prompt;
 	if (!tcmi_conn_is_throttled(conn))
 		ret = tcmi_rx_run(conn->link, conn->sess->courtesy.bytes ?: RECEIVE_BUDGET);
 	conn->unread = ret == TCMI_RX_PAUSE;

@@ -96,6 +96,8 @@ struct tcmi_courtesy {
  * @window: the CmdSN window
  * @tasks: all its tasks, oldest first
  * @by_itt: those that the initiator can refer to
+ * @busy_since: when a command last came while it had none
+ * @prompt: it is idle, and expects to answer the next one at once
  * @immediate: how many of them were sent for immediate delivery
  * @held: tasks whose PDUs wait behind a response fence
  * @fence_sent: a fenced response awaits acknowledgment
@@ -145,6 +147,8 @@ struct tcmi_session {
 	struct tcmi_window window;
 	struct list_head tasks;
 	DECLARE_HASHTABLE(by_itt, 6);
+	unsigned long busy_since;
+	bool prompt;
 	unsigned int immediate;
 	struct list_head held;
 	bool fence_sent;

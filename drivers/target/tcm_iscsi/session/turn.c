@@ -68,12 +68,23 @@ static void detach(struct tcmi_session *sess)
 	wake_up_all(&sess->drained);
 }
 
+/* An idle session expects to be prompt if its last commands took less than a tick. */
+static void time_answers(struct tcmi_session *sess, bool was_idle)
+{
+	bool idle = !sess->window.used;
+
+	if (was_idle && !idle)
+		sess->busy_since = jiffies;
+	if (was_idle != idle)
+		sess->prompt = idle && sess->busy_since == jiffies;
+}
+
 /* Returns whether another turn has anything to do. */
 static bool take_turn(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn, *next;
 	u64 commands = sess->counters.commands;
-	bool again = false;
+	bool was_idle = !sess->window.used, again = false;
 
 	if (unlikely(tcmi_courtesy_passes(sess)))
 		return true;
@@ -84,6 +95,7 @@ static bool take_turn(struct tcmi_session *sess)
 		tcmi_courtesy_ask(sess);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_send(conn);
+	time_answers(sess, was_idle);
 
 	if (unlikely(!is_wanted(sess)))
 		tcmi_session_end(sess, true);
