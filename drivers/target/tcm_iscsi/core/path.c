@@ -10,6 +10,7 @@
 #define WEIGHT_MIN	16
 #define AWAY_WEIGHT_MAX	(4096 * WEIGHT_MIN)
 
+/* Guards the tree and the lists below. */
 DEFINE_MUTEX(tcmi_paths_lock);
 static struct rb_root paths = RB_ROOT;
 

@@ -40,7 +40,7 @@ struct tcmi_victims;
  * @length: the bytes that the initiator expects to transfer
  * @write: they are for the target
  * @verifies: it is a VERIFY for an emulated disk; see verify.c
- * @scratch: the bytes that that reads
+ * @scratch: the bytes that it then reads
  * @buffer: holds the initiator's bytes or has room for them, and then whole pages for @scratch
  * @status: anything but GOOD before it runs means that it will not
  * @data_len: the bytes of @buffer that go to the initiator

@@ -45,13 +45,13 @@ static inline bool tcmi_has_registrations(const struct se_device *dev)
  */
 static inline bool tcmi_may_be_reserved(const struct se_device *dev)
 {
-	return tcmi_has_registrations(dev) | !!READ_ONCE(dev->reservation_holder);
+	return tcmi_has_registrations(dev) || READ_ONCE(dev->reservation_holder);
 }
 
-/* Whether a command that the core has parsed needs tcmi_reservation_guard(). One branch. */
+/* Whether a command that the core has parsed needs tcmi_reservation_guard(). */
 static inline bool tcmi_reservation_matters(const struct tcmi_request *req)
 {
-	return tcmi_may_be_reserved(req->se_cmd.se_dev) |
+	return tcmi_may_be_reserved(req->se_cmd.se_dev) ||
 	       !(req->se_cmd.se_cmd_flags & SCF_SCSI_DATA_CDB);
 }
 

@@ -28,12 +28,12 @@ static void inquiry(struct tcmi_request *req)
 	u8 data[STANDARD_LEN] = { NO_DEVICE }, page = req->cdb[2];
 	u32 len = sizeof(data);
 
+	if (page && !(req->cdb[1] & TCMI_INQUIRY_EVPD))
+		return tcmi_request_check_condition(req, TCMI_SENSE_BAD_CDB_FIELD);
 	if (req->cdb[1] & TCMI_INQUIRY_EVPD) {
 		data[1] = page;
 		data[3] = !page;
 		len = VPD_HEADER_LEN + data[3];
-	} else if (page) {
-		return tcmi_request_check_condition(req, TCMI_SENSE_BAD_CDB_FIELD);
 	} else {
 		data[2] = 0x06;		/* SPC-4 */
 		data[3] = 0x02;		/* the only format of this data */

@@ -76,7 +76,7 @@ static void time_answers(struct tcmi_session *sess, bool was_idle)
 	if (was_idle && !idle)
 		sess->busy_since = jiffies;
 	if (was_idle != idle)
-		sess->prompt = idle && sess->busy_since == jiffies;
+		sess->prompt = idle && !time_after(jiffies, sess->busy_since);
 }
 
 /* Returns whether another turn has anything to do. */

@@ -12,7 +12,7 @@
 #define STEPS_PER_SECOND	8192
 #define STEPS_PER_SESSION	4	/* and one for each of its LUNs */
 
-/* That a connection has yet to send, or its peer to acknowledge. The rest wait for a later round. */
+/* That a connection has yet to send, or its peer to acknowledge. The rest wait a round. */
 #define NOTICES_MAX		16
 
 /* The others follow from a host's own commands, or are announced once for all its LUNs. */
