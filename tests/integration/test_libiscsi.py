@@ -22,7 +22,7 @@ CORE_FAILURES = {
       for command in ("Write10", "Write12", "Write16", "WriteVerify10", "WriteVerify16")),
 }
 
-# It asserts on the reply to a request that it has not yet sent.
+# It asserts on the reply to a request that it has not yet sent, and may take the program down.
 BROKEN_CASES = {"iSCSITMF.LUNResetSimpleAsync"}
 
 # New in libiscsi 1.20. Both want SendTargets=All in a normal session, which RFC 7143 forbids
@@ -61,9 +61,11 @@ def quiet_console(guest):
 
 def run_cases(lio, cases, folder, paths=1):
     """Returns each case's verdict and output. The cases of a suite stay together and in order."""
-    suites = list(dict.fromkeys(case.partition(".")[0] for case in cases))
-    parts = [[case for case in cases if case.partition(".")[0] in suites[number::PARTS]]
+    sound = [case for case in cases if case not in BROKEN_CASES]
+    suites = list(dict.fromkeys(case.partition(".")[0] for case in sound))
+    parts = [[case for case in sound if case.partition(".")[0] in suites[number::PARTS]]
              for number in range(min(PARTS, len(suites)))]
+    parts += [[case] for case in cases if case in BROKEN_CASES]
     urls = [lio.export(name=f"{TARGET}{number}").url for number in range(len(parts))]
     with ExitStack() as stack:
         processes = []
