@@ -64,3 +64,24 @@ def errno_of(action, *arguments):
     with pytest.raises(OSError) as error:
         action(*arguments)
     return error.value.errno
+
+
+def start_daemon(guest, address, *ports):
+    """Tries to listen with SO_REUSEPORT, and prints a word for each port."""
+    daemon = guest.start("python3", "-ISc", """if True:
+        import _socket as s, errno, sys, time
+        socks, words = [], []
+        for port in sys.argv[2:]:
+            socks.append(s.socket())
+            socks[-1].setsockopt(s.SOL_SOCKET, s.SO_REUSEADDR, 1)
+            socks[-1].setsockopt(s.SOL_SOCKET, s.SO_REUSEPORT, 1)
+            try:
+                socks[-1].bind((sys.argv[1], int(port)))
+                socks[-1].listen()
+                words.append("listening")
+            except OSError as error:
+                words.append(errno.errorcode[error.errno])
+        print(" ".join(words), flush=True)
+        time.sleep(600)""", address, *map(str, ports))
+    eventually(guest, daemon.output)
+    return daemon

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from operator_view import errno_of, eventually, refused, session_to, sessions, tree
-from pdu import INITIATOR, Chap, Session, discover, sn_diff
+from operator_view import errno_of, eventually, refused, session_to, sessions, start_daemon, tree
+from pdu import INITIATOR, Chap, Session, Status, discover, sn_diff
 from vm.lio import PORT, TARGET
 from vm.network import HOST_IPV4, HOST_IPV6
 
@@ -118,6 +118,23 @@ def test_bad_value_is_refused_with_a_reason_and_changes_nothing(guest, lio, expo
     assert tree(guest, lio.fabric.path) == before
 
 
+@pytest.mark.parametrize("name, typed", [
+    ("allowed_sources", "10.0.0.0/8 192.0.2.0/24"), ("allowed_sources", "::1\t10.0.0.1,::2"),
+    ("advertised_addresses", "a:1 b:2")])
+def test_a_list_with_blanks_for_commas_is_told_so(guest, export, name, typed):
+    assert errno_of(export.tpg.__setitem__, f"attrib/{name}", typed) == errno.EINVAL
+    assert "put commas between" in guest.log()[-1]
+
+
+def test_a_cached_generated_acl_follows_demo_mode_write_protect(export):
+    for protect in (0, 1, 0):
+        export.tpg["attrib/demo_mode_write_protect"] = protect
+        with session_to(export).login() as session:
+            session.clear_attentions()
+            status = session.start_write(0, bytes(512)).wait().status
+            assert status == (Status.CHECK_CONDITION if protect else Status.GOOD)
+
+
 def test_secrets_are_taken_byte_for_byte(export):
     export.tpg.set("attrib", authentication=1)
     export.tpg.set("auth", userid="host", password=" padded secret\n")
@@ -151,6 +168,8 @@ def test_directory_with_a_bad_or_taken_name_is_refused_with_a_reason(guest, lio,
             (export.target.path, "tpgt_01", errno.EINVAL),
             (f"{export.tpg.path}/acls", INITIATOR.upper(), errno.EEXIST),
             (f"{export.tpg.path}/acls", "i" * 224, errno.EINVAL),
+            (f"{export.tpg.path}/np", "127.0.0.2", errno.EINVAL),
+            (f"{export.tpg.path}/np", "[::1]", errno.EINVAL),
             (f"{export.tpg.path}/np", "host:3260", errno.EINVAL)):
         guest.mark_log()
         assert errno_of(guest.mkdir, f"{parent}/{name}") == number, name
@@ -216,6 +235,23 @@ def test_discovery_lists_advertised_addresses_in_place_of_portals(export):
     assert discover(portal) == {TARGET: ["nat.example:13260,1", "[2001:db8::9]:3260,1"]}
     export.tpg["attrib/advertised_addresses"] = "none"
     assert discover(portal) == {TARGET: [f"{export.address}:{PORT},1"]}
+
+
+def test_a_host_that_was_typed_without_a_port_is_sent_with_the_default(export):
+    hosts = ["[::1]", "192.0.2.9", "san.example"]
+    export.tpg["attrib/advertised_addresses"] = ",".join(hosts)
+    assert discover((export.address, export.port)) == {TARGET: [f"{host}:3260,1" for host in hosts]}
+    for host in hosts:
+        export.tpg["attrib/redirect_address"] = host
+        assert refused(session_to(export)).keys["TargetAddress"] == f"{host}:3260"
+
+
+def test_a_portal_shares_its_port_with_no_daemon(guest, export):
+    daemon = start_daemon(guest, "0.0.0.0", 3261, PORT)
+    assert daemon.output().split() == ["listening", "EADDRINUSE"]
+    for address in ("0.0.0.0", "::", guest.address):
+        assert errno_of(export.tpg.portal, address, 3261) == errno.EINVAL
+        assert guest.log()[-1].endswith(("-EADDRINUSE", f"-{errno.EADDRINUSE}"))
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["wildcards first", "specific first"])

@@ -21,7 +21,8 @@ NEW_FOR_ACL = {"allowed_sources": "192.0.2.0/30,2001:db8::/64", "extra_credentia
                "max_iops": "5000", "max_bandwidth": "10737418240"}
 NEW_FOR_TPG = NEW_FOR_ACL | {
     "advertised_addresses": "san.example.org:3260,[2001:db8::9]:860", "emulate_aca": "1",
-    "redirect_address": "192.0.2.9:3260", "redirect_permanent": "1", "urgent_framing": "1"}
+    "redirect_address": "192.0.2.9:3260", "redirect_permanent": "1", "urgent_framing": "1",
+    "discovery_extra_credentials": "finder:next%20one"}
 SECRETS = ("userid", "password", "userid_mutual", "password_mutual")
 OFFERS = {"MaxConnections": 3, "DefaultTime2Wait": 5, "DefaultTime2Retain": 7,
           "MaxOutstandingR2T": 8, "DataPDUInOrder": "Yes", "DataSequenceInOrder": "Yes",
@@ -112,7 +113,8 @@ def test_configfs_tree_matches_the_in_tree_drivers(guest, lio):
     for stage, (mine, model) in enumerate(zip(ours, theirs)):
         assert len(model) > 100
         assert model.keys() - mine.keys() == set()
-        assert mine.keys() - model.keys() - {f"{tpg}/attrib/netif_timeout"} == new
+        cookies = {path.replace("/iser", "/netns_cookie") for path in model if "/iser" in path}
+        assert mine.keys() - model.keys() - {f"{tpg}/attrib/netif_timeout"} == new | cookies
         for path, (mode, content) in model.items():
             content = DIRECT_COMPLETION.get(path.removeprefix(f"{TARGET}/param/"), content)
             expected = 0o600 if path.endswith(SECRETS) else mode, comparable(path, content)
@@ -164,8 +166,10 @@ def test_saved_configuration_moves_between_the_drivers(guest, lio):
         *(f"{tpg} set attribute {name}={value}" for name, value in NEW_FOR_TPG.items()),
         *(f"{tpg}/acls/rack-7 set attribute {name}={value}"
           for name, value in NEW_FOR_ACL.items()),
-        "saveconfig /tmp/ours.json", "clearconfig confirm=true", "restoreconfig /tmp/ours.json",
+        "saveconfig /tmp/ours.json", f"{tpg} set attribute discovery_extra_credentials=none",
+        "clearconfig confirm=true", "restoreconfig /tmp/ours.json",
         "saveconfig /tmp/again.json", "clearconfig confirm=true")
+    assert lio.fabric["discovery_auth/extra_credentials"] == "finder:next%20one"
     assert output.count("Configuration restored from") == 2 and "rror" not in output, output
     assert not [line for line in guest.log() if "cannot set" in line]
     ours = saved(guest, "ours")

@@ -40,7 +40,7 @@ def test_session_directory_describes_the_session(guest, lio, generated):
         assert abs(int(info.pop("login_time")) - time.time()) < 600
         assert info == {"initiator": spelt, "alias": "db = 1", "target": TARGET, "acl": INITIATOR,
                         "acl_generated": str(int(generated)), "tpgt": "1", "isid": "80000000ab01",
-                        "tsih": str(session.tsih), "state": "active"}
+                        "tsih": str(session.tsih), "state": "active", "target_respelt": "0"}
         assert fields(guest.read(f"{folder}/params")).items() >= {
             "MaxConnections": "2", "MaxBurstLength": "8192", "FirstBurstLength": "512",
             "InitialR2T": "Yes", "ErrorRecoveryLevel": "0"}.items()

@@ -33,10 +33,11 @@ static int info_print(struct tcmi_session *sess, char *page)
 	len += tcmi_emit_escaped(page, len, "alias=", sess->alias ?: "");
 	len += tcmi_emit_escaped(page, len, "target=", sess->tpg->target->name.text);
 	len += tcmi_emit_escaped(page, len, "acl=", se_acl->initiatorname);
-	return len + sysfs_emit_at(page, len,
-				   "acl_generated=%d\ntpgt=%u\nisid=%6phN\ntsih=%u\nstate=%s\nlogin_time=%lld\n",
-				   se_acl->dynamic_node_acl, sess->tpg->tag, sess->isid, sess->tsih,
-				   state, sess->born);
+	len += sysfs_emit_at(page, len,
+			     "acl_generated=%d\ntpgt=%u\nisid=%6phN\ntsih=%u\nstate=%s\nlogin_time=%lld\n",
+			     se_acl->dynamic_node_acl, sess->tpg->tag, sess->isid, sess->tsih,
+			     state, sess->born);
+	return len + sysfs_emit_at(page, len, "target_respelt=%d\n", sess->target_respelt);
 }
 
 static int params_print(struct tcmi_session *sess, char *page)

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/sysfs.h>
+#include <net/net_namespace.h>
 
 #include "config/auth.h"
 #include "config/tpg.h"
 #include "config/values.h"
 #include "core/quirks.h"
+#include "node/access.h"
 #include "node/portal.h"
 #include "session/registry.h"
 
@@ -47,6 +49,18 @@ static int prot_type_store(const struct tcmi_attr *attr, void *field, struct tcm
 	return tcmi_number_store(attr, field, in);
 }
 
+/* Each TPG shows discovery_auth/extra_credentials too, because rtslib saves only these. */
+static int discovery_accounts_show(const struct tcmi_attr *attr, void *field, char *page)
+{
+	return tcmi_accounts_show(attr, &tcmi_discovery_auth.credentials, page);
+}
+
+static int discovery_accounts_store(const struct tcmi_attr *attr, void *field,
+				    struct tcmi_input *in)
+{
+	return tcmi_accounts_store(attr, &tcmi_discovery_auth.credentials, in);
+}
+
 #define AT(member)	offsetof(struct tcmi_tpg, member)
 #define SPECIAL(name, min, max, store)	TCMI_NUMBER(#name, AT(attribs.name), min, max, store)
 #define NUMBER(name, min, max)		SPECIAL(name, min, max, tcmi_number_store)
@@ -76,6 +90,8 @@ static const struct tcmi_attr attrib_attrs[] = {
 	TCMI_RATE("max_iops", AT(rates), TCMI_RATE_COMMANDS),
 	TCMI_RATE("max_bandwidth", AT(rates), TCMI_RATE_BYTES),
 	TCMI_EXTRA_CREDENTIALS(AT(credentials)),
+	{ "discovery_extra_credentials", discovery_accounts_show, discovery_accounts_store,
+	  TCMI_ATTR_SECRET | TCMI_ATTR_ADMIN },
 	HOSTS("advertised_addresses", advertised, ADVERTISED_MAX),
 	HOSTS("redirect_address", redirect, 1),
 	NUMBER(redirect_permanent, 0, 1),
@@ -129,7 +145,15 @@ static int offload_store(const struct tcmi_attr *attr, void *field, struct tcmi_
 	return err;
 }
 
+static int cookie_show(const struct tcmi_attr *attr, void *field, char *page)
+{
+	const struct tcmi_portal *portal = field;
+
+	return sysfs_emit(page, "%llu\n", portal->net->net_cookie);
+}
+
 static const struct tcmi_attr portal_attrs[] = {
+	{ "netns_cookie", cookie_show },
 	{ "iser", tcmi_constant_show, offload_store, .text = "0" },
 	{ "cxgbit", tcmi_constant_show, offload_store, .text = "0" },
 	{}
@@ -145,10 +169,15 @@ static void *parent_tpg(struct config_item *item)
 	return base_tpg(item->ci_parent);
 }
 
+static void *base_portal(struct config_item *item)
+{
+	return container_of(to_tpg_np(item), struct tcmi_portal, se_np);
+}
+
 static struct tcmi_dir base_dir = { base_attrs, base_tpg };
 static struct tcmi_dir attrib_dir = { attrib_attrs, parent_tpg };
 static struct tcmi_dir param_dir = { param_attrs, parent_tpg };
-static struct tcmi_dir portal_dir = { portal_attrs };
+static struct tcmi_dir portal_dir = { portal_attrs, base_portal };
 
 static struct se_portal_group *make_tpg(struct se_wwn *wwn, const char *name)
 {

@@ -6,9 +6,7 @@
 #include <net/net_namespace.h>
 
 #include "config/values.h"
-
-/* With its portal group tag, an address must fit in a TargetAddress. */
-#define HOST_MAX	(TCMI_VALUE_MAX - strlen(",65535"))
+#include "node/access.h"
 
 int tcmi_constant_show(const struct tcmi_attr *attr, void *field, char *page)
 {
@@ -99,7 +97,7 @@ static bool is_host(const char *text)
 	union tcmi_address addr;
 	u16 number;
 
-	if (strlen(text) > HOST_MAX)
+	if (strlen(text) > TCMI_HOST_MAX)
 		return false;
 	/* A zone would name one of our interfaces, not one of the initiator's. */
 	if (*text == '[' || text + strspn(text, "0123456789.") == port)
@@ -125,6 +123,8 @@ static int hosts_parse(char *out, struct tcmi_input *in, int max)
 		host = strim(host);
 		if (!max--)
 			return tcmi_input_refuse(in, -E2BIG, "too many addresses");
+		if (max > 0 && strpbrk(host, " \t\r\n"))
+			return tcmi_input_refuse(in, -EINVAL, "put commas between the addresses");
 		if (!is_host(host))
 			return tcmi_input_refuse(in, -EINVAL,
 						 "expected \"none\", or HOST:PORT with IPv6 in []");

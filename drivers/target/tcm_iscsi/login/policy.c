@@ -28,6 +28,15 @@ static int take_name(struct tcmi_handshake *hs, struct tcmi_name *name, const ch
 	return tcmi_handshake_refuse(hs, status, "%s: %s", key, why);
 }
 
+static int redirect(struct tcmi_handshake *hs, const struct tcmi_tpg *tpg)
+{
+	char address[TCMI_VALUE_MAX + 1];
+
+	snprintf(address, sizeof(address), "%s%s", tpg->redirect,
+		 tcmi_default_port(tpg->redirect, strlen(tpg->redirect)));
+	return tcmi_handshake_redirect(hs, address, tpg->attribs.redirect_permanent);
+}
+
 static int find_route(struct tcmi_login *login, struct tcmi_route *route)
 {
 	const struct tcmi_visitor visitor = {
@@ -42,8 +51,7 @@ static int find_route(struct tcmi_login *login, struct tcmi_route *route)
 	if (!tcmi_route_find(route, &visitor, &login->target, !hs->first.tsih, &refusal))
 		return 0;
 	if (refusal.status == TCMI_LOGIN_MOVED_TEMPORARILY)
-		return tcmi_handshake_redirect(hs, route->tpg->redirect,
-					       route->tpg->attribs.redirect_permanent);
+		return redirect(hs, route->tpg);
 	return tcmi_handshake_refuse(hs, refusal.status, "%s", refusal.reason);
 }
 

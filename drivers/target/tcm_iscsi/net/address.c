@@ -23,6 +23,12 @@ void tcmi_address_set(union tcmi_address *addr, const struct sockaddr_storage *f
 	}
 }
 
+/* Whether the @len bytes of an address or a domain name end in a port. */
+bool tcmi_host_has_port(const char *host, size_t len)
+{
+	return memchr(host, ':', len) && host[len - 1] != ']';
+}
+
 /* Takes "192.0.2.1:3260" or "[fe80::1%eth0]:3260"; the port may be left out. */
 int tcmi_address_parse(union tcmi_address *addr, struct net *net, const char *text)
 {

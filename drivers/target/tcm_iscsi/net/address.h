@@ -16,6 +16,7 @@ union tcmi_address {
 	struct sockaddr_in6 in6;
 };
 
+bool tcmi_host_has_port(const char *host, size_t len);
 int tcmi_address_parse(union tcmi_address *addr, struct net *net, const char *text);
 void tcmi_address_set(union tcmi_address *addr, const struct sockaddr_storage *from);
 bool tcmi_address_is_any(const union tcmi_address *addr);

@@ -12,6 +12,8 @@
 #define BACKLOG		8192
 #define ACCEPT_BATCH	16
 #define ACCEPT_RETRY	(HZ / 10)
+/* No account has it; see share_port(). */
+#define LISTENER_UID	KUIDT_INIT(-2)
 
 /**
  * struct tcmi_listener - a listening socket
@@ -112,6 +114,17 @@ static void listener_free(struct tcmi_listener *listener)
 	kfree(listener);
 }
 
+/*
+ * Lets wildcard and specific addresses share a port; the closest one accepts. Only
+ * sockets of one user can share, so a user of our own keeps every daemon out.
+ */
+static void share_port(struct socket *sock)
+{
+	SOCK_INODE(sock)->i_uid = LISTENER_UID;
+	sock->sk->sk_uid = LISTENER_UID;
+	sock_set_reuseport(sock->sk);
+}
+
 static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 {
 	struct tcmi_listener *listener;
@@ -133,8 +146,7 @@ static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 	}
 	sk = listener->sock->sk;
 	sock_set_reuseaddr(sk);
-	/* Lets wildcard and specific addresses share a port; the closest one accepts. */
-	sock_set_reuseport(sk);
+	share_port(listener->sock);
 	/* A saved configuration may be restored before its address is up. */
 	ip_sock_set_freebind(sk);
 	/* Inherited, so that they hold from a connection's first byte. */

@@ -23,11 +23,14 @@ struct tcmi_prefixes {
 /* Takes "ADDRESS" or "ADDRESS/BITS", and returns what is wrong with it, or NULL. */
 static const char *prefix_parse(struct prefix *prefix, char *text)
 {
-	const char *host = strsep(&text, "/"), *end;
+	const char *host, *end;
 	struct in6_addr addr;
 	u8 max = 128, bits;
 	__be32 ipv4;
 
+	if (strpbrk(text, " \t\r\n"))
+		return "put commas between the prefixes, and no blank within one";
+	host = strsep(&text, "/");
 	if (in4_pton(host, -1, (u8 *)&ipv4, -1, &end) && !*end) {
 		ipv6_addr_set_v4mapped(ipv4, &addr);
 		max -= MAPPED_BITS;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <net/net_namespace.h>
+#include <scsi/iscsi_proto.h>
 
 #include "node/access.h"
 #include "node/portal.h"
@@ -78,6 +79,19 @@ static bool portal_address(union tcmi_address *addr, const struct tcmi_portal *p
 	return tcmi_portal_find(target, portal->net, addr, &tpg) == portal;
 }
 
+/*
+ * What to send after a host that the administrator named. RFC 7143 13.8 lets the
+ * port be left out, but open-iscsi then misreads an IPv6 address.
+ */
+const char *tcmi_default_port(const char *host, size_t len)
+{
+	static const char port[] = ":" __stringify(ISCSI_LISTEN_PORT);
+
+	if (tcmi_host_has_port(host, len) || len + strlen(port) > TCMI_HOST_MAX)
+		return "";
+	return port;
+}
+
 static void list_tpg(struct tcmi_text *out, const struct tcmi_visitor *visitor,
 		     const struct tcmi_tpg *tpg)
 {
@@ -88,7 +102,8 @@ static void list_tpg(struct tcmi_text *out, const struct tcmi_visitor *visitor,
 
 	if (next) {
 		while (tcmi_list_next(&next, &item, &len))
-			tcmi_text_add(out, "TargetAddress", "%.*s,%u", (int)len, item, tpg->tag);
+			tcmi_text_add(out, "TargetAddress", "%.*s%s,%u", (int)len, item,
+				      tcmi_default_port(item, len), tpg->tag);
 		return;
 	}
 	list_for_each_entry(portal, &tpg->portals, node)

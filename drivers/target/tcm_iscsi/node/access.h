@@ -7,6 +7,9 @@
 #include "text/refusal.h"
 #include "text/text.h"
 
+/* With its portal group tag, an address must fit in a TargetAddress. */
+#define TCMI_HOST_MAX	(TCMI_VALUE_MAX - strlen(",65535"))
+
 /**
  * struct tcmi_discovery_auth - discovery_auth/, under tcmi_nodes_lock
  * @enforce: enforce_discovery_auth
@@ -46,6 +49,7 @@ struct tcmi_route {
 int tcmi_route_find(struct tcmi_route *route, const struct tcmi_visitor *visitor,
 		    const struct tcmi_name *target_name, bool new_session,
 		    struct tcmi_refusal *refusal);
+const char *tcmi_default_port(const char *host, size_t len);
 void tcmi_list_target(struct tcmi_text *out, const struct tcmi_visitor *visitor,
 		      const struct tcmi_target *target);
 

@@ -60,7 +60,9 @@ struct tcmi_portal *tcmi_portal_create(struct tcmi_tpg *tpg, const char *name)
 	if (!portal)
 		return ERR_PTR(-ENOMEM);
 	portal->net = current->nsproxy->net_ns;
-	err = tcmi_address_parse(&portal->addr, portal->net, name);
+	/* rtslib cannot list a portal that has no port. */
+	err = tcmi_host_has_port(name, strlen(name)) ?
+	      tcmi_address_parse(&portal->addr, portal->net, name) : -EINVAL;
 	if (err) {
 		pr_err("portal \"%*pE\" is not like 192.0.2.1:3260 or [2001:db8::1]:3260\n",
 		       (int)strlen(name), name);

@@ -83,6 +83,7 @@ struct tcmi_courtesy {
  * @alias: InitiatorAlias as sent, so escape it
  * @born: when it logged in, in seconds since the epoch
  * @discovery: it is a discovery session
+ * @target_respelt: the initiator spelt the target otherwise than its directory
  * @by_name: in the registry, for a normal session
  * @by_age: likewise for a discovery session, while it is charged
  * @charge: for how many bytes; under the registry's lock
@@ -133,6 +134,7 @@ struct tcmi_session {
 	char *alias;
 	time64_t born;
 	bool discovery;
+	bool target_respelt;
 	struct hlist_node by_name;
 	struct list_head by_age;
 	size_t charge;
