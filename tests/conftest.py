@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+from switching import Admin
 from vm import debian, kbuild, kernels
 from vm.guest import Guest, GuestError
 from vm.host import Error
@@ -194,3 +195,11 @@ def lio(rig, guest):
 def export(lio):
     """A target that is open to anyone, with 64 MiB of fileio as LUN 0."""
     return lio.export()
+
+
+@pytest.fixture
+def admin(guest, lio):
+    """Runs tcm-iscsi with --json in the guest. A test that uses it needs gcc and libc6-dev."""
+    admin = Admin(guest, lio)
+    yield admin
+    tidy(guest, admin.tidy)

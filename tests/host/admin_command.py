@@ -6,6 +6,7 @@ import functools
 from vm.host import ROOT, make_environment, run
 
 PATH = "build/admin/tcm-iscsi"
+FAULTS = "build/admin/fault.so"
 
 
 def make(*arguments):
@@ -14,5 +15,5 @@ def make(*arguments):
 
 @functools.cache
 def build():
-    make(PATH)
+    make(PATH, FAULTS)
     return ROOT / PATH

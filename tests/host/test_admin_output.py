@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """tcm-iscsi on a mock of sysfs and configfs, and what "make install" and "make deb" lay out."""
 
+import gzip
 import json
 import re
 import shutil
@@ -234,6 +235,47 @@ def test_switch_lists_iser_portals_and_names_that_would_clash(tree, word):
     assert tree.losses(word) == [HOST, "iser"]
 
 
+@pytest.mark.parametrize("wildcard, lost", [
+    ("[::0]:3260", ["0.0.0.0:3260", "[::1]:3260"]),
+    ("[0:0::]:3260", ["0.0.0.0:3260", "[::1]:3260"]),
+    ("000.0.0.0:3260", []), ("[::]:32600", ["[::]:32600"]), ("[::ffff:10.0.0.1]:3260", None)])
+def test_switch_knows_a_wildcard_in_any_spelling(tree, wildcard, lost):
+    tree.put(f"{TPG}/np/[::1]:3260")
+    tree.put(f"{TARGETS}/iscsi/{TARGET}2/tpgt_1/np/{wildcard}")
+    assert tree.losses("in-tree") == ([wildcard] if lost is None else lost)
+
+
+def test_switch_lists_an_alias_and_acls_that_the_in_tree_driver_cannot_use(tree):
+    tree.put(f"{TPG}/param", TargetAlias="Rack 7, left")
+    for name in ("eui.02004567A425678D", "iqn.2026-01.org.example:é"):
+        tree.put(f"{TPG}/acls/{name}")
+    assert tree.losses("in-tree") == ["eui.02004567A425678D", "iqn.2026-01.org.example:é",
+                                      "TargetAlias"]
+
+
+def test_switch_lists_keys_only_if_another_fabric_exports_their_backstore(tree):
+    disk = f"{TARGETS}/core/fileio_0/disk"
+    tree.put(f"{disk}/pr", res_pr_registered_i_pts=(
+        f"SPC-3 PR Registrations:\niSCSI Node: {HOST}2,i,0x400001370000 Key: 0x01 PRgen: 0x00"))
+    tree.put(f"{TPG}/attrib", generate_node_acls=1)
+    for tpg, lost in ((TPG, []), (f"{TARGETS}/vhost/naa.1/tpgt_1", ["res_pr_registered_i_pts"])):
+        tree.put(f"{tpg}/lun/lun_0")
+        (tree.root / tpg / "lun/lun_0/link").symlink_to(tree.root / disk)
+        assert tree.losses("in-tree") == lost
+
+
+@pytest.mark.parametrize("suffix, pack", [("", bytes), (".gz", gzip.compress)])
+def test_status_tells_whether_the_installed_module_is_the_loaded_one(tree, suffix, pack):
+    tree.put("proc/sys/kernel", osrelease="6.1.0")
+    tree.put("sys/module/tcm_iscsi/notes", **{".note.gnu.build-id": "GNU\0loaded"})
+    tree.put("lib/modules/6.1.0", **{"modules.dep": f"a.ko: b.ko\n./tcm_iscsi.ko{suffix}: a.ko"})
+    for build, differs in ((b"loaded", False), (b"newer", True)):
+        (tree.root / f"lib/modules/6.1.0/tcm_iscsi.ko{suffix}").write_bytes(
+            pack(b"ELF\0GNU\0%s\n\0" % build))
+        assert tree.json("status")["installed_differs"] == differs
+        assert ("tcm-iscsi reload" in tree.run("status")) == differs
+
+
 def test_drain_fails_if_a_session_cannot_be_told(tree):
     tree.session(1)
     logout = tree.root / CLASS / "session1/logout"
@@ -306,7 +348,8 @@ def test_the_rule_never_runs_a_command_that_others_could_replace(tree):
     "", "stat", "status now", "status --force", "sessions --interval=1,5", "sessions --count=0",
     "sessions --count=1.5", "sessions --interval=nan", "close", "name a b c", "name --policy=x a",
     "switch", "switch --dry-run lio", "switch in-tree", "drain --timeout=-1", "--bogus",
-    "drain --undo --redirect=a:1", "drain --redirect=none", "load", "refresh now"])
+    "drain --undo --redirect=a:1", "drain --redirect=none", "load", "refresh now",
+    "reload", "reload --dry-run now"])
 def test_a_bad_command_line_is_explained(tree, line):
     assert "tcm-iscsi: " in tree.run(*line.split(), status=2)
 

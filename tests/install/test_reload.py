@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The steps of "Moving with a reload" in the manual, with the rtslib of each Debian release."""
+"""The manual's steps for moving with a restore, with the rtslib of each Debian release."""
 
 import os
 import re
@@ -16,12 +16,12 @@ SAVED = "/etc/rtslib-fb-target/saveconfig.json"
 
 
 def steps():
-    page = (ROOT / "Documentation/migration.rst").read_text()
-    return re.search(r"Moving with a reload\n=+\n.*?::\n\n(.*?)\n\n", page, re.DOTALL)[1]
+    page = (ROOT / "Documentation/troubleshooting.rst").read_text()
+    return re.search(r"cannot carry\n=+\n.*?::\n\n(.*?)\n\n", page, re.DOTALL)[1]
 
 
 @pytest.mark.timeout(400)
-def test_a_reload_moves_the_targets_and_leaves_the_saved_configuration(release, guest, lio):
+def test_a_restore_moves_the_targets_and_leaves_the_saved_configuration(release, guest, lio):
     tools = guest.share / release.name
     shutil.copytree(release / "usr", tools, symlinks=True)
     shutil.copy(admin_command.build(), tools / "bin")
@@ -30,7 +30,7 @@ def test_a_reload_moves_the_targets_and_leaves_the_saved_configuration(release, 
     export = lio.export()
     guest.write(SAVED, "what a boot restores", create=True)
 
-    # A switch with targets in place would move them too, but without their reservations.
+    # A switch with targets in place would move them too, and hide a wrong step.
     spy = f'switch() {{ ! ls -d {export.store.path} && tcm-iscsi "$@"; }}'
     guest.sh(f"export PATH={top}/bin:$PATH PYTHONPATH={top}/lib/python3/dist-packages; {spy}\n"
              + steps().replace("tcm-iscsi", "switch"), timeout=300)

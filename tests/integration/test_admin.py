@@ -2,50 +2,21 @@
 """tcm-iscsi on the real drivers. tests/host/test_admin_output.py has its formats and bad input."""
 
 import json
-import time
 
 import pytest
 
-import admin_command
-from open_iscsi import INITIATOR as OPEN_ISCSI, OpenIscsi, until
+from open_iscsi import INITIATOR as OPEN_ISCSI
 from pdu import INITIATOR, AsyncMessage, Chap, LoginError, Session
-from vm.lio import DRIVERS, IN_TREE, MIB, OURS, TARGET
+from switching import CHOICE, COMMAND, SAVED, settings, under_fio
+from vm.lio import DRIVERS, IN_TREE, OURS, TARGET
 
 pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("gcc", "libc6-dev")]
 
-COMMAND = f"/src/{admin_command.PATH}"
-CHOICE = "/etc/modprobe.d/tcm-iscsi-switch.conf"
-SAVED = "/var/lib/tcm-iscsi"
 SECRET = "it's a $ecret, 100%"
-
-
-@pytest.fixture
-def admin(guest, lio):
-    """Runs the command with --json, and keeps `lio` aware of the driver."""
-    admin_command.build()
-
-    def run(*arguments, status=0):
-        result = guest.run(COMMAND, "--json", *arguments, check=False)
-        lio.driver = OURS if guest.exists(f"/sys/module/{OURS}") else IN_TREE
-        assert result.status == status, result.stdout + result.stderr
-        return json.loads(result.stdout or "null")
-
-    yield run
-    if not guest.failure:
-        guest.run("rm", "-rf", CHOICE, SAVED, "/run/tcm-iscsi")
 
 
 def login(export, chap=None, **keys):
     return Session((export.address, export.port), export.name, chap=chap).login(**keys)
-
-
-def settings(lio):
-    """Every value and link, read without the command's help. Counters are left out."""
-    script = ("find . -name '*statistics' -prune -o -type l -printf '%p:%l\\n' "
-              "-o -type f -perm -600 -exec grep -aH '' {} +")
-    lines = lio.guest.sh(f"cd {lio.fabric.path}; {script}").stdout.splitlines()
-    assert len(lines) > 40
-    return sorted(lines)
 
 
 def elaborate_target(lio):
@@ -95,35 +66,11 @@ def test_switching_under_fio_gives_a_pause_and_no_error(admin, guest, lio):
     lio.load(IN_TREE)
     export = lio.export(attrib={"generate_node_acls": 0}, param={"DefaultTime2Wait": 0})
     export.tpg.acl(OPEN_ISCSI)
-    initiator = OpenIscsi(guest)
-    initiator.configure({"node.session.iscsi.DefaultTime2Wait": 0})
-    initiator.discover()
-    with initiator.session(TARGET) as disk:
-        def writes():
-            return int(guest.read(f"/sys/block/{disk[5:]}/stat").split()[4])
-
-        def progress():
-            goal = writes() + 200
-            until(guest, lambda: writes() > goal or not fio.running, "fio's writes")
-            assert fio.running, fio.output()
-
-        fio = guest.start(
-            "fio", "--name=verify", f"--filename={disk}", f"--size={4 * MIB}", "--rw=randwrite",
-            "--bs=16k", "--ioengine=libaio", "--direct=1", "--iodepth=16", "--verify=crc32c",
-            "--verify_backlog=64", "--verify_fatal=1", "--verify_state_save=0", "--thread",
-            "--time_based", "--runtime=600", "--output-format=json", "--trigger-file=/tmp/stop")
-        progress()
+    with under_fio(guest) as (_, progress):
         for name in ("tcm_iscsi", "in-tree"):
-            start = time.monotonic()
             assert admin("switch", name)["outcome"] == "switched"
             assert lio.driver == DRIVERS[name]
             progress()
-            print(f"to {name}: writes went on after {time.monotonic() - start:.1f} s")
-        guest.write("/tmp/stop", "", create=True)
-        report = fio.wait().stdout
-    (job,) = json.loads(report[report.index("{"):])["jobs"]
-    assert job["error"] == 0 and job["read"]["io_bytes"] > 0
-    assert not [line for line in guest.log() if "I/O error" in line]
 
 
 def test_a_round_trip_keeps_every_setting_and_the_choice_lasts(admin, guest, lio):
@@ -131,7 +78,7 @@ def test_a_round_trip_keeps_every_setting_and_the_choice_lasts(admin, guest, lio
     export = elaborate_target(lio)
     before = settings(lio)
     admin("switch", "tcm_iscsi")
-    assert set(before) <= set(settings(lio))
+    assert before.items() <= settings(lio).items()
     with login(export, chap=Chap("host", SECRET)) as session:
         session.clear_attentions()
         session.write(0, bytes(512))
@@ -165,16 +112,16 @@ def test_a_source_filter_stops_the_way_back_and_outlives_a_forced_one(admin, gue
     assert settings(lio) == before
 
 
-def test_a_failed_switch_puts_the_old_driver_back(admin, guest, lio):
+def test_names_that_clash_fail_the_rehearsal_even_when_forced(admin, guest, lio):
     lio.load(IN_TREE)
     export = elaborate_target(lio)
     export.tpg.acl(INITIATOR.upper())
     before = settings(lio)
-    result = admin("switch", "--force", "tcm_iscsi", status=1)
-    assert result["outcome"] == "rolled-back" and "same as another" in result["losses"][0]["what"]
-    assert lio.driver == IN_TREE and not guest.exists(CHOICE)
-    assert settings(lio) == before
     with login(export, chap=Chap("host", SECRET)) as session:
+        result = admin("switch", "--force", "tcm_iscsi", status=1)
+        assert result["outcome"] == "failed" and "same as another" in result["losses"][0]["what"]
+        assert lio.driver == IN_TREE and not guest.exists(CHOICE)
+        assert settings(lio) == before
         session.clear_attentions()
         session.write(0, bytes(512))
 

@@ -8,6 +8,7 @@
 
 #include "choice.h"
 #include "command.h"
+#include "image.h"
 #include "json.h"
 #include "tree.h"
 
@@ -129,6 +130,7 @@ int refresh_command(const struct options *opts)
 		err = write_choice(new);
 	free(new);
 	free(old);
+	image_keep();
 	if (err)
 		return EXIT_FAILURE;
 

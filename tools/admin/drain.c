@@ -7,104 +7,158 @@
  */
 #include <err.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
+#include "build.h"
 #include "command.h"
 #include "drain.h"
-#include "driver.h"
+#include "fields.h"
+#include "journal.h"
 #include "json.h"
-#include "plan.h"
+#include "lock.h"
+#include "netns.h"
+#include "portal.h"
 #include "session.h"
-#include "tree.h"
 
+/* What to put back. Whether logins are turned away is for the tree to tell. */
+#define DRAIN_FILE	RUN_DIR "/drained"
 #define POLL_SECONDS	0.1
 #define CLOSE_SECONDS	10
 
-/* Keeps a second switch or drain out until this process ends. */
-void lock_configuration(void)
-{
-	int fd;
-
-	mkdir(RUN_DIR, 0755);
-	fd = open(RUN_DIR "/lock", O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-	if (fd < 0)
-		err(EXIT_FAILURE, "%s", geteuid() ? "run this as root" : "/" RUN_DIR "/lock");
-	if (flock(fd, LOCK_EX | LOCK_NB))
-		errx(EXIT_FAILURE, "another switch or drain is running");
-}
-
-/* The file has a path and a value for each step, each ended by a zero byte; a portal has "". */
+/* It has a path and a value for each step. A portal with none is in our own namespace. */
 static int remember(const struct plan *undo)
 {
-	FILE *file = fopen(DRAIN_FILE ".new", "we");
+	FILE *file = tree_draft(DRAIN_FILE);
 	const struct step *step;
 
 	if (!file)
-		return tree_fail("write", DRAIN_FILE);
-	for_each_step(step, undo)
-		fprintf(file, "%s%c%s%c", step->path, 0, step->value ?: "", 0);
-	if (tree_close(file) || rename(DRAIN_FILE ".new", DRAIN_FILE))
-		return tree_fail("write", DRAIN_FILE);
-	return 0;
+		return -1;
+	for_each_step(step, undo) {
+		fields_put_text(file, step->path);
+		fields_put_text(file, step->value);
+	}
+	/* It has no secrets, and anyone may ask for the status. */
+	fchmod(fileno(file), 0644);
+	return tree_publish(file, DRAIN_FILE);
 }
 
+/* Leaves out the TPGs that have been deleted since. */
 static int recall(struct plan *undo)
 {
-	FILE *file = fopen(DRAIN_FILE, "re");
-	char *path = NULL, *value = NULL;
-	size_t path_size, value_size;
-
-	if (!file)
-		return tree_fail("read", DRAIN_FILE);
-	while (getdelim(&path, &path_size, 0, file) > 0 &&
-	       getdelim(&value, &value_size, 0, file) > 0) {
-		char *parent = must(strndup(path, basename(path) - path));
-
-		/* Its TPG may have been deleted since. */
-		if (tree_has(parent))
-			plan_add(undo, *value ? STEP_VALUE : STEP_PORTAL, path,
-				 *value ? must(strdup(value)) : NULL);
-		free(parent);
-	}
-	free(path);
-	free(value);
-	fclose(file);
-	return 0;
-}
-
-static int reopen(void)
-{
-	struct plan undo = {};
-	int err;
+	struct fields fields;
 
 	if (!tree_has(DRAIN_FILE))
 		return 0;
-	err = recall(&undo) ?: plan_build(&undo, 0);
-	plan_free(&undo);
-	return err ?: unlink(DRAIN_FILE);
+	if (fields_open(&fields, DRAIN_FILE))
+		return -1;
+	while (fields_left(&fields)) {
+		const char *path = fields_text(&fields), *value = fields_text(&fields);
+		char *parent = path_parent(path), *portal = portal_with_port(path);
+		bool is_portal = !strcmp(basename(parent), "np");
+
+		if (tree_has(parent))
+			plan_add(undo, is_portal ? PORTALS : TPG_VALUES, is_portal ? portal : path,
+				 *value ? must(strdup(value)) : NULL);
+		free(portal);
+		free(parent);
+	}
+	fields_close(&fields);
+	return 0;
 }
 
-static int find_entrances(struct plan *undo, const char *fabric, bool redirect)
+static bool is_undone(const struct step *step)
+{
+	char *value = step->layer == PORTALS ? NULL : tree_read("%s", step->path);
+	bool undone = step->layer == PORTALS ? portal_exists(step->path) :
+					       !value || !strcmp(value, step->value);
+
+	free(value);
+	return undone;
+}
+
+static bool has_step(const struct plan *undo, const char *path)
+{
+	const struct step *step;
+
+	for_each_step(step, undo)
+		if (!strcmp(step->path, path))
+			return true;
+	return false;
+}
+
+/* Whether a drain has redirected the TPG that @step is in. */
+static bool is_redirected(const struct plan *undo, const struct step *step)
+{
+	char *tpg = step_tpg(step), *path = format("%s/attrib/redirect_address", tpg);
+	char *address = has_step(undo, path) ? tree_read("%s", path) : NULL;
+	bool redirected = address && strcmp(address, "none");
+
+	free(address);
+	free(path);
+	free(tpg);
+	return redirected;
+}
+
+enum drain_state drain_state(void)
+{
+	bool open = false, changed = false;
+	struct plan undo = {};
+	struct step *step;
+	glob_t portals;
+	char *path;
+
+	if (!tree_has(DRAIN_FILE))
+		return NOT_DRAINED;
+	recall(&undo);
+	for_each_step(step, &undo)
+		changed |= !is_undone(step);
+	tree_find(&portals, TARGET_DIR "/%s/*/tpgt_*/np/*", driver_our_fabric() ?: FABRIC);
+	for_each_path(path, &portals)
+		open |= !is_redirected(&undo, &(struct step){ .path = path });
+	globfree(&portals);
+	plan_free(&undo);
+	return !open ? DRAINED : changed ? PARTLY_DRAINED : NOT_DRAINED;
+}
+
+/* From the last step to the first, so that a redirect ends before it is permanent again. */
+static int reopen(void)
+{
+	struct plan undo = {};
+	int err = recall(&undo);
+	size_t i;
+
+	for (i = undo.count; i-- && !err;)
+		err = build_layers(&(struct plan){ &undo.steps[i], 1 }, ALL_LAYERS);
+	plan_free(&undo);
+	return err ?: tree_discard(DRAIN_FILE);
+}
+
+static int add_value(struct plan *entrances, const char *tpg, const char *file)
+{
+	char *path = format("%s/attrib/%s", tpg, file), *value = tree_read("%s", path);
+	int err = value ? 0 : tree_fail("read", path);
+
+	if (value)
+		plan_add(entrances, TPG_VALUES, path, value);
+	free(path);
+	return err;
+}
+
+/* In the order of shutting them. */
+static int find_entrances(struct plan *entrances, const char *fabric, bool redirect)
 {
 	glob_t found;
-	char *path;
+	char *tpg;
 	int err = 0;
 
-	tree_find(&found, TARGET_DIR "/%s/*/tpgt_*/%s", fabric,
-		  redirect ? "attrib/redirect_{address,permanent}" : "np/*");
-	for_each_path(path, &found) {
-		char *value = redirect ? tree_read("%s", path) : NULL;
-
-		if (redirect && !value)
-			err = tree_fail("read", path);
-		else
-			plan_add(undo, redirect ? STEP_VALUE : STEP_PORTAL, path, value);
-	}
+	if (!redirect)
+		return plan_capture(entrances, fabric, "*", LAYER(PORTALS));
+	tree_find(&found, TARGET_DIR "/%s/*/tpgt_*", fabric);
+	for_each_path(tpg, &found)
+		err = err ?: add_value(entrances, tpg, "redirect_permanent") ?:
+		      add_value(entrances, tpg, "redirect_address");
 	globfree(&found);
 	return err;
 }
@@ -113,7 +167,7 @@ static int find_entrances(struct plan *undo, const char *fabric, bool redirect)
 static int shut_entrance(const struct step *step, const char *redirect)
 {
 	if (!redirect)
-		return rmdir(step->path) ? tree_fail("remove", step->path) : 0;
+		return portal_remove(step->path);
 	if (!strcmp(basename(step->path), "redirect_permanent"))
 		redirect = "0";
 	if (!tree_write(redirect, "%s", step->path))
@@ -124,18 +178,50 @@ static int shut_entrance(const struct step *step, const char *redirect)
 	return -1;
 }
 
+/* Adds to @undo what is open and not yet in it, and marks what a drain has redirected. */
+static int plan_undo(struct plan *undo, struct plan *entrances)
+{
+	bool any_shut = false;
+	struct step *step;
+
+	for_each_step(step, entrances) {
+		if (is_redirected(undo, step)) {
+			step->flags |= STEP_DROPPED;
+			any_shut = true;
+		} else if (step->layer == PORTALS && !netns_find(step->value)) {
+			warnx("/%s could not be made again, as its network namespace %s",
+			      shown(step->path), "cannot be found; use --redirect");
+			return -1;
+		}
+	}
+	if (any_shut)
+		warnx("logins are turned away already, in the way that was asked for first");
+	for_each_step(step, entrances)
+		if (!(step->flags & STEP_DROPPED) && !has_step(undo, step->path))
+			plan_add(undo, step->layer, step->path,
+				 step->value ? must(strdup(step->value)) : NULL);
+	return 0;
+}
+
+/* Shuts whatever is open now. If that fails, it leaves things as an earlier drain has. */
 static int shut(const char *fabric, const char *redirect)
 {
+	bool first = drain_state() == NOT_DRAINED;
+	struct plan undo = {}, entrances = {};
 	const struct step *step;
-	struct plan undo = {};
 	int err;
 
-	err = find_entrances(&undo, fabric, redirect) ?: remember(&undo);
-	for_each_step(step, &undo)
-		err = err ?: shut_entrance(step, redirect);
+	err = (first ? 0 : recall(&undo)) ?: find_entrances(&entrances, fabric, redirect) ?:
+	      plan_undo(&undo, &entrances) ?: remember(&undo);
+	if (!err) {
+		for_each_step(step, &entrances)
+			if (!(step->flags & STEP_DROPPED))
+				err = err ?: shut_entrance(step, redirect);
+		if (err && first)
+			reopen();
+	}
+	plan_free(&entrances);
 	plan_free(&undo);
-	if (err)
-		reopen();
 	return err;
 }
 
@@ -174,6 +260,17 @@ static long end_sessions(const char *how, double seconds, bool quiet)
 	}
 }
 
+static bool has_portal(void)
+{
+	glob_t found;
+	bool any;
+
+	tree_find(&found, TARGET_DIR "/%s/*/tpgt_*/np/*", driver_our_fabric() ?: FABRIC);
+	any = found.gl_pathc;
+	globfree(&found);
+	return any;
+}
+
 static int report(const struct options *opts, size_t closed, size_t left)
 {
 	if (opts->json) {
@@ -183,7 +280,7 @@ static int report(const struct options *opts, size_t closed, size_t left)
 		json_number("left", left);
 		json_close('}');
 	} else if (opts->undo) {
-		puts("Open for logins.");
+		puts(has_portal() ? "Open for logins." : "Not drained, but there is no portal.");
 	} else if (left) {
 		printf("Sessions that still wait for a backstore: %zu\n", left);
 	} else {
@@ -200,12 +297,12 @@ int drain_command(const struct options *opts)
 	    (opts->undo || !*opts->redirect || !strcasecmp(opts->redirect, "none")))
 		errx(EXIT_USAGE, "--redirect takes HOST:PORT, and does not go with --undo");
 	lock_configuration();
+	if (journal_exists())
+		errx(EXIT_FAILURE, "a switch or reload is unfinished; run it again first");
 	if (opts->undo)
 		return reopen() ? EXIT_FAILURE : report(opts, 0, 0);
 
-	if (tree_has(DRAIN_FILE))
-		warnx("logins are turned away already, in the way that was asked for first");
-	else if (shut(driver_require_ours(), opts->redirect))
+	if (shut(strdupa(driver_require_ours()), opts->redirect))
 		return EXIT_FAILURE;
 	closed = end_sessions("logout", opts->timeout, opts->json);
 	left = closed > 0 ? end_sessions("close", CLOSE_SECONDS, opts->json) : closed;

@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
+/* Whether "tcm-iscsi drain" keeps new logins away. */
 #ifndef _ADMIN_DRAIN_H
 #define _ADMIN_DRAIN_H
 
-/* It lasts as long as the configuration that it belongs to: until the next boot. */
-#define RUN_DIR		"run/tcm-iscsi"
-#define DRAIN_FILE	RUN_DIR "/drained"
+enum drain_state { NOT_DRAINED, PARTLY_DRAINED, DRAINED };
 
-void lock_configuration(void);
+enum drain_state drain_state(void);
 
 #endif

@@ -2,16 +2,15 @@
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "command.h"
 #include "driver.h"
 #include "name/name.h"
+#include "program.h"
 #include "session.h"
 #include "tree.h"
 
@@ -67,19 +66,42 @@ int driver_name_policy(void)
 	return policy < 0 ? TCMI_NAME_FOLD : policy;
 }
 
-/* The last line of what a program prints, in plain ASCII. Closes @fd. */
-static char *last_line(int fd)
+/*
+ * What a driver calls the ACL that it generates for a host, or NULL if it refuses the name.
+ * The in-tree one looks for an explicit ACL by this too. It lowers bytes as Latin-1 letters.
+ */
+char *driver_acl_name(const struct driver *driver, int policy, const char *initiator)
 {
-	FILE *file = must(fdopen(fd, "r"));
-	char line[512] = "", *c;
+	struct tcmi_name_fault fault;
+	struct tcmi_name name;
+	unsigned char *c;
+	char *text;
 
-	while (fgets(line, sizeof(line), file))
-		;
-	fclose(file);
-	for (c = trim(line); *c; c++)
+	if (driver == &in_tree_driver) {
+		text = must(strdup(initiator));
+		for (c = (unsigned char *)text; *c; c++)
+			if ((*c >= 'A' && *c <= 'Z') || (*c >= 0xc0 && *c <= 0xde && *c != 0xd7))
+				*c += 'a' - 'A';
+		return text;
+	}
+	if (tcmi_name_init(&name, policy, initiator, strlen(initiator), &fault))
+		return NULL;
+	text = must(strndup(tcmi_name_key(&name), name.key_len));
+	tcmi_name_destroy(&name);
+	return text;
+}
+
+/* A copy of the last line, in plain ASCII. */
+static char *last_line(char *text)
+{
+	char *line = trim(text), *c;
+
+	line = strrchr(line, '\n') ?: line;
+	line = trim(line);
+	for (c = line; *c; c++)
 		if (*c < ' ' || *c > '~')
 			*c = '?';
-	return must(strdup(trim(line)));
+	return must(strdup(line));
 }
 
 /* NULL, or what modprobe has against it, for the caller to free. @parameter may be NULL. */
@@ -88,29 +110,18 @@ char *driver_try(const struct driver *driver, const char *parameter)
 	const char *const argv[] = {
 		MODPROBE, "--ignore-install", driver->module, parameter, NULL
 	};
-	posix_spawn_file_actions_t actions;
-	int ends[2], error, status = -1;
-	char *said;
-	pid_t pid;
+	char *said, *why = NULL;
+	int status;
 
-	if (pipe2(ends, O_CLOEXEC))
-		return format("cannot run " MODPROBE ": %m");
-	posix_spawn_file_actions_init(&actions);
-	posix_spawn_file_actions_adddup2(&actions, ends[1], STDERR_FILENO);
 	/* The kernel runs modprobe with -q, which that hands down in this way. */
 	unsetenv("MODPROBE_OPTIONS");
-	error = posix_spawn(&pid, MODPROBE, &actions, NULL, (char **)argv, environ);
-	posix_spawn_file_actions_destroy(&actions);
-	close(ends[1]);
-	said = last_line(ends[0]);
-	if (!error)
-		waitpid(pid, &status, 0);
-	if (status && *said)
-		return said;
+	said = program_run(argv, STDERR_FILENO, NULL, &status);
+	if (!said)
+		return format("cannot run " MODPROBE ": %m");
+	if (status)
+		why = *trim(said) ? last_line(said) : format("modprobe %s failed", driver->module);
 	free(said);
-	if (error)
-		return format("cannot run " MODPROBE ": %s", strerror(error));
-	return status ? format("modprobe %s failed", driver->module) : NULL;
+	return why;
 }
 
 int driver_load(const struct driver *driver, const char *parameter)

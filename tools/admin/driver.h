@@ -6,6 +6,7 @@
 #include <stdbool.h>
 
 #define FABRIC		"iscsi"
+#define REHEARSAL	"tcm-iscsi-rehearsal"	/* our fabric while we are tried out */
 #define MODPROBE	"/sbin/modprobe"
 
 struct driver {
@@ -20,6 +21,7 @@ const struct driver *driver_serving(void);
 const char *driver_our_fabric(void);
 const char *driver_require_ours(void);
 int driver_name_policy(void);
+char *driver_acl_name(const struct driver *driver, int policy, const char *initiator);
 
 char *driver_try(const struct driver *driver, const char *parameter);
 int driver_load(const struct driver *driver, const char *parameter);

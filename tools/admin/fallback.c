@@ -14,7 +14,6 @@
 
 #include "choice.h"
 #include "command.h"
-#include "drain.h"
 #include "fallback.h"
 #include "json.h"
 #include "record.h"

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <ctype.h>
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "keys.h"
 #include "losses.h"
 #include "name/name.h"
+#include "netns.h"
+#include "portal.h"
 #include "session.h"
 #include "tree.h"
-
-#define TCP_LISTEN	0x0a
 
 /* The files that only one driver has, or honours. */
 static const struct own_file {
@@ -29,16 +29,32 @@ static const struct own_file {
 	{ &our_driver, "emulate_aca", "0", "ACA would no longer be honoured" },
 	{ &our_driver, "urgent_framing", "0", "urgent framing would no longer be offered" },
 	{ &our_driver, "redirect_permanent" },
+	{ &our_driver, "discovery_extra_credentials" },
 	{}
 };
 
 /* Takes over @what. */
-static void add(struct losses *losses, const char *where, char *what)
+void losses_add(struct losses *losses, const char *where, char *what)
 {
 	if (!strncmp(where, TARGET_DIR "/", sizeof(TARGET_DIR)))
 		where += sizeof(TARGET_DIR);
 	losses->all = must(reallocarray(losses->all, losses->count + 1, sizeof(*losses->all)));
 	losses->all[losses->count++] = (struct loss){ must(strdup(shown(where))), what };
+}
+
+static void leave_out(struct losses *losses, struct step *step, const char *why)
+{
+	losses_add(losses, step->path, format("it would be left out: %s", why));
+	step->flags |= STEP_DROPPED;
+}
+
+/* The in-tree driver reads an alias as if a peer had offered it. */
+static void check_alias(struct losses *losses, struct step *step)
+{
+	if (!strcmp(basename(step->path), "TargetAlias") &&
+	    (strchr(step->value, ',') || !strcmp(step->value, "Reject") ||
+	     !strcmp(step->value, "NotUnderstood")))
+		leave_out(losses, step, "the in-tree driver refuses this alias");
 }
 
 static void check_value(struct losses *losses, struct step *step, const struct driver *to)
@@ -47,13 +63,13 @@ static void check_value(struct losses *losses, struct step *step, const struct d
 
 	/* It does nothing in ours, and only some kernels have it. */
 	if (to == &in_tree_driver && !strcmp(basename(step->path), "netif_timeout"))
-		step->optional = true;
+		step->flags |= STEP_OPTIONAL;
 	for (file = own_files; file->name; file++) {
 		if (file->owner == to || strcmp(basename(step->path), file->name))
 			continue;
-		step->dropped = true;
+		step->flags |= STEP_DROPPED;
 		if (file->unused && strcmp(step->value, file->unused))
-			add(losses, step->path, format("%s", file->effect));
+			losses_add(losses, step->path, format("%s", file->effect));
 	}
 }
 
@@ -72,150 +88,206 @@ static void check_name(struct losses *losses, const char *path, int policy, void
 
 	if (tcmi_name_init(&name, policy, text, strlen(text), &fault)) {
 		tcmi_name_explain(&fault, why, sizeof(why));
-		add(losses, path, format("tcm_iscsi refuses this name: %s", why));
+		losses_add(losses, path, format("tcm_iscsi refuses this name: %s", why));
 		return;
 	}
 	key = format("%.*s%.*s", (int)(text - path), path, name.key_len, tcmi_name_key(&name));
 	if (*(char **)must(tsearch(key, seen, compare_text)) != key) {
-		add(losses, path, format("under name_policy=%s it is the same as another name here",
-					 tcmi_name_policy_word(policy)));
+		losses_add(losses, path,
+			   format("under name_policy=%s it is the same as another name here",
+				  tcmi_name_policy_word(policy)));
 		free(key);
 	}
 	tcmi_name_destroy(&name);
 }
 
-static unsigned long port_of(const char *portal)
+static bool is_set(const char *credential)
 {
-	const char *colon = strrchr(portal, ':');
-
-	return colon && !strchr(colon, ']') ? strtoul(colon + 1, NULL, 10) : 3260;
+	return credential && *credential && strncmp(credential, "NULL", 4);
 }
 
-/* Whether a socket on @wide keeps the in-tree driver from binding another to @portal. */
-static bool covers(const char *wide, const char *portal)
+/* RFC 7143 9.2.1 forbids one secret for both directions. Only ours enforces that. */
+static void check_secret(struct losses *losses, const struct step *step)
 {
-	if (strncmp(wide, "[::]", 4) && (strncmp(wide, "0.0.0.0", 7) || *portal == '['))
-		return false;
-	return port_of(wide) == port_of(portal) && strcmp(wide, portal);
-}
+	char *auth, *secret, *user;
 
-/* Portals are next to each other in a plan, from @first on. */
-static void check_overlap(struct losses *losses, struct step *step, const struct step *first,
-			  const struct plan *plan)
-{
-	const struct step *other;
-
-	for (other = first; other < plan->steps + plan->count && other->kind == STEP_PORTAL;
-	     other++) {
-		if (covers(basename(other->path), basename(step->path))) {
-			add(losses, step->path,
-			    format("it would be left out, since %s takes its port",
-				   shown(basename(other->path))));
-			step->dropped = true;
-			return;
-		}
-	}
-}
-
-/* Marks the ports that have a listener in this network namespace. */
-static void find_listeners(bool *listening, const char *table)
-{
-	FILE *file = fopen(table, "re");
-	unsigned short port, state;
-	char line[256];
-
-	if (!file)
+	if (strcmp(basename(step->path), "password_mutual") || !is_set(step->value))
 		return;
-	while (fgets(line, sizeof(line), file))
-		if (sscanf(line, "%*s %*[0-9A-F]:%hx %*s %hx", &port, &state) == 2 &&
-		    state == TCP_LISTEN)
-			listening[port] = true;
-	fclose(file);
+	auth = path_parent(step->path);
+	secret = tree_read("%s/password", auth);
+	user = tree_read("%s/userid_mutual", auth);
+	if (is_set(user) && secret && !strcmp(secret, step->value))
+		losses_add(losses, step->path,
+			   format("CHAP logins would fail: it is the same as the host's secret"));
+	free(user);
+	free(secret);
+	free(auth);
 }
 
-static void check_portals(struct losses *losses, struct plan *plan)
+static void check_acl_spelling(struct losses *losses, const char *path)
 {
-	static bool listening[1 << 16];
-	struct step *step, *first = NULL;
+	char *name = driver_acl_name(&in_tree_driver, 0, basename(path));
 
-	find_listeners(listening, "proc/net/tcp");
-	find_listeners(listening, "proc/net/tcp6");
-	for_each_step(step, plan) {
-		if (step->kind != STEP_PORTAL)
-			continue;
-		first = first ?: step;
-		check_overlap(losses, step, first, plan);
-		if (!step->dropped && !listening[port_of(basename(step->path)) & 0xffff]) {
-			add(losses, step->path,
-			    format("it would be left out: it is in another network namespace"));
-			step->dropped = true;
+	if (strcmp(name, basename(path)))
+		losses_add(losses, path,
+			   format("no host would match it: the in-tree driver needs lower case"));
+	free(name);
+}
+
+/* Such an ACL is not in the plan, and nothing would make it again. */
+static void check_cached_acls(struct losses *losses, const struct step *step)
+{
+	char *tpg, *hosts;
+
+	if (strcmp(basename(step->path), "generate_node_acls") || strcmp(step->value, "0"))
+		return;
+	tpg = step_tpg(step);
+	hosts = tree_read("%s/dynamic_sessions", tpg);
+	if (hosts && *hosts)
+		losses_add(losses, step->path,
+			   format("hosts that still have a generated ACL would be locked out"));
+	free(hosts);
+	free(tpg);
+}
+
+/* The in-tree driver has one socket for an address, in whichever namespace, and shares no port. */
+static void check_overlaps(struct losses *losses, struct plan portals)
+{
+	struct address *addresses = must(calloc(portals.count + 1, sizeof(*addresses)));
+	size_t i, j;
+
+	for (i = 0; i < portals.count; i++)
+		addresses[i] = portal_address(portals.steps[i].path);
+	for (i = 0; i < portals.count; i++) {
+		struct step *step = &portals.steps[i];
+		const struct netns *ns = netns_find(step->value);
+
+		for (j = 0; ns && j < portals.count && !(step->flags & STEP_DROPPED); j++) {
+			const struct step *other = &portals.steps[j];
+			const struct netns *others = netns_find(other->value);
+
+			if (others == ns && address_covers(addresses[j], addresses[i])) {
+				losses_add(losses, step->path,
+					   format("it would be left out, since %s takes its port",
+						  shown(basename(other->path))));
+				step->flags |= STEP_DROPPED;
+			} else if (others && others != ns && ns != netns_own() &&
+				   address_equal(addresses[j], addresses[i]) &&
+				   !(other->flags & STEP_DROPPED)) {
+				leave_out(losses, step, "another namespace has its address");
+			}
 		}
 	}
-	/* Both drivers have the files of a portal, but they go with it. */
-	for_each_step(step, plan)
-		if (first && step > first && step->kind == STEP_VALUE)
-			step->optional = true;
+	free(addresses);
 }
 
-/* The in-tree driver lowers the ASCII letters of an "iqn" name, and then compares bytes. */
-static void check_spellings(struct losses *losses)
+static void check_portals(struct losses *losses, struct move *move)
+{
+	struct step *step;
+
+	if (move->to == &in_tree_driver)
+		check_overlaps(losses, plan_layer(&move->plan, PORTALS));
+	for_each_step_in(step, &move->plan, PORTALS) {
+		if (netns_find(step->value))
+			continue;
+		leave_out(losses, step, "its network namespace cannot be found");
+		step->flags |= STEP_ONE_WAY;
+	}
+}
+
+/* The in-tree driver compares bytes. Only hosts that are logged in have shown their spelling. */
+static void check_sessions(struct losses *losses)
 {
 	const struct session *sess;
 	struct sessions list;
 
 	sessions_read(&list);
 	for_each_session(sess, &list) {
-		char *name = session_name(sess, "initiator"), *acl = session_name(sess, "acl"), *c;
+		char *spelt = session_name(sess, "initiator"), *acl = session_name(sess, "acl");
+		char *name = driver_acl_name(&in_tree_driver, 0, spelt);
 
-		if (!strncasecmp(name, "iqn", 3))
-			for (c = name; *c; c++)
-				*c = tolower((unsigned char)*c);
 		if (!record_number(&sess->info, "acl_generated") && strcmp(name, acl))
-			add(losses, name, format("this host would no longer match its ACL, \"%s\"",
-						 shown(acl)));
+			losses_add(losses, name,
+				   format("this host would no longer match its ACL, \"%s\"",
+					  shown(acl)));
+		if (record_number(&sess->info, "target_respelt"))
+			losses_add(losses, spelt,
+				   format("it would be locked out: it spells \"%s\" otherwise",
+					  record_get(&sess->info, "target")));
 		free(name);
+		free(spelt);
 		free(acl);
 	}
 	sessions_free(&list);
 }
 
-/* The core forgets a reservation or a key together with its ACL. */
-static void check_reservations(struct losses *losses)
+/* One made with RESERVE(6) ends with its session. */
+static void check_old_reservations(struct losses *losses)
 {
 	glob_t found;
 	char *path;
 
-	tree_find(&found, TARGET_DIR "/core/*/*/pr/{res_holder,res_pr_registered_i_pts}");
+	tree_find(&found, TARGET_DIR "/core/*/*/pr/res_holder");
 	for_each_path(path, &found) {
 		char *text = tree_read("%s", path);
 
-		if (text && strstr(text, "Reservation: iSCSI "))
-			add(losses, path, format("the reservation would be released"));
-		else if (text && strstr(text, "\niSCSI Node: "))
-			add(losses, path, format("the registered keys would be forgotten"));
+		if (text && strstr(text, "SPC-2 Reservation: iSCSI "))
+			losses_add(losses, path, format("the reservation would be released"));
 		free(text);
 	}
 	globfree(&found);
 }
 
-/* Also marks the steps that the driver @to cannot take. @policy is our name_policy. */
-void losses_find(struct losses *losses, struct plan *plan, const struct driver *to, int policy)
+static int check_keys(struct losses *losses, const struct move *move)
 {
+	const struct backstore *store;
+	struct keys keys;
+	int err = keys_gather(&keys, &move->plan, move->to, move->policy);
+
+	for_each_backstore(store, &keys) {
+		char *holder = format("%s/pr/res_holder", store->path);
+		char *list = format("%s/pr/res_pr_registered_i_pts", store->path);
+
+		if (store->obstacle && store->res.type)
+			losses_add(losses, holder, format("the reservation would be released"));
+		if (store->obstacle)
+			losses_add(losses, list,
+				   format("the registered keys would be forgotten: %s",
+					  store->obstacle));
+		free(list);
+		free(holder);
+	}
+	keys_free(&keys);
+	return err;
+}
+
+/* Also marks the steps that the new driver cannot take. */
+int losses_find(struct losses *losses, struct move *move)
+{
+	bool to_ours = move->from == &in_tree_driver, to_in_tree = move->to == &in_tree_driver;
 	struct step *step;
 	void *seen = NULL;
 
-	for_each_step(step, plan) {
-		if (step->kind == STEP_VALUE)
-			check_value(losses, step, to);
-		else if (step->kind == STEP_NAMED && to == &our_driver)
-			check_name(losses, step->path, policy, &seen);
+	for_each_step(step, &move->plan) {
+		if (step_in(step, VALUE_LAYERS))
+			check_value(losses, step, move->to);
+		if (step->layer == TPG_VALUES)
+			check_cached_acls(losses, step);
+		if (to_ours && step_in(step, VALUE_LAYERS))
+			check_secret(losses, step);
+		if (to_ours && step_in(step, LAYER(TARGETS) | LAYER(ACLS)))
+			check_name(losses, step->path, move->policy, &seen);
+		if (to_in_tree && step->layer == ACLS)
+			check_acl_spelling(losses, step->path);
+		if (to_in_tree && step->layer == PARAMS)
+			check_alias(losses, step);
 	}
 	tdestroy(seen, free);
-	if (to == &in_tree_driver) {
-		check_portals(losses, plan);
-		check_spellings(losses);
-	}
-	check_reservations(losses);
+	check_portals(losses, move);
+	if (to_in_tree)
+		check_sessions(losses);
+	check_old_reservations(losses);
+	return check_keys(losses, move);
 }
 
 void losses_free(struct losses *losses)

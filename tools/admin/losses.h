@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What would not carry over to the other driver. */
+/* What would not carry over to the other driver, as far as it is known without trying. */
 #ifndef _ADMIN_LOSSES_H
 #define _ADMIN_LOSSES_H
 
-#include "driver.h"
-#include "plan.h"
+#include "journal.h"
 
 struct losses {
 	struct loss {
@@ -13,7 +12,8 @@ struct losses {
 	size_t count;
 };
 
-void losses_find(struct losses *losses, struct plan *plan, const struct driver *to, int policy);
+void losses_add(struct losses *losses, const char *where, char *what);
+int losses_find(struct losses *losses, struct move *move);
 void losses_free(struct losses *losses);
 
 #endif

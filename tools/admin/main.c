@@ -29,13 +29,15 @@ static const struct command {
 	  "Show a name's match key, why it is refused, or whether two names match" },
 	{ "switch", switch_command, "fn", 1, 1, " [--dry-run] [--force] tcm_iscsi|in-tree",
 	  "Move the running targets to that driver, and use it after a boot too" },
+	{ "reload", reload_command, "fn", 0, 0, " [--dry-run] [--force]",
+	  "Move the running targets from the loaded tcm_iscsi to the installed one" },
 	{ "drain", drain_command, "rtu", 0, 0,
 	  " [--redirect HOST:PORT] [--timeout SECONDS] | --undo",
 	  "Turn new logins away and end the sessions, or reopen" },
 	{ "load", load_command, "n", 0, 0, " [--dry-run]",
 	  "Load the chosen driver, or else the in-tree one if that is safe; a boot runs this" },
 	{ "refresh", refresh_command, "", 0, 0, "",
-	  "Update what an earlier switch wrote in modprobe.d; installing runs this" },
+	  "Update the rule in modprobe.d, and keep the loaded module; installing runs this" },
 	{}
 };
 
@@ -199,6 +201,7 @@ int main(int argc, char **argv)
 	if (chdir(opts.root ?: "/"))
 		err(EXIT_FAILURE, "%s", opts.root ?: "/");
 
+	tree_is_copy = opts.root;
 	status = command->run(&opts);
 	if (fflush(stdout) || ferror(stdout))
 		errx(EXIT_FAILURE, "cannot write the output");

@@ -4,58 +4,57 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "plan.h"
+#include "portal.h"
 #include "tree.h"
 
-#define TPG		"/*/tpgt_*"
+#define TPG		"/tpgt_*"
 #define ALUA_FILE	"alua_tg_pt_gp"
 #define ALUA_LABEL	"TG Port Alias: "
 
-/*
- * In the order of building. Nothing listens until every target has its LUNs and
- * ACLs, and a TPG that is not yet enabled tells an initiator to try again.
- */
-static const struct {
-	enum step_kind kind;
-	const char *pattern;
-} layers[] = {
-	{ STEP_DIRECTORY, "" },
-	{ STEP_VALUE, "/*" },
-	{ STEP_VALUE, "/discovery_auth/*" },
-	{ STEP_NAMED, "/*" },
-	{ STEP_VALUE, "/*/param/*" },
-	{ STEP_DIRECTORY, TPG },
-	{ STEP_VALUE, TPG "/{attrib/*,auth/*,param/*,rtpi}" },
-	{ STEP_DIRECTORY, TPG "/lun/*" },
-	{ STEP_LINK, TPG "/lun/*/*" },
-	{ STEP_VALUE, TPG "/lun/*/*" },
-	{ STEP_NAMED, TPG "/acls/*" },
-	{ STEP_VALUE, TPG "/acls/*/{*,attrib/*,auth/*}" },
-	{ STEP_DIRECTORY, TPG "/acls/*/lun_*" },
-	{ STEP_LINK, TPG "/acls/*/lun_*/*" },
-	{ STEP_VALUE, TPG "/acls/*/lun_*/*" },
-	{ STEP_PORTAL, TPG "/np/*" },
-	{ STEP_VALUE, TPG "/np/*/*" },
-	{ STEP_ENABLE, TPG "/enable" },
-	{}
+/* The first two are below the fabric, and the others below a target. */
+static const char *const patterns[LAYER_COUNT] = {
+	[FABRIC_DIR] = "",
+	[FABRIC_VALUES] = "/{*,discovery_auth/*}",
+	[TARGETS] = "",
+	[TARGET_VALUES] = "/param/*",
+	[TPGS] = TPG,
+	[TPG_VALUES] = TPG "/{attrib,auth}/*",
+	[LUNS] = TPG "/lun/*",
+	[LUN_LINKS] = TPG "/lun/*/*",
+	[LUN_VALUES] = TPG "/lun/*/*",
+	[ACLS] = TPG "/acls/*",
+	[ACL_VALUES] = TPG "/acls/*/{*,attrib/*,auth/*}",
+	[MAPS] = TPG "/acls/*/lun_*",
+	[MAP_LINKS] = TPG "/acls/*/lun_*/*",
+	[MAP_VALUES] = TPG "/acls/*/lun_*/*",
+	[PORT_NUMBERS] = TPG "/rtpi",
+	[ENABLES] = TPG "/enable",
+	[PARAMS] = TPG "/param/*",
+	[PORTALS] = TPG "/np/*",
+	[PORTAL_VALUES] = TPG "/np/*/*",
 };
 
 /* Takes over @value. */
-void plan_add(struct plan *plan, enum step_kind kind, const char *path, char *value)
+struct step *plan_add(struct plan *plan, enum layer layer, const char *path, char *value)
 {
 	if (!(plan->count & (plan->count + 1)))
 		plan->steps = must(reallocarray(plan->steps, 2 * plan->count + 1,
 						sizeof(*plan->steps)));
-	plan->steps[plan->count++] = (struct step){ kind, must(strdup(path)), value };
+	plan->steps[plan->count] = (struct step){ layer, 0, must(strdup(path)), value };
+	return &plan->steps[plan->count++];
 }
 
-/* What would have to be written to the file. Only one reads differently. */
-static char *read_value(const char *path)
+/* What would have to be written to a file, or NULL with errno set. */
+char *step_read(const char *path)
 {
-	char *text = tree_read("%s", path), *name;
+	char *text, *name;
 
+	/* A newline at the end of a tag is part of it. */
+	if (!strcmp(basename(path), "tag"))
+		return tree_read_whole(path, NULL);
+	text = tree_read("%s", path);
 	if (!text || strcmp(basename(path), ALUA_FILE) ||
 	    strncmp(text, ALUA_LABEL, strlen(ALUA_LABEL)))
 		return text;
@@ -65,47 +64,154 @@ static char *read_value(const char *path)
 	return name;
 }
 
-static int capture_path(struct plan *plan, enum step_kind kind, const char *path)
+static bool parse_number(const char *text, unsigned long *number)
 {
-	char *value = NULL;
-	struct stat st;
+	char *end;
 
-	if (lstat(path, &st))
-		return tree_fail("read", path);
-	if (kind == STEP_LINK) {
-		if (!S_ISLNK(st.st_mode))
-			return 0;
-		value = realpath(path, NULL);
-		if (!value)
-			return tree_fail("follow", path);
-	} else if (kind == STEP_VALUE || kind == STEP_ENABLE) {
-		if (!S_ISREG(st.st_mode) || (st.st_mode & 0600) != 0600)
-			return 0;
-		value = read_value(path);
-		/* A LUN with no backstore, or with one that does its own ALUA, has no values. */
-		if (!value)
-			return errno == ENODEV ? 0 : tree_fail("read", path);
-	} else if (!S_ISDIR(st.st_mode) || !strcmp(basename(path), "discovery_auth")) {
+	*number = strtoul(text, &end, 0);
+	return end != text && !*end;
+}
+
+/* The in-tree driver shows a number in param/ as it was typed. */
+bool step_matches(const struct step *step, const char *value)
+{
+	unsigned long a, b;
+
+	if (!strcmp(step->value, value))
+		return true;
+	return step->layer == PARAMS && strcmp(basename(step->path), "TargetAlias") &&
+	       parse_number(step->value, &a) && parse_number(value, &b) && a == b;
+}
+
+bool step_is_secret(const struct step *step)
+{
+	return strstr(step->path, "auth/") || strstr(basename(step->path), "credentials");
+}
+
+/* A copy of the path of the TPG that a step is in. */
+char *step_tpg(const struct step *step)
+{
+	const char *end = step->path + strlen(TARGET_DIR);
+	int depth;
+
+	for (depth = 0; depth < 3 && *end; depth++)
+		end = strchrnul(end + 1, '/');
+	return must(strndup(step->path, end - step->path));
+}
+
+static int capture_value(struct plan *plan, enum layer layer, const char *path)
+{
+	char *value = step_read(path), *parent, *portal, *full;
+
+	/* A LUN with no backstore, or with one that does its own ALUA, has no values. */
+	if (!value)
+		return errno == ENODEV ? 0 : tree_fail("read", path);
+	if (layer != PORTAL_VALUES) {
+		plan_add(plan, layer, path, value);
 		return 0;
 	}
-	plan_add(plan, kind, path, value);
+	parent = path_parent(path);
+	portal = portal_with_port(parent);
+	full = format("%s/%s", portal, basename(path));
+	/* It goes with its portal. */
+	plan_add(plan, layer, full, value)->flags = STEP_OPTIONAL;
+	free(full);
+	free(portal);
+	free(parent);
 	return 0;
 }
 
-int plan_capture(struct plan *plan, const char *fabric)
+static int capture_path(struct plan *plan, enum layer layer, const char *path,
+			struct listeners *listeners)
 {
-	unsigned int i;
+	struct stat st;
+	char *text;
+
+	if (lstat(path, &st))
+		return tree_fail("read", path);
+	if (LAYER(layer) & VALUE_LAYERS)
+		return S_ISREG(st.st_mode) && (st.st_mode & 0600) == 0600 ?
+		       capture_value(plan, layer, path) : 0;
+	if (LAYER(layer) & LINK_LAYERS) {
+		if (!S_ISLNK(st.st_mode))
+			return 0;
+		text = realpath(path, NULL);
+		if (!text)
+			return tree_fail("follow", path);
+		plan_add(plan, layer, path, text);
+	} else if (layer == PORTALS) {
+		text = portal_with_port(path);
+		plan_add(plan, layer, text, portal_netns(path, listeners));
+		free(text);
+	} else if (S_ISDIR(st.st_mode) && (layer != TARGETS ||
+					   strcmp(basename(path), "discovery_auth"))) {
+		plan_add(plan, layer, path, NULL);
+	}
+	return 0;
+}
+
+/* Adds some @layers of the targets that match a pattern. */
+int plan_capture(struct plan *plan, const char *fabric, const char *targets, unsigned int layers)
+{
+	struct listeners listeners = {};
+	enum layer layer;
 	glob_t found;
 	char *path;
 	int err = 0;
 
-	for (i = 0; layers[i].pattern && !err; i++) {
-		tree_find(&found, TARGET_DIR "/%s%s", fabric, layers[i].pattern);
+	for (layer = 0; layer < LAYER_COUNT && !err; layer++) {
+		if (!(LAYER(layer) & layers))
+			continue;
+		if (layer < TARGETS)
+			tree_find(&found, TARGET_DIR "/%s%s", fabric, patterns[layer]);
+		else
+			tree_find(&found, TARGET_DIR "/%s/%s%s", fabric, targets, patterns[layer]);
 		for_each_path(path, &found)
-			err = err ?: capture_path(plan, layers[i].kind, path);
+			err = err ?: capture_path(plan, layer, path, &listeners);
 		globfree(&found);
 	}
+	listeners_free(&listeners);
 	return err;
+}
+
+/* Fails on a directory that the drivers take but the patterns would miss. */
+int plan_check_names(const char *fabric)
+{
+	glob_t found;
+	int err;
+
+	tree_find(&found, TARGET_DIR "/%s/{{,*" TPG "/acls/}{.[!.],..?}*,*/[!t]*tpgt_*}", fabric);
+	err = found.gl_pathc ? -1 : 0;
+	if (err)
+		warnx("/%s cannot be carried over; give it a usual name", shown(*found.gl_pathv));
+	globfree(&found);
+	return err;
+}
+
+/* Shares its steps with @plan. */
+struct plan plan_layer(const struct plan *plan, enum layer layer)
+{
+	struct plan part = { plan->steps };
+	struct step *step;
+
+	for_each_step(step, plan)
+		if (step->layer == layer && !part.count++)
+			part.steps = step;
+	return part;
+}
+
+/* For an old plan: leaves out what would open a TPG that has been deleted since. */
+void plan_drop_orphans(struct plan *plan)
+{
+	struct step *step;
+
+	for_each_step(step, plan) {
+		char *tpg = step_tpg(step);
+
+		if (step->layer >= TPG_VALUES && !tree_has(tpg))
+			step->flags |= STEP_DROPPED;
+		free(tpg);
+	}
 }
 
 void plan_free(struct plan *plan)
@@ -117,109 +223,5 @@ void plan_free(struct plan *plan)
 		free(step->value);
 	}
 	free(plan->steps);
-}
-
-/* Some defaults cannot be written, so a value that is there already is left alone. */
-static int set_value(const char *path, const char *value, unsigned int flags)
-{
-	char *present = read_value(path);
-	bool same = present && !strcmp(present, value);
-
-	if (!present && errno == ENOENT && flags & PLAN_SKIP_MISSING) {
-		warnx("left out /%s, which this driver lacks", shown(path));
-		return 0;
-	}
-	free(present);
-	return same || !tree_write(value, "%s", path) ? 0 : tree_fail("write", path);
-}
-
-static int build_step(const struct step *step, unsigned int flags)
-{
-	if (step->optional && !tree_has(step->path))
-		return 0;
-	if (step->kind == STEP_VALUE || step->kind == STEP_ENABLE)
-		return set_value(step->path, step->value, flags);
-	/* EEXIST would not tell this from another spelling of the name. */
-	if (tree_has(step->path))
-		return 0;
-	if (step->kind == STEP_LINK ? symlink(step->value, step->path) : mkdir(step->path, 0755))
-		return tree_fail("make", step->path);
-	return 0;
-}
-
-/* Completes what is partly there. Stops at an error, so that nothing half-made is enabled. */
-int plan_build(const struct plan *plan, unsigned int flags)
-{
-	const struct step *step;
-
-	for_each_step(step, plan)
-		if (!(step->dropped && flags & PLAN_SKIP_DROPPED) && build_step(step, flags))
-			return -1;
-	return 0;
-}
-
-static int remove_step(const struct step *step)
-{
-	return remove(step->path) && errno != ENOENT ? tree_fail("remove", step->path) : 0;
-}
-
-/*
- * Removes what there is of the plan. The portals go while the sessions still
- * run, so an initiator that loses its session finds the port closed, and retries.
- * The sessions end before their LUNs do.
- */
-int plan_demolish(const struct plan *plan)
-{
-	const struct step *step;
-	size_t i;
-
-	for_each_step(step, plan)
-		if (step->kind == STEP_PORTAL && remove_step(step))
-			return -1;
-	for_each_step(step, plan)
-		if (step->kind == STEP_ENABLE && tree_has(step->path) &&
-		    set_value(step->path, "0", 0))
-			return -1;
-	for (i = plan->count; i--;) {
-		step = &plan->steps[i];
-		if (step->kind != STEP_VALUE && step->kind != STEP_ENABLE && remove_step(step))
-			return -1;
-	}
-	return 0;
-}
-
-static void print_word(const char *text, FILE *file)
-{
-	fputs(" '", file);
-	for (; *text; text++) {
-		if (*text == '\'')
-			fputs("'\\''", file);
-		else
-			fputc(*text, file);
-	}
-	fputc('\'', file);
-}
-
-/* A shell script that does what plan_build() does. */
-void plan_print_script(const struct plan *plan, FILE *file)
-{
-	const struct step *step;
-
-	fputs("set -e\ncd /\n"
-	      "directory() { [ -d \"$1\" ] || mkdir \"$1\"; }\n"
-	      "link() { [ -L \"$1\" ] || ln -s \"$2\" \"$1\"; }\n"
-	      "value() {\n"
-	      "\tIFS= read -r present <\"$1\" || :\n"
-	      "\t[ \"$present\" = \"$2\" ] || printf %s \"$2\" >\"$1\"\n"
-	      "}\n", file);
-	for_each_step(step, plan) {
-		if (step->kind == STEP_LINK)
-			fputs("link", file);
-		else
-			fputs(step->value ? "value" : "directory", file);
-		print_word(step->path, file);
-		if (step->value)
-			print_word(step->value, file);
-		fputc('\n', file);
-	}
+	*plan = (struct plan){};
 }

@@ -7,43 +7,78 @@
 #define _ADMIN_PLAN_H
 
 #include <stdbool.h>
-#include <stdio.h>
+#include <stddef.h>
 
-enum step_kind {
-	STEP_DIRECTORY,
-	STEP_NAMED,	/* the directory of a target or an ACL */
-	STEP_PORTAL,
-	STEP_LINK,
-	STEP_VALUE,
-	STEP_ENABLE,
+/* The names of the targets that this command makes for a moment, for its own use. */
+#define SCRATCH		"iqn.2026-01.invalid.tcm-iscsi:"
+
+/*
+ * In the order of building. Enabling a TPG rewrites its AuthMethod, so param/ comes
+ * after that. Nothing listens until all else is in place.
+ */
+enum layer {
+	FABRIC_DIR, FABRIC_VALUES,
+	TARGETS, TARGET_VALUES,
+	TPGS, TPG_VALUES,
+	LUNS, LUN_LINKS, LUN_VALUES,
+	ACLS, ACL_VALUES,
+	MAPS, MAP_LINKS, MAP_VALUES,
+	PORT_NUMBERS, ENABLES, PARAMS,
+	PORTALS, PORTAL_VALUES,
+	LAYER_COUNT
+};
+
+/* Sets of layers. */
+#define LAYER(layer)		(1U << (layer))
+#define LAYERS(first, last)	((LAYER(last) << 1) - LAYER(first))
+#define ALL_LAYERS		(LAYER(LAYER_COUNT) - 1)
+#define LINK_LAYERS		(LAYER(LUN_LINKS) | LAYER(MAP_LINKS))
+#define DIRECTORY_LAYERS	(LAYER(FABRIC_DIR) | LAYER(TARGETS) | LAYER(TPGS) | LAYER(LUNS) | \
+				 LAYER(ACLS) | LAYER(MAPS) | LAYER(PORTALS))
+#define VALUE_LAYERS		(ALL_LAYERS & ~LINK_LAYERS & ~DIRECTORY_LAYERS)
+
+enum step_flags {
+	STEP_DROPPED = 1,	/* it is left out */
+	STEP_OPTIONAL = 2,	/* the driver may lack the file */
+	STEP_INEXACT = 4,	/* the driver will show another value */
+	STEP_ONE_WAY = 8,	/* the old driver would not take it back */
+	STEP_AUTOMATIC = 16,	/* a port number that the core chose */
+	STEP_FORCED = 32,	/* if the driver lacks the file, that is worth only a warning */
 };
 
 struct step {
-	enum step_kind kind;
+	enum layer layer;
+	unsigned int flags;
 	char *path;
-	char *value;	/* or where a link leads */
-	bool dropped;	/* the other driver cannot take it */
-	bool optional;	/* it may lack the file */
+	char *value;	/* or where a link leads, or a portal's network namespace */
 };
 
 struct plan {
-	struct step *steps;
+	struct step *steps;	/* by layer */
 	size_t count;
-};
-
-enum plan_flags {
-	PLAN_SKIP_DROPPED = 1,
-	PLAN_SKIP_MISSING = 2,	/* files that the driver lacks */
 };
 
 #define for_each_step(step, from) \
 	for (struct plan rest_ = *(from); rest_.count-- && ((step) = rest_.steps++);)
+#define for_each_step_in(step, from, layer) \
+	for (struct plan rest_ = plan_layer(from, layer); \
+	     rest_.count-- && ((step) = rest_.steps++);)
 
-void plan_add(struct plan *plan, enum step_kind kind, const char *path, char *value);
-int plan_capture(struct plan *plan, const char *fabric);
+static inline bool step_in(const struct step *step, unsigned int layers)
+{
+	return LAYER(step->layer) & layers;
+}
+
+struct step *plan_add(struct plan *plan, enum layer layer, const char *path, char *value);
+int plan_capture(struct plan *plan, const char *fabric, const char *targets, unsigned int layers);
+int plan_check_names(const char *fabric);
+struct plan plan_layer(const struct plan *plan, enum layer layer);
+void plan_drop_orphans(struct plan *plan);
 void plan_free(struct plan *plan);
-int plan_build(const struct plan *plan, unsigned int flags);
-int plan_demolish(const struct plan *plan);
-void plan_print_script(const struct plan *plan, FILE *file);
+
+char *step_tpg(const struct step *step);
+char *step_read(const char *path);
+bool step_matches(const struct step *step, const char *value);
+bool step_is_secret(const struct step *step);
 
 #endif

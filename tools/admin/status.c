@@ -9,6 +9,8 @@
 #include "drain.h"
 #include "driver.h"
 #include "fallback.h"
+#include "image.h"
+#include "journal.h"
 #include "json.h"
 #include "record.h"
 #include "tree.h"
@@ -17,6 +19,8 @@ static void show_driver(bool json)
 {
 	const struct driver *serving = driver_serving();
 	const char *fabric = driver_our_fabric();
+	enum drain_state drain = drain_state();
+	bool outdated = image_differs();
 	glob_t sessions;
 
 	tree_find(&sessions, CLASS_DIR "/session[0-9]*");
@@ -24,7 +28,9 @@ static void show_driver(bool json)
 		json_string("driver", serving ? serving->name : NULL);
 		json_string("driver_at_boot", choice_get()->name);
 		json_string("fabric", fabric);
-		json_bool("drained", tree_has(DRAIN_FILE));
+		json_bool("drained", drain == DRAINED);
+		json_bool("unfinished_switch", journal_exists());
+		json_bool("installed_differs", outdated);
 		if (fabric)
 			json_number("sessions", sessions.gl_pathc);
 	} else {
@@ -32,8 +38,13 @@ static void show_driver(bool json)
 		       choice_get()->name);
 		if (fabric && strcmp(fabric, FABRIC))
 			printf("tcm_iscsi is loaded under the name \"%s\"\n", fabric);
-		if (tree_has(DRAIN_FILE))
-			puts("Drained: \"tcm-iscsi drain --undo\" reopens");
+		if (outdated)
+			puts("The installed module differs: \"tcm-iscsi reload\" loads it");
+		if (journal_exists())
+			puts("A SWITCH OR RELOAD IS UNFINISHED: if it has ended, run it again");
+		if (drain != NOT_DRAINED)
+			printf("%s: \"tcm-iscsi drain --undo\" reopens\n",
+			       drain == DRAINED ? "Drained" : "Partly drained");
 		if (fabric)
 			printf("Sessions: %zu\n", sessions.gl_pathc);
 	}

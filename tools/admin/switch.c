@@ -1,24 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
-/* tcm-iscsi switch */
+/* tcm-iscsi switch and reload */
 #include <err.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "choice.h"
 #include "command.h"
 #include "drain.h"
 #include "fallback.h"
+#include "grace.h"
+#include "image.h"
 #include "json.h"
-#include "losses.h"
-#include "name/name.h"
+#include "lock.h"
+#include "move.h"
+#include "rehearsal.h"
+#include "script.h"
 #include "tree.h"
-
-#define SAVE_DIR	"var/lib/tcm-iscsi"
-
-enum outcome { SWITCHED, POSSIBLE, STOPPED, FAILED, ROLLED_BACK, BROKEN };
 
 static const struct {
 	const char *word;
@@ -33,15 +31,17 @@ static const struct {
 	[ROLLED_BACK] = { "rolled-back", EXIT_FAILURE,
 			  "The switch failed. The old driver serves as before." },
 	[BROKEN] = { "broken", EXIT_FAILURE,
-		     "The switch failed, and so did going back. TARGETS ARE DOWN." },
+		     "The switch failed, and so did going back. TARGETS ARE DOWN.\n"
+		     "Fix the cause, then run this again." },
 };
 
-struct swap {
-	const struct driver *from, *to;	/* @from is NULL if none is loaded */
-	int policy;			/* our name_policy */
-	struct plan plan;
+struct request {
+	const struct options *opts;
+	const struct driver *to;
+	bool reload;
+	struct move move;	/* its @from is NULL if no driver is loaded */
 	struct losses losses;
-	char *script;			/* the saved configuration, while there is one */
+	char *saved;		/* the script, if it stays */
 };
 
 static const struct driver *parse_driver(char *word)
@@ -59,166 +59,208 @@ static const struct driver *parse_driver(char *word)
 	errx(EXIT_USAGE, "switch to \"tcm_iscsi\" or to \"in-tree\"");
 }
 
-/* A module that is missing, unsigned or badly configured is found before anything stops. */
-static int try_ours(struct swap *swap)
+/* Prints the losses, and returns whether they stop the switch. */
+static bool is_stopped(const struct request *req)
 {
-	if (driver_load(&our_driver, "fabric=trial"))
-		return -1;
-	swap->policy = driver_name_policy();
-	return driver_unload(&our_driver);
-}
-
-/* For the case that this process does not live to restore it. It holds secrets: mode 0600. */
-static int save_script(struct swap *swap)
-{
-	char *path = format(SAVE_DIR "/%s-XXXXXX.sh", swap->from->name);
-	FILE *file;
-	int fd;
-
-	mkdir(SAVE_DIR, 0700);
-	fd = mkstemps(path, strlen(".sh"));
-	if (fd >= 0) {
-		file = must(fdopen(fd, "w"));
-		fprintf(file, "# The iSCSI targets as they were. Load %s, then run this with sh.\n",
-			swap->from->module);
-		plan_print_script(&swap->plan, file);
-		if (!tree_close(file)) {
-			swap->script = path;
-			return 0;
-		}
-	}
-	tree_fail("save the configuration in", SAVE_DIR);
-	if (fd >= 0)
-		unlink(path);
-	free(path);
-	return -1;
-}
-
-static int stop(const struct driver *driver, const struct plan *plan)
-{
-	return plan_demolish(plan) ?: driver_unload(driver);
-}
-
-static enum outcome roll_back(const struct swap *swap)
-{
-	char *policy = format("name_policy=%s", tcmi_name_policy_word(swap->policy));
-	int err = 0;
-
-	if (driver_serving() == swap->to)
-		err = stop(swap->to, &swap->plan);
-	err = err ?: driver_load(swap->from, swap->from == &our_driver ? policy : NULL);
-	err = err ?: plan_build(&swap->plan, 0);
-	free(policy);
-	return err ? BROKEN : ROLLED_BACK;
-}
-
-static enum outcome swap_drivers(struct swap *swap, bool force)
-{
-	static const int signals[] = { SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM, SIGTSTP, 0 };
-	const int *number;
-
-	if (save_script(swap))
-		return FAILED;
-	/* A dropped terminal must not leave the targets down. */
-	for (number = signals; *number; number++)
-		signal(*number, SIG_IGN);
-	if (stop(swap->from, &swap->plan) || driver_load(swap->to, NULL) ||
-	    plan_build(&swap->plan, PLAN_SKIP_DROPPED | (force ? PLAN_SKIP_MISSING : 0)) ||
-	    choice_set(swap->to))
-		return roll_back(swap);
-	return SWITCHED;
-}
-
-static void print_losses(const struct swap *swap)
-{
+	const struct losses *losses = &req->losses;
 	size_t i;
 
-	if (swap->losses.count)
-		printf("This does not carry over to %s:\n", swap->to->name);
-	for (i = 0; i < swap->losses.count; i++)
-		printf("  %s\n    %s\n", swap->losses.all[i].where, swap->losses.all[i].what);
+	if (losses->count && !req->opts->json)
+		printf("This does not carry over to %s:\n", req->to->name);
+	for (i = 0; i < losses->count && !req->opts->json; i++)
+		printf("  %s\n    %s\n", losses->all[i].where, losses->all[i].what);
 	fflush(stdout);
+	return losses->count && !req->opts->force;
 }
 
-static enum outcome attempt(struct swap *swap, const struct options *opts)
+/* A copy of the secrets stays only if it holds something that the kernel no longer does. */
+static enum outcome conclude(struct request *req, enum outcome outcome)
 {
-	if (swap->to == &our_driver && swap->from != swap->to && driver_is_loaded(swap->to)) {
-		warnx("tcm_iscsi is loaded with fabric=%s; unload it first", driver_our_fabric());
-		return FAILED;
+	struct move *move = &req->move;
+
+	if (outcome == BROKEN || (outcome == SWITCHED && move->force)) {
+		/* By now it is known which port numbers to leave alone. */
+		if (move->stage != INTACT)
+			script_write(move->script, &move->plan, move->from);
+		free(req->saved);
+		req->saved = format("/%s", move->script);
+	} else {
+		tree_discard(move->script);
 	}
-	if (!swap->from || swap->from == swap->to) {
-		if (opts->dry_run)
-			return POSSIBLE;
-		return driver_load(swap->to, NULL) || choice_set(swap->to) ? FAILED : SWITCHED;
-	}
-	if (tree_has(DRAIN_FILE)) {
-		warnx("the targets are drained; run \"tcm-iscsi drain --undo\" first");
-		return FAILED;
-	}
-	if (swap->to == &our_driver && !opts->dry_run && try_ours(swap))
-		return FAILED;
-	if (plan_capture(&swap->plan, FABRIC))
-		return FAILED;
-	losses_find(&swap->losses, &swap->plan, swap->to, swap->policy);
-	if (!opts->json)
-		print_losses(swap);
-	if (swap->losses.count && !opts->force)
-		return STOPPED;
-	return opts->dry_run ? POSSIBLE : swap_drivers(swap, opts->force);
+	if (outcome == SWITCHED)
+		image_forget_copy();
+	if (outcome != BROKEN)
+		journal_remove();
+	return outcome;
 }
 
-static void print_json(const struct swap *swap, enum outcome outcome, const char *saved)
+/* After a reload that has left no module to serve, the in-tree driver is the way out. */
+static enum outcome divert(struct request *req)
+{
+	struct move *move = &req->move;
+
+	move->to = req->to;
+	move->force = req->opts->force;
+	move_forget_losses(move);
+	if (losses_find(&req->losses, move) || is_stopped(req) || journal_write(move))
+		return BROKEN;
+	return move_resume(move, true, move->force);
+}
+
+/* Returns whether that has settled the request too. */
+static bool take_up(struct request *req, enum outcome *outcome)
+{
+	struct move *move = &req->move;
+	bool same;
+
+	*outcome = FAILED;
+	if (req->opts->dry_run) {
+		warnx("an earlier switch or reload is unfinished; run it again");
+		return true;
+	}
+	warnx("taking up an unfinished switch or reload");
+	if (journal_read(move))
+		return true;
+	same = move->to == req->to && (move->from == move->to) == req->reload;
+	*outcome = move_resume(move, move->to == req->to, req->opts->force);
+	if (*outcome == BROKEN && move->from != req->to && move->to != req->to) {
+		*outcome = divert(req);
+		same = true;
+	}
+	if (conclude(req, *outcome) == BROKEN || (*outcome == SWITCHED && same))
+		return true;
+	plan_free(&move->plan);
+	free(move->script);
+	*move = (struct move){};
+	return false;
+}
+
+/* There are no targets to move. */
+static enum outcome choose(const struct request *req)
+{
+	if (!req->opts->dry_run)
+		return driver_load(req->to, NULL) || choice_set(req->to) ? FAILED : SWITCHED;
+	return !req->move.from && !tree_is_copy && rehearse_load(req->to) ? FAILED : POSSIBLE;
+}
+
+static bool can_begin(const struct request *req)
+{
+	if (req->to == &our_driver && req->move.from != req->to && driver_is_loaded(req->to)) {
+		warnx("tcm_iscsi is loaded with fabric=%s; unload it first", driver_our_fabric());
+		return false;
+	}
+	if (req->reload && req->move.from != &our_driver) {
+		warnx("tcm_iscsi is not loaded; \"tcm-iscsi switch tcm_iscsi\" loads it");
+		return false;
+	}
+	if (req->move.from && req->move.from != req->to && drain_state() != NOT_DRAINED) {
+		warnx("the targets are drained; run \"tcm-iscsi drain --undo\" first");
+		return false;
+	}
+	return true;
+}
+
+static void check_way_back(const struct request *req)
+{
+	if (image_is_kept())
+		return;
+	if (!req->opts->dry_run)
+		image_forget_copy();
+	if (image_differs())
+		warnx("the loaded module's file is gone, so a failure cannot go back to it");
+}
+
+static enum outcome attempt(struct request *req)
+{
+	struct move *move = &req->move;
+	enum outcome outcome;
+	int err;
+
+	if (!tree_is_copy && rehearsal_clear() && !journal_exists())
+		return FAILED;
+	if (journal_exists() && take_up(req, &outcome))
+		return outcome;
+	*move = (struct move){ driver_serving(), req->to, driver_name_policy(), req->opts->force };
+	if (!can_begin(req))
+		return FAILED;
+	if (!req->reload && (!move->from || move->from == move->to))
+		return choose(req);
+	if (plan_check_names(FABRIC) || plan_capture(&move->plan, FABRIC, "*", ALL_LAYERS))
+		return FAILED;
+	err = rehearse(move, &req->losses);
+	if (is_stopped(req))
+		return STOPPED;
+	if (err)
+		return FAILED;
+	if (req->reload)
+		check_way_back(req);
+	return req->opts->dry_run ? POSSIBLE : conclude(req, move_begin(move));
+}
+
+static void print_json(const struct request *req, enum outcome outcome)
 {
 	size_t i;
 
 	json_open(NULL, '{');
-	json_string("from", swap->from ? swap->from->name : NULL);
-	json_string("to", swap->to->name);
+	json_string("from", req->move.from ? req->move.from->name : NULL);
+	json_string("to", req->to->name);
 	json_string("outcome", outcomes[outcome].word);
-	json_string("saved", saved);
+	json_string("saved", req->saved);
 	json_open("losses", '[');
-	for (i = 0; i < swap->losses.count; i++) {
+	for (i = 0; i < req->losses.count; i++) {
 		json_open(NULL, '{');
-		json_string("where", swap->losses.all[i].where);
-		json_string("what", swap->losses.all[i].what);
+		json_string("where", req->losses.all[i].where);
+		json_string("what", req->losses.all[i].what);
 		json_close('}');
 	}
 	json_close(']');
 	json_close('}');
 }
 
-int switch_command(const struct options *opts)
+static int carry_out(struct request *req)
 {
-	struct swap swap = { .to = parse_driver(opts->args[0]) };
+	static const int signals[] = {
+		SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM, SIGTSTP, SIGTTOU, 0
+	};
 	enum outcome outcome;
-	char *saved = NULL;
+	const int *number;
 
-	if (opts->root && !opts->dry_run)
-		errx(EXIT_USAGE, "with --root, switch can only do a --dry-run");
-	if (!opts->dry_run)
+	if (tree_is_copy && !req->opts->dry_run)
+		errx(EXIT_USAGE, "with --root, %s can only do a --dry-run",
+		     req->reload ? "reload" : "switch");
+	if (!tree_is_copy) {
 		lock_configuration();
-	swap.from = driver_serving();
-	swap.policy = driver_name_policy();
-	outcome = attempt(&swap, opts);
+		grace_relax();
+	}
+	/* A dropped terminal must leave neither the targets down nor a rehearsal up. */
+	for (number = signals; *number; number++)
+		signal(*number, SIG_IGN);
+	req->move.from = driver_serving();
+	outcome = attempt(req);
 	if (outcome == SWITCHED)
 		fallback_forget();
 
-	/* A copy of the secrets stays only if it holds something that the kernel no longer does. */
-	if (swap.script && (outcome == BROKEN || (outcome == SWITCHED && opts->force)))
-		saved = format("/%s", swap.script);
-	else if (swap.script)
-		unlink(swap.script);
-
-	if (opts->json) {
-		print_json(&swap, outcome, saved);
-	} else {
-		printf("%s: %s\n", swap.to->name, outcomes[outcome].text);
-		if (saved)
-			printf("The former configuration is in %s\n", saved);
-	}
-	free(saved);
-	free(swap.script);
-	losses_free(&swap.losses);
-	plan_free(&swap.plan);
+	if (req->opts->json)
+		print_json(req, outcome);
+	else if (req->reload && outcome == SWITCHED)
+		puts("tcm_iscsi: The installed module serves now.");
+	else
+		printf("%s: %s\n", req->to->name, outcomes[outcome].text);
+	if (req->saved && !req->opts->json)
+		printf("The former configuration is in %s\n", req->saved);
+	free(req->saved);
+	free(req->move.script);
+	losses_free(&req->losses);
+	plan_free(&req->move.plan);
 	return outcomes[outcome].status;
+}
+
+int switch_command(const struct options *opts)
+{
+	return carry_out(&(struct request){ opts, parse_driver(opts->args[0]) });
+}
+
+int reload_command(const struct options *opts)
+{
+	return carry_out(&(struct request){ opts, &our_driver, true });
 }

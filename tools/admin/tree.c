@@ -13,6 +13,8 @@
 
 #define FILE_MAX	65536	/* the largest page */
 
+bool tree_is_copy;
+
 void *must(void *allocated)
 {
 	if (!allocated)
@@ -58,6 +60,12 @@ char *path_part(const char *path, unsigned int from_end)
 	return must(strndup(path, end - path));
 }
 
+/* A copy of all but the last component. */
+char *path_parent(const char *path)
+{
+	return must(strndup(path, strrchr(path, '/') - path));
+}
+
 bool tree_has(const char *path)
 {
 	return !access(path, F_OK);
@@ -97,7 +105,7 @@ static int vopen(int flags, const char *fmt, va_list args)
 /* A copy of a file's text less its last newline, or NULL with errno set. */
 char *tree_read(const char *fmt, ...)
 {
-	static char text[FILE_MAX];
+	char text[FILE_MAX];
 	va_list args;
 	ssize_t len;
 	int fd;
@@ -110,6 +118,37 @@ char *tree_read(const char *fmt, ...)
 	len = read(fd, text, sizeof(text));
 	close(fd);
 	return len < 0 ? NULL : must(strndup(text, len - (len && text[len - 1] == '\n')));
+}
+
+/* All that is left of @file, which it closes, and then a zero byte. NULL with errno set. */
+char *tree_read_stream(FILE *file, size_t *size)
+{
+	size_t room = BUFSIZ, len = 0;
+	char *data = NULL;
+	bool failed;
+
+	do {
+		room *= 2;
+		data = must(realloc(data, room + 1));
+		len += fread(data + len, 1, room - len, file);
+	} while (len == room);
+	failed = ferror(file);
+	fclose(file);
+	if (failed) {
+		free(data);
+		return NULL;
+	}
+	data[len] = '\0';
+	if (size)
+		*size = len;
+	return data;
+}
+
+char *tree_read_whole(const char *path, size_t *size)
+{
+	FILE *file = fopen(path, "re");
+
+	return file ? tree_read_stream(file, size) : NULL;
 }
 
 /* Adds no newline, which would become part of a secret. Returns 0, or -1 with errno set. */
@@ -129,13 +168,15 @@ int tree_write(const char *value, const char *fmt, ...)
 	return len < 0 ? -1 : 0;
 }
 
-/* Reports errno and returns -1. */
+/* Reports errno and returns -1. Threads may call it. */
 int tree_fail(const char *action, const char *path)
 {
 	int error = errno;
 
+	flockfile(stderr);
 	warnx("cannot %s /%s: %s%s", action, shown(path), strerror(error),
 	      error == EACCES && geteuid() ? "; run this as root" : "");
+	funlockfile(stderr);
 	return -1;
 }
 
@@ -145,4 +186,39 @@ int tree_close(FILE *file)
 	bool failed = fflush(file) || ferror(file) || fsync(fileno(file));
 
 	return fclose(file) || failed ? -1 : 0;
+}
+
+/* Begins a file that only root can read, and that appears whole or not at all. Reports errors. */
+FILE *tree_draft(const char *path)
+{
+	char *draft = format("%s.new", path);
+	int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+
+	free(draft);
+	if (fd >= 0)
+		return must(fdopen(fd, "w"));
+	tree_fail("write", path);
+	return NULL;
+}
+
+int tree_publish(FILE *draft, const char *path)
+{
+	char *name = format("%s.new", path);
+	int err = tree_close(draft) || rename(name, path) ? tree_fail("write", path) : 0;
+
+	if (err)
+		unlink(name);
+	free(name);
+	return err;
+}
+
+/* Removes a file and its draft, if they exist. */
+int tree_discard(const char *path)
+{
+	char *draft = format("%s.new", path);
+
+	if (tree_has(draft))
+		unlink(draft);
+	free(draft);
+	return tree_has(path) && unlink(path) ? tree_fail("remove", path) : 0;
 }

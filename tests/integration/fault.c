@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Preloaded into tcm-iscsi, this spoils one of the calls by which it changes anything.
+ * Each is described as "NAME PATH". Of those that match the regular expression FAULT_AT,
+ * FAULT_SKIP go ahead. The next is not made: FAULT=fail gives EIO, and FAULT=N signal N.
+ */
+#include <dlfcn.h>
+#include <errno.h>
+#include <limits.h>
+#include <regex.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdarg.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define REAL(name)	((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
+
+static regex_t pattern;
+static atomic_int to_skip;
+static int signal_number;
+
+__attribute__((constructor)) static void start(void)
+{
+	unsetenv("LD_PRELOAD");
+	if (regcomp(&pattern, getenv("FAULT_AT"), REG_EXTENDED | REG_NOSUB))
+		abort();
+	to_skip = atoi(getenv("FAULT_SKIP"));
+	signal_number = atoi(getenv("FAULT"));
+}
+
+static int spoil(const char *call, const char *path)
+{
+	char text[PATH_MAX + 32];
+
+	snprintf(text, sizeof(text), "%s %s", call, path);
+	if (regexec(&pattern, text, 0, NULL, 0) || to_skip--)
+		return 0;
+	fprintf(stderr, "fault at %s\n", text);
+	if (signal_number)
+		return kill(getpid(), signal_number);
+	errno = EIO;
+	return -1;
+}
+
+int mkdir(const char *path, mode_t mode)
+{
+	return spoil("mkdir", path) ?: REAL(mkdir)(path, mode);
+}
+
+int rmdir(const char *path)
+{
+	return spoil("rmdir", path) ?: REAL(rmdir)(path);
+}
+
+int unlink(const char *path)
+{
+	return spoil("unlink", path) ?: REAL(unlink)(path);
+}
+
+int symlink(const char *target, const char *path)
+{
+	return spoil("symlink", path) ?: REAL(symlink)(target, path);
+}
+
+int rename(const char *from, const char *to)
+{
+	return spoil("rename", to) ?: REAL(rename)(from, to);
+}
+
+ssize_t write(int fd, const void *data, size_t size)
+{
+	char link[32], path[PATH_MAX] = "";
+
+	snprintf(link, sizeof(link), "/proc/self/fd/%d", fd);
+	if (readlink(link, path, sizeof(path) - 1) < 0)
+		return -1;
+	return spoil("write", path) ?: REAL(write)(fd, data, size);
+}
+
+int posix_spawnp(pid_t *pid, const char *file, const posix_spawn_file_actions_t *actions,
+		 const posix_spawnattr_t *attr, char *const argv[], char *const envp[])
+{
+	return spoil("run", file) ? errno :
+	       REAL(posix_spawnp)(pid, file, actions, attr, argv, envp);
+}
+
+/* The command makes only the calls for modules in this way. */
+long syscall(long number, ...)
+{
+	long words[3];
+	va_list args;
+	int i;
+
+	va_start(args, number);
+	for (i = 0; i < 3; i++)
+		words[i] = va_arg(args, long);
+	va_end(args);
+	return spoil(number == SYS_delete_module ? "unload" : "load", "module") ?:
+	       REAL(syscall)(number, words[0], words[1], words[2]);
+}

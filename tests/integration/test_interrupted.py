@@ -1,0 +1,144 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A kill or a failure at a step of switch, reload or drain: at each step with STRESS=full."""
+
+import itertools
+import json
+import os
+import signal
+
+import pytest
+
+from effort import effort
+from operator_view import refused, session_to
+from switching import CHOICE, Cluster, settings
+from vm.lio import IN_TREE, OURS
+
+pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.timeout(effort(240, 7200))]
+
+STRIDE = int(os.environ.get("STRIDE") or 1)
+# The driver before, the command, and the driver after.
+MOVES = {"to_ours": (IN_TREE, ("switch", OURS), OURS),
+         "to_in_tree": (OURS, ("switch", "in-tree"), IN_TREE),
+         "reload": (OURS, ("reload",), OURS)}
+
+REHEARSING = "mkdir .*rehearsal.*/acls/", 0
+NUMBERING = "write .*/enable", 2
+TAKING_KEYS = "rename .*/keys-", 2
+GIVING_KEYS = "write .*/res_aptpl_metadata", 2
+LINKING = "symlink ", 1
+VISITING = "rmdir .*/np/127", 0
+OPENING = "mkdir .*/iscsi/.*/np/0.0.0.0:3261", 0
+CHOOSING = "rename .*/modprobe.d/", 0
+
+
+def spoilt_runs(admin, command, fault, chosen):
+    """Each result, at the chosen steps or else at all until the command has no more."""
+    for at, skip in effort(chosen, ((".", skip) for skip in itertools.count(0, STRIDE))):
+        result = admin.run(*command, fault=fault, at=at, skip=skip)
+        if "fault at " not in result.stderr:
+            assert at == "." and skip and not result.status, result.stderr
+            return
+        print(result.stderr, end="")
+        yield result
+
+
+def come_back(admin, lio, driver):
+    if lio.driver != driver:
+        admin("switch", driver)
+
+
+@pytest.mark.parametrize("move, chosen", [
+    ("to_ours", [REHEARSING]), ("to_in_tree", [TAKING_KEYS]),
+    ("reload", [NUMBERING, LINKING, VISITING, OPENING])], ids=MOVES)
+def test_running_it_again_finishes_what_was_killed(admin, guest, lio, move, chosen):
+    old, command, new = MOVES[move]
+    lio.load(old)
+    cluster = Cluster(lio)
+    for result in spoilt_runs(admin, command, signal.SIGKILL, chosen):
+        assert result.status == -signal.SIGKILL
+        cluster.assert_is_fenced()
+        assert admin(*command)["outcome"] == "switched"
+        assert lio.driver == new and guest.exists(CHOICE) == (move == "to_ours")
+        cluster.assert_is_as_before()
+        assert not admin.leftovers() and guest.read("/sys/kernel/rcu_expedited") == "0"
+        if effort(False, True):
+            come_back(admin, lio, old)
+
+
+def test_a_killed_switch_shows_in_the_status_and_can_be_undone(admin, lio):
+    lio.load(IN_TREE)
+    cluster = Cluster(lio)
+    at, skip = GIVING_KEYS
+    assert admin.run("switch", OURS, fault=signal.SIGKILL, at=at, skip=skip).status < 0
+    assert admin("status")["unfinished_switch"]
+    assert "unfinished" in admin.run("drain").stderr
+    admin("switch", "in-tree")
+    assert lio.driver == IN_TREE and not admin("status")["unfinished_switch"]
+    cluster.assert_is_as_before()
+
+
+@pytest.mark.parametrize("move, chosen", [
+    ("to_ours", [CHOOSING]), *effort([("reload", [NUMBERING])],
+                                     [("to_in_tree", []), ("reload", [])])])
+def test_a_step_that_fails_leaves_the_old_driver_serving(admin, guest, lio, move, chosen):
+    old, command, new = MOVES[move]
+    lio.load(old)
+    cluster = Cluster(lio)
+    for result in spoilt_runs(admin, command, "fail", chosen):
+        outcome = json.loads(result.stdout)["outcome"]
+        # Some steps only tidy up, or make what is there already.
+        assert outcome in effort(["rolled-back"], ["failed", "rolled-back", "switched"])
+        assert result.status == (outcome != "switched")
+        assert lio.driver == (new if outcome == "switched" else old)
+        if outcome == "failed":
+            admin(*command, "--dry-run")  # in case it was a removal after the rehearsal
+        if "fault at unlink" in result.stderr:
+            admin("switch", lio.driver)
+        cluster.assert_is_as_before()
+        come_back(admin, lio, old)
+
+
+def test_a_lost_terminal_does_not_stop_a_switch(admin, lio, export):
+    result = admin.run("switch", "in-tree", fault=signal.SIGHUP, at="unload")
+    assert "fault at" in result.stderr and not result.status and lio.driver == IN_TREE
+
+
+@pytest.mark.parametrize("options, at", [((), "rmdir "), (("--redirect=gw",), "write .*_address")])
+def test_drain_goes_by_what_is_open(admin, lio, export, options, at):
+    second = lio.export(name=f"{export.name}2", port=3261)
+    second.tpg["attrib/redirect_permanent"] = 1
+    before = settings(lio)
+
+    def assert_drained():
+        for target in (export, second):
+            if options:
+                assert refused(session_to(target)).status == 0x0101
+            else:
+                pytest.raises(ConnectionRefusedError, session_to(target).login)
+
+    def undo():
+        admin("drain", "--undo")
+        assert settings(lio) == before
+
+    for result in spoilt_runs(admin, ("drain", *options), signal.SIGKILL, [(at, 1)]):
+        assert not admin("status")["drained"]
+        admin("drain", *options)
+        assert_drained()
+        undo()
+    undo()
+    for result in spoilt_runs(admin, ("drain", *options), "fail", [(at, 1)]):
+        if not result.status:
+            undo()
+        assert settings(lio) == before
+
+    # Someone has opened it by hand, so what the first drain noted no longer tells the truth.
+    admin("drain", *options)
+    if options:
+        export.tpg["attrib/redirect_address"] = "none"
+    else:
+        export.tpg.portal()
+    assert not admin("status")["drained"]
+    admin("drain", *options)
+    assert_drained()
+    assert admin.run("drain", "--undo", fault=signal.SIGKILL, at="/iscsi/", skip=1).status < 0
+    undo()

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The file of our module: the installed one, and a copy of the one that is loaded. */
+#ifndef _ADMIN_IMAGE_H
+#define _ADMIN_IMAGE_H
+
+#include <stdbool.h>
+
+bool image_differs(void);
+int image_try(void);
+
+void image_keep(void);
+bool image_is_kept(void);
+bool image_copy_exists(void);
+int image_load_copy(const char *parameter);
+void image_forget_copy(void);
+
+#endif
