@@ -33,22 +33,27 @@ def mirror(folder: Path, kbuild: Path) -> None:
             link.symlink_to(path)
 
 
-def _make(kernel: str, name: str, kbuild: Path, *variables: str, fresh: bool = False) -> str:
-    """Returns the compiler's warnings."""
-    if not kbuild.exists():
-        raise Error(f"there is no {kbuild}")
-    toolchain, folder = kernels.toolchain(kernel), BUILD / name
+def build_in(kernel: str, folder: Path, *variables: str) -> str:
+    """Builds the sources that are in a folder, and returns the compiler's warnings."""
+    toolchain = kernels.toolchain(kernel)
     # BTF would need much time, and nothing here reads it.
     make: list[str | Path] = ["make", "-s", f"-j{JOBS}", "-C", kernels.headers(kernel),
                               f"M={folder}", *variables, "CONFIG_DEBUG_INFO_BTF_MODULES=",
                               "modules"]
+    output = run(*(toolchain.command(*make) if toolchain else make),
+                 env=make_environment(), progress=f"building in {folder}", merge=True)
+    return output.replace(f"{folder}{os.sep}", "")
+
+
+def _make(kernel: str, name: str, kbuild: Path, *variables: str, fresh: bool = False) -> str:
+    if not kbuild.exists():
+        raise Error(f"there is no {kbuild}")
+    folder = BUILD / name
     with cache.locked(folder):
         if fresh and folder.exists():
             shutil.rmtree(folder)
         mirror(folder, kbuild)
-        output = run(*(toolchain.command(*make) if toolchain else make),
-                     env=make_environment(), progress=f"building in {folder}", merge=True)
-    return output.replace(f"{folder}{os.sep}", "")
+        return build_in(kernel, folder, *variables)
 
 
 def _build(kernel: str, name: str, kbuild: Path, module: str) -> Path:
