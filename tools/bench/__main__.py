@@ -10,7 +10,7 @@ from pathlib import Path
 from vm import kbuild, kernels
 from vm.host import BUILD, Error, say
 
-from . import chart, clients, fio, neighbours, profiler, scale, table, workloads
+from . import chart, clients, fio, neighbours, profiler, scale, switch, table, workloads
 from .results import Results
 from .rig import DRIVERS, OURS, TARGETS, Rig, Settings, boot
 from .workloads import WORKLOADS, Workload
@@ -37,6 +37,7 @@ SCENARIOS: dict[str, tuple[int, Scenario]] = {
     "targets": (1, _each_driver(scale.targets)),
     "fio": (1, fio.fio),
     "lookup": (1, _each_driver(scale.lookup, [OURS])),
+    "switch": (1, switch.pause),
     "spread": (2, _each_driver(neighbours.spread)),
 }
 MAIN = [*workloads.MAIN, *clients.ROWS]
@@ -115,12 +116,15 @@ def _main_table(settings: Settings, results: Results, arguments: argparse.Namesp
 
 
 def _scale(settings: Settings, results: Results, arguments: argparse.Namespace) -> None:
-    for cpus in sorted({SCENARIOS[name][0] for name in arguments.rows}):
+    # A switch needs a guest in which the drivers do not run side by side.
+    guests: dict[tuple[int, bool], list[str]] = {}
+    for name in arguments.rows:
+        guests.setdefault((SCENARIOS[name][0], name == "switch"), []).append(name)
+    for (cpus, _), names in sorted(guests.items()):
         with boot(settings, cpus) as rig:
-            for name in arguments.rows:
-                if SCENARIOS[name][0] == cpus:
-                    say(f"  {name}")
-                    SCENARIOS[name][1](rig, results)
+            for name in names:
+                say(f"  {name}")
+                SCENARIOS[name][1](rig, results)
 
 
 def _profile(settings: Settings, arguments: argparse.Namespace) -> None:

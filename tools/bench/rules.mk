@@ -26,7 +26,7 @@ bench: $(BENCH_PROGRAMS) ## Race the targets (ROWS= TARGETS= METRICS= ROUNDS= SE
 	@$(NEED) python3
 	@$(PYTHON) -m bench main $(BENCH_OPTIONS)
 
-bench-scale: $(BENCH_PROGRAMS) ## Measure many sessions, targets and ACLs (the same variables)
+bench-scale: $(BENCH_PROGRAMS) $(ADMIN) ## Measure many sessions, targets and ACLs (the same variables)
 	@$(NEED) python3
 	@$(PYTHON) -m bench scale $(BENCH_OPTIONS)
 
