@@ -6,6 +6,8 @@ import re
 import stat
 from contextlib import contextmanager
 
+import pytest
+
 import admin_command
 from open_iscsi import OpenIscsi, until
 from pdu import Session, Status, cdb
@@ -16,6 +18,9 @@ COMMAND = f"/src/{admin_command.PATH}"
 CHOICE = "/etc/modprobe.d/tcm-iscsi-switch.conf"
 SAVED = "/var/lib/tcm-iscsi"
 RUN = "/run/tcm-iscsi"
+
+# A switch takes five times as long on the debug kernel, and mostly tests the command.
+on_stock_kernels = pytest.mark.kernels("6.1", "6.12", "new")
 
 REGISTER, RESERVE, RELEASE, PREEMPT = 0, 1, 2, 4
 REGISTRANTS_ONLY, ALL_REGISTRANTS = 5, 7

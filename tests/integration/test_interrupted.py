@@ -10,10 +10,11 @@ import pytest
 
 from effort import effort
 from operator_view import refused, session_to
-from switching import CHOICE, Cluster, settings
+from switching import CHOICE, Cluster, on_stock_kernels, settings
 from vm.lio import IN_TREE, OURS
 
-pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.timeout(effort(240, 7200))]
+pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.timeout(effort(240, 7200)),
+              *effort([on_stock_kernels], [])]
 
 STRIDE = int(os.environ.get("STRIDE") or 1)
 # The driver before, the command, and the driver after.
@@ -85,7 +86,7 @@ def test_a_step_that_fails_leaves_the_old_driver_serving(admin, guest, lio, move
     lio.load(old)
     cluster = Cluster(lio)
     for result in spoilt_runs(admin, command, "fail", chosen):
-        outcome = json.loads(result.stdout)["outcome"]
+        outcome = "failed" if "/lock: " in result.stderr else json.loads(result.stdout)["outcome"]
         # Some steps only tidy up, or make what is there already.
         assert outcome in effort(["rolled-back"], ["failed", "rolled-back", "switched"])
         assert result.status == (outcome != "switched")

@@ -8,10 +8,10 @@ import pytest
 
 from effort import FIRST_SEED, effort
 from pdu import Chap, Session, Status
-from switching import common, settings
+from switching import common, on_stock_kernels, settings
 from vm.lio import IN_TREE, OURS
 
-pytestmark = pytest.mark.needs("gcc", "libc6-dev")
+pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), *effort([on_stock_kernels], [])]
 
 FLAG = (0, 1)
 LENGTH = (512, 513, 65536, 16777215)

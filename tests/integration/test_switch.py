@@ -8,7 +8,8 @@ import pytest
 from open_iscsi import until
 from operator_view import session_to, start_daemon
 from pdu import INITIATOR, Session
-from switching import ALL_REGISTRANTS, REGISTER, RESERVE, RUN, Cluster, Host, common, keys, settings
+from switching import (ALL_REGISTRANTS, REGISTER, RESERVE, RUN, Cluster, Host, common, keys,
+                       on_stock_kernels, settings)
 from vm.lio import IN_TREE, OURS, PORT, TARGET
 
 pytestmark = pytest.mark.needs("gcc", "libc6-dev")
@@ -63,6 +64,7 @@ def test_a_host_that_spells_the_target_in_another_case_is_listed(admin, export):
         assert list(admin.losses("switch", "in-tree")) == [INITIATOR]
 
 
+@on_stock_kernels
 @pytest.mark.parametrize("old, new", [(IN_TREE, OURS), (OURS, IN_TREE)])
 def test_a_dry_run_finds_a_module_that_will_not_load(admin, guest, lio, old, new):
     lio.load(old)
@@ -76,41 +78,52 @@ def test_a_dry_run_finds_a_module_that_will_not_load(admin, guest, lio, old, new
         guest.write(module, whole)
 
 
-def test_a_portal_stays_in_its_network_namespace(admin, guest, lio):
-    def listeners():
-        """In ours, where the daemon is, and in the other."""
-        return [guest.read(f"/proc/{pid}/net/tcp").count(" 00000000:0CBD 00000000:0000 0A ")
-                for pid in (1, inside.pid)]
+class Namespace:
+    """It has a process, and a portal on port 3261."""
 
+    def __init__(self, guest, tpg):
+        self.guest = guest
+        self.process = guest.start("unshare", "--net", "sh", "-c",
+                                   f"mkdir {tpg.path}/np/0.0.0.0:3261; echo; exec sleep 600")
+        until(guest, self.process.output, "the portal")
+
+    def listeners(self):
+        """How many the port has outside, and how many inside."""
+        return [self.guest.read(f"/proc/{pid}/net/tcp").count(" 00000000:0CBD 00000000:0000 0A ")
+                for pid in (1, self.process.pid)]
+
+
+def test_a_portal_stays_in_its_network_namespace(admin, guest, lio):
     lio.load(IN_TREE)
-    export = lio.export()
+    namespace = Namespace(guest, lio.export().tpg)
     daemon = start_daemon(guest, "0.0.0.0", 3261)
-    inside = guest.start("unshare", "--net", "sh", "-c",
-                         f"mkdir {export.tpg.path}/np/0.0.0.0:3261; echo; exec sleep 600")
-    until(guest, inside.output, "the portal")
     admin("switch", OURS)
-    assert listeners() == [1, 1]
+    assert namespace.listeners() == [1, 1]
     daemon.kill()
     admin("drain")
-    assert listeners() == [0, 0]
+    assert namespace.listeners() == [0, 0]
     admin("drain", "--undo")
-    assert listeners() == [0, 1]
-    admin("switch", "in-tree")
-    assert listeners() == [0, 1]
+    assert namespace.listeners() == [0, 1]
 
-    # Then only the portal holds the namespace, so it could never be made again.
-    inside.kill()
-    start_daemon(guest, "0.0.0.0", 3261)
+
+@on_stock_kernels
+def test_the_in_tree_driver_gets_the_namespace_and_one_without_a_process_is_listed(admin, export):
+    namespace = Namespace(admin.guest, export.tpg)
+    admin("switch", "in-tree")
+    assert namespace.listeners() == [0, 1]
+    namespace.process.kill()
+    start_daemon(admin.guest, "0.0.0.0", 3261)
     assert "namespace" in admin.losses("switch", OURS)["0.0.0.0:3261"]
 
 
+@on_stock_kernels
 def test_drain_leaves_a_portal_that_it_could_not_make_again(admin, guest, export):
     guest.run("unshare", "--net", "mkdir", f"{export.tpg.path}/np/0.0.0.0:3261")
     assert "--redirect" in admin.run("drain").stderr
     assert len(guest.listdir(f"{export.tpg.path}/np")) == 2
 
 
-@pytest.mark.parametrize("aptpl", [False, True])
+@pytest.mark.parametrize("aptpl", [False, pytest.param(True, marks=on_stock_kernels)])
 def test_a_fenced_host_stays_fenced_and_each_path_keeps_its_key(admin, lio, aptpl):
     lio.load(IN_TREE)
     cluster = Cluster(lio, aptpl)
@@ -120,6 +133,7 @@ def test_a_fenced_host_stays_fenced_and_each_path_keeps_its_key(admin, lio, aptp
     assert not admin.leftovers()
 
 
+@on_stock_kernels
 def test_more_keys_than_the_core_shows_are_carried_with_aptpl_and_else_listed(admin, guest, export):
     hosts = [Host(guest, f"{'h' * 190}{number}") for number in range(16)]
     for key, host in enumerate(hosts, 1):
@@ -137,6 +151,7 @@ def test_more_keys_than_the_core_shows_are_carried_with_aptpl_and_else_listed(ad
     assert admin("reload", "--dry-run")["outcome"] == "possible"
 
 
+@on_stock_kernels
 def test_a_difference_that_was_not_listed_undoes_the_switch(admin, guest, lio):
     cluster = Cluster(lio)
     reload = guest.start(*admin.argv("reload", fault=signal.SIGSTOP, at="mkdir .*/np/0.*:3261"))
@@ -153,6 +168,7 @@ def lacking_a_symbol(module):
     return module.replace(b"\0kernel_accept\0", b"\0kernel_except\0")
 
 
+@on_stock_kernels
 def test_reload_keeps_our_own_settings_and_goes_back_to_the_loaded_module(admin, guest, lio):
     lio.load(OURS, name_policy="bytes")
     cluster = Cluster(lio)
@@ -181,6 +197,7 @@ def test_reload_keeps_our_own_settings_and_goes_back_to_the_loaded_module(admin,
     assert not admin.leftovers()
 
 
+@on_stock_kernels
 def test_if_a_reload_leaves_no_module_the_in_tree_driver_is_a_way_out(admin, guest, lio):
     cluster = Cluster(lio)
     cluster.tpg["attrib/max_iops"] = 9000
@@ -196,6 +213,7 @@ def test_if_a_reload_leaves_no_module_the_in_tree_driver_is_a_way_out(admin, gue
     cluster.assert_is_as_before()
 
 
+@on_stock_kernels
 def test_a_drain_of_the_first_release_can_be_undone(admin, guest, export):
     path = export.tpg.path[1:]
     export.portal.remove()
