@@ -79,17 +79,16 @@ def test_a_killed_switch_shows_in_the_status_and_can_be_undone(admin, lio):
 
 
 @pytest.mark.parametrize("move, chosen", [
-    ("to_ours", [CHOOSING]), *effort([("reload", [NUMBERING])],
-                                     [("to_in_tree", []), ("reload", [])])])
+    ("to_ours", [CHOOSING]), ("reload", [NUMBERING]), *effort([], [("to_in_tree", [])])])
 def test_a_step_that_fails_leaves_the_old_driver_serving(admin, guest, lio, move, chosen):
     old, command, new = MOVES[move]
     lio.load(old)
     cluster = Cluster(lio)
     for result in spoilt_runs(admin, command, "fail", chosen):
         outcome = "failed" if "/lock: " in result.stderr else json.loads(result.stdout)["outcome"]
-        # Some steps only tidy up, or make what is there already.
-        assert outcome in effort(["rolled-back"], ["failed", "rolled-back", "switched"])
-        assert result.status == (outcome != "switched")
+        # The rehearsal lists a value that it cannot write, and some steps only tidy up.
+        statuses = {"rolled-back": 1, **effort({}, {"failed": 1, "stopped": 3, "switched": 0})}
+        assert result.status == statuses[outcome]
         assert lio.driver == (new if outcome == "switched" else old)
         if outcome == "failed":
             admin(*command, "--dry-run")  # in case it was a removal after the rehearsal
@@ -97,6 +96,13 @@ def test_a_step_that_fails_leaves_the_old_driver_serving(admin, guest, lio, move
             admin("switch", lio.driver)
         cluster.assert_is_as_before()
         come_back(admin, lio, old)
+
+
+@pytest.mark.kernels("6.12", "new")
+def test_a_spare_tpg_that_a_failure_leaves_takes_no_port_number(admin, lio, export):
+    before = settings(lio)
+    assert "rolled-back" in admin.run("reload", fault="fail", at="rmdir .*:spare/").stdout
+    assert settings(lio) == before
 
 
 def test_a_lost_terminal_does_not_stop_a_switch(admin, lio, export):

@@ -143,7 +143,8 @@ int ports_enable(struct plan *plan)
 	size_t count;
 	struct port *ports = list_ports(plan, &count), *port;
 	unsigned int spares = 0;
-	int err = 0;
+	/* One that an earlier failure has left would hold a number. */
+	int err = tree_has(SPARE) ? demolish_scratch() : 0;
 
 	qsort(ports, count, sizeof(*ports), by_turn);
 	for (port = ports; port->rtpi && !err; port++) {
