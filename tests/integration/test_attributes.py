@@ -130,7 +130,6 @@ def test_a_cached_generated_acl_follows_demo_mode_write_protect(export):
     for protect in (0, 1, 0):
         export.tpg["attrib/demo_mode_write_protect"] = protect
         with session_to(export).login() as session:
-            session.clear_attentions()
             status = session.start_write(0, bytes(512)).wait().status
             assert status == (Status.CHECK_CONDITION if protect else Status.GOOD)
 

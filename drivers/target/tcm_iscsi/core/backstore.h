@@ -61,6 +61,14 @@ static inline struct se_dev_entry *tcmi_lun_entry(const struct tcmi_port *port, 
 	return entry;
 }
 
+/* Under the ACL's lun_entry_mutex instead, which keeps the entries, and each its device. */
+static inline struct se_device *tcmi_entry_device(const struct se_node_acl *se_acl,
+						  const struct se_dev_entry *entry)
+{
+	return rcu_dereference_protected(entry->se_lun->lun_se_dev,
+					 lockdep_is_held(&se_acl->lun_entry_mutex));
+}
+
 struct tcmi_mapping tcmi_lun_mapping(const struct tcmi_port *port, u64 lun);
 struct tcmi_backstore tcmi_lun_backstore(const struct tcmi_port *port, u64 lun);
 bool tcmi_lun_next(const struct tcmi_port *port, u64 *lun);

@@ -174,14 +174,6 @@ static void gather(struct tcmi_port *port, struct se_dev_entry *entry, struct se
 		box->registered = tcmi_is_registered(dev, acl, port->path->isid);
 }
 
-/* The mutex keeps the entries, and each entry its device. */
-static struct se_device *locked_device(const struct se_node_acl *se_acl,
-				       const struct se_dev_entry *entry)
-{
-	return rcu_dereference_protected(entry->se_lun->lun_se_dev,
-					 lockdep_is_held(&se_acl->lun_entry_mutex));
-}
-
 /* Brings all mailboxes of @port up to date. Returns how many LUNs it has. */
 unsigned int tcmi_news_survey(struct tcmi_port *port)
 {
@@ -194,7 +186,7 @@ unsigned int tcmi_news_survey(struct tcmi_port *port)
 
 	mutex_lock(&se_acl->lun_entry_mutex);
 	hlist_for_each_entry(entry, &se_acl->lun_entry_hlist, link) {
-		dev = locked_device(se_acl, entry);
+		dev = tcmi_entry_device(se_acl, entry);
 		if (!dev)
 			continue;
 		gather(port, entry, dev);
@@ -315,7 +307,7 @@ void tcmi_news_after(struct tcmi_port *port, u64 lun, struct tcmi_mailbox *box,
 	rcu_read_lock();
 	entry = tcmi_lun_entry(port, lun);
 	rcu_read_unlock();
-	dev = entry ? locked_device(se_acl, entry) : NULL;
+	dev = entry ? tcmi_entry_device(se_acl, entry) : NULL;
 	if (dev) {
 		gather(port, entry, dev);
 		/* It knows if it has given up its key. */

@@ -483,3 +483,24 @@ void tcmi_quirk_put_acl_first(struct se_node_acl *se_acl)
 	list_move(&se_acl->acl_list, &se_tpg->acl_node_list);
 	mutex_unlock(&se_tpg->acl_node_mutex);
 }
+
+/*
+ * The core reads demo_mode_write_protect only as it generates an ACL, which it then caches.
+ * For each new session. See test_a_cached_generated_acl_follows_demo_mode_write_protect.
+ */
+void tcmi_quirk_renew_protection(struct se_node_acl *se_acl)
+{
+	bool protect = READ_ONCE(tcmi_tpg_of(se_acl->se_tpg)->attribs.demo_mode_write_protect);
+	struct se_dev_entry *entry;
+	struct se_device *dev;
+
+	if (!se_acl->dynamic_node_acl)
+		return;
+	mutex_lock(&se_acl->lun_entry_mutex);
+	hlist_for_each_entry(entry, &se_acl->lun_entry_hlist, link) {
+		dev = tcmi_entry_device(se_acl, entry);
+		if (dev && !entry->se_lun_acl && dev->transport->get_device_type(dev) == TYPE_DISK)
+			entry->lun_access_ro = protect;
+	}
+	mutex_unlock(&se_acl->lun_entry_mutex);
+}

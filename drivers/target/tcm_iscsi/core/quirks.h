@@ -42,4 +42,6 @@ int tcmi_quirk_name_dir(struct config_group *dir, const char *name);
 void tcmi_quirk_unname_acl(struct se_node_acl *se_acl);
 void tcmi_quirk_put_acl_first(struct se_node_acl *se_acl);
 
+void tcmi_quirk_renew_protection(struct se_node_acl *se_acl);
+
 #endif

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/slab.h>
-#include <scsi/scsi_proto.h>
-#include <target/target_core_backend.h>
 
 #include "login/enter.h"
 #include "login/policy.h"
@@ -41,22 +39,6 @@ static int hand_over(struct tcmi_login *login, struct tcmi_session *sess)
 	return 0;
 }
 
-/* The core reads demo_mode_write_protect only as it generates an ACL, which it then caches. */
-static void renew_protection(struct se_node_acl *se_acl, bool protect)
-{
-	struct se_dev_entry *entry;
-
-	mutex_lock(&se_acl->lun_entry_mutex);
-	hlist_for_each_entry(entry, &se_acl->lun_entry_hlist, link) {
-		/* A LUN keeps its device until its entries are gone. */
-		struct se_device *dev = rcu_dereference_raw(entry->se_lun->lun_se_dev);
-
-		if (!entry->se_lun_acl && dev->transport->get_device_type(dev) == TYPE_DISK)
-			entry->lun_access_ro = protect;
-	}
-	mutex_unlock(&se_acl->lun_entry_mutex);
-}
-
 static int attach(struct tcmi_login *login, struct tcmi_session *sess, const char *acl_name)
 {
 	int err = tcmi_scsi->attach(sess, acl_name);
@@ -66,9 +48,6 @@ static int attach(struct tcmi_login *login, struct tcmi_session *sess, const cha
 		err = -EACCES;
 	if (err)
 		return refuse_for(login, err);
-	if (!login->acl_serial)
-		renew_protection(&sess->acl->se_acl,
-				 READ_ONCE(sess->tpg->attribs.demo_mode_write_protect));
 	sess->target_respelt = strcmp(login->hs.target_name, sess->tpg->target->name.text);
 	/* Whoever removes the ACL or disables the TPG after this will find the session. */
 	return tcmi_login_recheck(login, NULL, NULL);

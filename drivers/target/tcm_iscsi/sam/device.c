@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "core/news.h"
+#include "core/quirks.h"
 #include "sam/device.h"
 #include "sam/function.h"
 #include "sam/rate.h"
@@ -17,6 +18,7 @@ int tcmi_device_attach(struct tcmi_session *sess, const char *acl_name)
 	if (err)
 		return err;
 	WRITE_ONCE(sess->acl, tcmi_port_acl(&nexus->port));
+	tcmi_quirk_renew_protection(&sess->acl->se_acl);
 	tcmi_news_start(&nexus->port);
 	return 0;
 }
