@@ -11,7 +11,7 @@ import pytest
 from effort import effort
 from operator_view import refused, session_to
 from switching import CHOICE, Cluster, on_stock_kernels, settings
-from vm.lio import IN_TREE, OURS
+from vm.lio import IN_TREE, OURS, ROOT, TARGET, Tpg
 
 pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.timeout(effort(240, 7200)),
               *effort([on_stock_kernels], [])]
@@ -149,3 +149,60 @@ def test_drain_goes_by_what_is_open(admin, lio, export, options, at):
     assert_drained()
     assert admin.run("drain", "--undo", fault=signal.SIGKILL, at="/iscsi/", skip=1).status < 0
     undo()
+
+
+def killed_without_targets(admin, *options):
+    at, skip = GIVING_KEYS
+    assert admin.run("reload", *options, fault=signal.SIGKILL, at=at, skip=skip).status < 0
+
+
+def test_only_abandon_gives_up_keys_and_not_the_force_of_a_rerun(admin, guest, lio):
+    cluster = Cluster(lio)
+    killed_without_targets(admin, "--force")
+    guest.run("modprobe", "tcm_loop")
+    loop = Tpg(guest, f"{ROOT}/loopback/naa.5001405000000001/tpgt_1")
+    guest.run("mkdir", "-p", loop.path)
+    try:
+        loop.lun(cluster.store)
+        assert admin("reload", "--force", status=1)["outcome"] == "broken"
+        pytest.raises(ConnectionRefusedError, cluster.fenced.may_write)
+        assert admin("reload", "--abandon")["saved"]
+        assert cluster.holder.may_write()
+    finally:
+        guest.run("sh", "-c", 'cd $0; rm lun/*/link; rmdir lun/* $0 ${0%/*} ${0%/*/*}', loop.path)
+
+
+def test_a_rerun_keeps_both_the_old_targets_and_those_made_since(admin, guest, lio):
+    cluster = Cluster(lio)
+    killed_without_targets(admin)
+    guest.run("mkdir", "-p", lio.fabric.path)
+    stranger = lio.export(name=f"{TARGET}2", port=3262)
+    kept = admin.leftovers()
+    result = admin.run("reload")
+    assert result.status == 1 and "--abandon" in result.stderr and admin.leftovers() == kept
+    session_to(stranger).login().logout()
+    stranger.target.remove()
+    assert admin("reload")["outcome"] == "switched"
+    cluster.assert_is_as_before()
+
+
+def add_interface(guest):
+    guest.sh("modprobe veth; ip link add lost0 type veth peer name lost1")
+
+
+def test_a_portal_that_cannot_open_keeps_no_other_shut(admin, guest, lio, export):
+    add_interface(guest)
+    try:
+        lio.export(name="iqn.2026-01.org.example:z", address="fe80::1%lost0", port=3262)
+        admin("drain")
+    finally:
+        guest.run("ip", "link", "delete", "lost0")
+    assert admin.run("drain", "--undo").status == 1
+    session_to(export).login().logout()
+
+
+def test_a_portal_whose_interface_is_gone_is_listed(admin, guest, export):
+    add_interface(guest)
+    export.tpg.portal("fe80::1%lost0", 3262)
+    guest.run("ip", "link", "delete", "lost0")
+    assert "interface is gone" in admin.losses("reload")["[fe80::1%lost0]:3262"]

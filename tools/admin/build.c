@@ -93,6 +93,17 @@ static int build_part(void *part, const void *unused)
 	return 0;
 }
 
+/* One that cannot be opened must not keep the others shut. */
+static int build_entrances(struct plan entrances)
+{
+	struct step *step;
+	int err = 0;
+
+	for_each_step(step, &entrances)
+		err |= build_step(step);
+	return err;
+}
+
 /* Each waits for a grace period under a lock of configfs, so threads would not help. */
 static int build_lun_links(struct plan links)
 {
@@ -151,6 +162,8 @@ int build_layers(struct plan *plan, unsigned int layers)
 			err = build_lun_links(part);
 		else if (layer == LUN_VALUES)
 			err = build_lun_values(part);
+		else if (layer == PORTALS)
+			err = build_entrances(part);
 		else
 			err = build_part(&part, NULL);
 	}

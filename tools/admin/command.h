@@ -13,7 +13,7 @@ struct options {
 	char *root, *policy, *redirect;
 	double interval, timeout;
 	unsigned int count;
-	bool json, watch, logout, force, dry_run, undo;
+	bool json, watch, logout, force, abandon, dry_run, undo;
 };
 
 char *trim(char *text);

@@ -129,8 +129,8 @@ static int reopen(void)
 	int err = recall(&undo);
 	size_t i;
 
-	for (i = undo.count; i-- && !err;)
-		err = build_layers(&(struct plan){ &undo.steps[i], 1 }, ALL_LAYERS);
+	for (i = err ? 0 : undo.count; i--;)
+		err |= build_layers(&(struct plan){ &undo.steps[i], 1 }, ALL_LAYERS);
 	plan_free(&undo);
 	return err ?: tree_discard(DRAIN_FILE);
 }

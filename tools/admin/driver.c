@@ -66,6 +66,16 @@ int driver_name_policy(void)
 	return policy < 0 ? TCMI_NAME_FOLD : policy;
 }
 
+/* Likewise. */
+unsigned int driver_max_logins(void)
+{
+	char *text = tree_read("sys/module/tcm_iscsi/parameters/max_logins");
+	unsigned int number = text ? strtoul(text, NULL, 10) : 0;
+
+	free(text);
+	return number;
+}
+
 /*
  * What a driver calls the ACL that it generates for a host, or NULL if it refuses the name.
  * The in-tree one looks for an explicit ACL by this too. It lowers bytes as Latin-1 letters.
@@ -104,11 +114,15 @@ static char *last_line(char *text)
 	return must(strdup(line));
 }
 
-/* NULL, or what modprobe has against it, for the caller to free. @parameter may be NULL. */
-char *driver_try(const struct driver *driver, const char *parameter)
+/*
+ * NULL, or what modprobe has against it, for the caller to free. @parameters may be NULL,
+ * or one, or two with a blank between them.
+ */
+char *driver_try(const struct driver *driver, const char *parameters)
 {
+	char *second = parameters ? must(strdup(parameters)) : NULL, *first = strsep(&second, " ");
 	const char *const argv[] = {
-		MODPROBE, "--ignore-install", driver->module, parameter, NULL
+		MODPROBE, "--ignore-install", driver->module, first, second, NULL
 	};
 	char *said, *why = NULL;
 	int status;
@@ -116,6 +130,7 @@ char *driver_try(const struct driver *driver, const char *parameter)
 	/* The kernel runs modprobe with -q, which that hands down in this way. */
 	unsetenv("MODPROBE_OPTIONS");
 	said = program_run(argv, STDERR_FILENO, NULL, &status);
+	free(first);
 	if (!said)
 		return format("cannot run " MODPROBE ": %m");
 	if (status)
@@ -124,9 +139,9 @@ char *driver_try(const struct driver *driver, const char *parameter)
 	return why;
 }
 
-int driver_load(const struct driver *driver, const char *parameter)
+int driver_load(const struct driver *driver, const char *parameters)
 {
-	char *why = driver_try(driver, parameter);
+	char *why = driver_try(driver, parameters);
 
 	if (!why)
 		return 0;

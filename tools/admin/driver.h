@@ -21,10 +21,11 @@ const struct driver *driver_serving(void);
 const char *driver_our_fabric(void);
 const char *driver_require_ours(void);
 int driver_name_policy(void);
+unsigned int driver_max_logins(void);
 char *driver_acl_name(const struct driver *driver, int policy, const char *initiator);
 
-char *driver_try(const struct driver *driver, const char *parameter);
-int driver_load(const struct driver *driver, const char *parameter);
+char *driver_try(const struct driver *driver, const char *parameters);
+int driver_load(const struct driver *driver, const char *parameters);
 int driver_unload(const struct driver *driver);
 
 #endif

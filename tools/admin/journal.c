@@ -41,6 +41,7 @@ int journal_write(struct move *move)
 	fields_put_text(file, move->from->module);
 	fields_put_text(file, move->to->module);
 	fields_put_number(file, move->policy);
+	fields_put_number(file, move->max_logins);
 	fields_put_number(file, move->force);
 	fields_put_text(file, move->script);
 	for_each_step(step, &move->plan) {
@@ -79,6 +80,7 @@ int journal_read(struct move *move)
 	move->from = read_driver(&fields);
 	move->to = read_driver(&fields);
 	move->policy = fields_number(&fields);
+	move->max_logins = fields_number(&fields);
 	move->force = fields_number(&fields);
 	move->script = fields_copy(&fields);
 	while (fields_left(&fields))

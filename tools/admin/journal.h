@@ -16,6 +16,7 @@ enum stage {
 struct move {
 	const struct driver *from, *to;	/* the same for a reload */
 	int policy;			/* our name_policy */
+	unsigned int max_logins;
 	bool force;
 	char *script;			/* the path of the plan as a script */
 	struct plan plan;

@@ -263,11 +263,12 @@ int keys_take(struct keys *keys)
 int keys_give(const struct keys *keys)
 {
 	const struct backstore *store;
+	int err = 0;
 
 	for_each_backstore(store, keys)
-		if (!store->obstacle && reservation_load(&store->res, store->path))
-			return -1;
-	return 0;
+		if (!store->obstacle)
+			err |= reservation_load(&store->res, store->path);
+	return err;
 }
 
 /* Otherwise a reservation would be void until its holder had logged in again. */
@@ -300,6 +301,18 @@ int keys_check(const struct keys *keys)
 		err = -1;
 	}
 	return err;
+}
+
+/* Whether there are any that only a file may have. */
+bool keys_are_taken(void)
+{
+	glob_t found;
+	bool any;
+
+	tree_find(&found, KEY_FILE "*");
+	any = found.gl_pathc;
+	globfree(&found);
+	return any;
 }
 
 /* Before any host can log in, and change what the core has. */

@@ -31,6 +31,7 @@ int keys_take(struct keys *keys);
 int keys_give(const struct keys *keys);
 int keys_wake(const struct keys *keys);
 int keys_check(const struct keys *keys);
+bool keys_are_taken(void);
 int keys_forget(void);
 void keys_free(struct keys *keys);
 

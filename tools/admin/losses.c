@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <net/if.h>
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
@@ -181,6 +182,22 @@ static void check_overlaps(struct losses *losses, struct plan portals)
 	free(addresses);
 }
 
+/* A portal outlives the interface of its zone, but cannot be made again without it. */
+static bool has_its_zone(const struct step *step, const struct netns *ns)
+{
+	const char *zone = strchr(basename(step->path), '%');
+	char *name;
+	bool has;
+
+	if (!zone || tree_is_copy || netns_enter(ns))
+		return true;
+	name = must(strndup(zone + 1, strcspn(zone + 1, "]")));
+	has = if_nametoindex(name) || !name[strspn(name, "0123456789")];
+	netns_leave();
+	free(name);
+	return has;
+}
+
 static void check_portals(struct losses *losses, struct move *move)
 {
 	struct step *step;
@@ -188,9 +205,12 @@ static void check_portals(struct losses *losses, struct move *move)
 	if (move->to == &in_tree_driver)
 		check_overlaps(losses, plan_layer(&move->plan, PORTALS));
 	for_each_step_in(step, &move->plan, PORTALS) {
-		if (netns_find(step->value))
+		const struct netns *ns = netns_find(step->value);
+
+		if (ns && has_its_zone(step, ns))
 			continue;
-		leave_out(losses, step, "its network namespace cannot be found");
+		leave_out(losses, step,
+			  ns ? "its interface is gone" : "its network namespace cannot be found");
 		step->flags |= STEP_ONE_WAY;
 	}
 }

@@ -27,9 +27,10 @@ static const struct command {
 	  "Print the counters for Prometheus" },
 	{ "name", name_command, "p", 1, 2, " [--policy POLICY] NAME [NAME]",
 	  "Show a name's match key, why it is refused, or whether two names match" },
-	{ "switch", switch_command, "fn", 1, 1, " [--dry-run] [--force] tcm_iscsi|in-tree",
+	{ "switch", switch_command, "fan", 1, 1,
+	  " [--dry-run] [--force] [--abandon] tcm_iscsi|in-tree",
 	  "Move the running targets to that driver, and use it after a boot too" },
-	{ "reload", reload_command, "fn", 0, 0, " [--dry-run] [--force]",
+	{ "reload", reload_command, "fan", 0, 0, " [--dry-run] [--force] [--abandon]",
 	  "Move the running targets from the loaded tcm_iscsi to the installed one" },
 	{ "drain", drain_command, "rtu", 0, 0,
 	  " [--redirect HOST:PORT] [--timeout SECONDS] | --undo",
@@ -52,6 +53,7 @@ static const struct option long_options[] = {
 	{ "logout", no_argument, NULL, 'l' },
 	{ "policy", required_argument, NULL, 'p' },
 	{ "force", no_argument, NULL, 'f' },
+	{ "abandon", no_argument, NULL, 'a' },
 	{ "dry-run", no_argument, NULL, 'n' },
 	{ "redirect", required_argument, NULL, 'r' },
 	{ "timeout", required_argument, NULL, 't' },
@@ -147,6 +149,9 @@ static void take_option(struct options *opts, int letter)
 		break;
 	case 'f':
 		opts->force = true;
+		break;
+	case 'a':
+		opts->abandon = true;
 		break;
 	case 'n':
 		opts->dry_run = true;

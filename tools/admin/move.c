@@ -29,16 +29,17 @@ static int change_module(const struct move *move, enum way way)
 {
 	const struct driver *driver = way == ONWARD ? move->to : move->from;
 	bool reload = move->from == move->to, copy = reload && way == BACK && image_copy_exists();
-	char *policy = NULL;
+	char *parameters = NULL;
 	int err;
 
 	if (driver_serving() == driver && !(reload && way == ONWARD) && (!copy || image_is_kept()))
 		return 0;
 	if (driver == &our_driver && move->from == driver)
-		policy = format("name_policy=%s", tcmi_name_policy_word(move->policy));
+		parameters = format("name_policy=%s max_logins=%u",
+				    tcmi_name_policy_word(move->policy), move->max_logins);
 	err = driver_unload(&our_driver) ?: driver_unload(&in_tree_driver);
-	err = err ?: copy ? image_load_copy(policy) : driver_load(driver, policy);
-	free(policy);
+	err = err ?: copy ? image_load_copy(parameters) : driver_load(driver, parameters);
+	free(parameters);
 	if (err || driver_serving() == driver)
 		return err;
 	warnx("%s has another fabric= than \"" FABRIC "\"", driver->module);
@@ -92,7 +93,8 @@ static int start_over(struct move *move, enum way way, bool at_any_cost)
 
 	err = demolish_entrances(FABRIC) ?: journal_advance(move, MOVING) ?:
 	      keys_gather(&keys, &move->plan, way == ONWARD ? move->to : move->from, move->policy);
-	loses_keys(&keys);
+	if (loses_keys(&keys) && !at_any_cost && !move->force)
+		err = -1;
 	err = err ?: keys_take(&keys);
 	/* What the old driver will not let go of can stay, since it is wanted again. */
 	if (!err && demolish_fabric(FABRIC) && (way == ONWARD || driver_serving() != move->from))
@@ -115,11 +117,12 @@ void move_forget_losses(struct move *move)
 }
 
 /* The old driver has the TPGs. A difference is worth a warning, but not an outage. */
-static enum outcome reopen(struct move *move)
+static enum outcome reopen(struct move *move, bool at_any_cost)
 {
 	move_forget_losses(move);
 	plan_drop_orphans(&move->plan);
-	if (ports_enable(&move->plan) || build_layers(&move->plan, LAYER(PARAMS) | ENTRANCES))
+	if (ports_enable(&move->plan) || build_layers(&move->plan, LAYER(PARAMS)) ||
+	    (build_layers(&move->plan, ENTRANCES) && !at_any_cost))
 		return BROKEN;
 	compare_with_plan(&move->plan);
 	return ROLLED_BACK;
@@ -132,7 +135,7 @@ static enum outcome go_back(struct move *move, bool at_any_cost)
 	move_forget_losses(move);
 	if (start_over(move, BACK, at_any_cost) || journal_advance(move, INTACT))
 		return BROKEN;
-	return reopen(move);
+	return reopen(move, at_any_cost);
 }
 
 /* After a kill, a difference may as well be a change that someone has made since. */
@@ -151,7 +154,7 @@ static enum outcome cross(struct move *move, struct keys *keys)
 	if (demolish_entrances(FABRIC) || ports_find_automatic(&move->plan) ||
 	    keys_gather(keys, &move->plan, move->to, move->policy) ||
 	    (!move->force && loses_keys(keys)) || journal_advance(move, MOVING))
-		return reopen(move);
+		return reopen(move, false);
 	if (keys_take(keys) || demolish_plan(&move->plan) || change_module(move, ONWARD) ||
 	    rebuild(move, keys, false))
 		return go_back(move, false);
@@ -169,7 +172,7 @@ enum outcome move_begin(struct move *move)
 	move->stage = INTACT;
 	move->script = script_name(move->from);
 	if (keys_forget() || journal_write(move) ||
-	    script_write(move->script, &move->plan, move->from))
+	    script_write(move))
 		return FAILED;
 	outcome = cross(move, &keys);
 	keys_free(&keys);
@@ -191,22 +194,31 @@ static bool has_portals(void)
 
 /*
  * Takes up a move from the journal, and where there is a choice goes @onward or back.
- * With @force, it serves even if the keys cannot be restored.
+ * @at_any_cost, it gives up what it cannot restore.
  */
-enum outcome move_resume(struct move *move, bool onward, bool force)
+enum outcome move_resume(struct move *move, bool onward, bool at_any_cost)
 {
+	/* Someone else has made targets. If they are the same, only the keys may be left to do. */
 	if (move->stage == MOVING && has_portals()) {
-		warnx("the targets have been restored in some other way, and stay as they are");
-		keys_forget();
-		return ROLLED_BACK;
+		bool same = !compare_with_plan(&move->plan);
+
+		if (!same && !at_any_cost) {
+			warnx("other targets have been made since; remove them, or add --abandon");
+			return BROKEN;
+		}
+		if (!same || !keys_are_taken()) {
+			warnx("the targets stay as they are");
+			keys_forget();
+			return ROLLED_BACK;
+		}
 	}
 	if (move->stage == INTACT && driver_serving() == move->from)
-		return reopen(move);
+		return reopen(move, at_any_cost);
 	if (move->stage == OPENING && driver_serving() == move->to) {
 		plan_drop_orphans(&move->plan);
 		return open_new(move, true);
 	}
-	if (move->stage == MOVING && onward && !start_over(move, ONWARD, force))
+	if (move->stage == MOVING && onward && !start_over(move, ONWARD, at_any_cost))
 		return open_new(move, false);
-	return go_back(move, force);
+	return go_back(move, at_any_cost);
 }

@@ -8,7 +8,7 @@
 enum outcome { SWITCHED, POSSIBLE, STOPPED, FAILED, ROLLED_BACK, BROKEN };
 
 enum outcome move_begin(struct move *move);
-enum outcome move_resume(struct move *move, bool onward, bool force);
+enum outcome move_resume(struct move *move, bool onward, bool at_any_cost);
 void move_forget_losses(struct move *move);
 
 #endif

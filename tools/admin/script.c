@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -14,6 +15,11 @@ static const char prologue[] =
 	"set -e\ncd /\n"
 	"directory() { [ -d \"$1\" ] || mkdir \"$1\"; }\n"
 	"elsewhere() { [ -d \"$1\" ] || nsenter --net=\"$2\" mkdir \"/$1\"; }\n"
+	"beside() {\n"
+	"\tif [ \"$(cat proc/sys/kernel/random/boot_id) $(stat -Lc %i \"$2\")\" = \"$3\" ]\n"
+	"\tthen elsewhere \"$1\" \"$2\"\n"
+	"\telse echo \"left out /$1: its network namespace is gone\" >&2; fi\n"
+	"}\n"
 	"link() { [ -L \"$1\" ] || ln -s \"$2\" \"$1\"; }\n"
 	"value() {\n"
 	"\tIFS= read -r present <\"$1\" || :\n"
@@ -47,6 +53,18 @@ static void print_line(const char *function, const char *path, const char *value
 	fputc('\n', file);
 }
 
+/* A namespace that is known only by a process. Another may come to have its number. */
+static void print_beside(const struct step *step, const struct netns *ns, FILE *file)
+{
+	char *boot = tree_read("proc/sys/kernel/random/boot_id");
+
+	fputs("beside", file);
+	print_word(step->path, file);
+	print_word(ns->path, file);
+	fprintf(file, " '%s %lu'\n", boot ?: "", ns->inode);
+	free(boot);
+}
+
 static void print_step(const struct step *step, FILE *file)
 {
 	const struct netns *ns = step->layer == PORTALS ? netns_find(step->value) : netns_own();
@@ -54,6 +72,8 @@ static void print_step(const struct step *step, FILE *file)
 	if (!ns)
 		fprintf(file, "# In a network namespace that cannot be reached: %s\n",
 			shown(step->path));
+	else if (ns != netns_own() && strstr(ns->path, "/ns/net"))
+		print_beside(step, ns, file);
 	else if (ns != netns_own())
 		print_line("elsewhere", step->path, ns->path, file);
 	else if (step_in(step, DIRECTORY_LAYERS))
@@ -68,18 +88,20 @@ static void print_step(const struct step *step, FILE *file)
 }
 
 /* It holds secrets, so only root can read it. */
-int script_write(const char *path, const struct plan *plan, const struct driver *driver)
+int script_write(const struct move *move)
 {
 	const struct step *step;
 	FILE *file;
 
 	mkdir(SAVE_DIR, 0700);
-	file = tree_draft(path);
+	file = tree_draft(move->script);
 	if (!file)
 		return -1;
 	fprintf(file, "# The iSCSI targets as they were. Load %s, then run this with sh.\n%s",
-		driver->module, prologue);
-	for_each_step(step, plan)
-		print_step(step, file);
-	return tree_publish(file, path);
+		move->from->module, prologue);
+	/* To write a port number fixes it, and at first it is not known which ones are fixed. */
+	for_each_step(step, &move->plan)
+		if (step->layer != PORT_NUMBERS || move->stage != INTACT)
+			print_step(step, file);
+	return tree_publish(file, move->script);
 }

@@ -3,10 +3,9 @@
 #ifndef _ADMIN_SCRIPT_H
 #define _ADMIN_SCRIPT_H
 
-#include "driver.h"
-#include "plan.h"
+#include "journal.h"
 
 char *script_name(const struct driver *driver);
-int script_write(const char *path, const struct plan *plan, const struct driver *driver);
+int script_write(const struct move *move);
 
 #endif

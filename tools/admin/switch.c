@@ -32,7 +32,7 @@ static const struct {
 			  "The switch failed. The old driver serves as before." },
 	[BROKEN] = { "broken", EXIT_FAILURE,
 		     "The switch failed, and so did going back. TARGETS ARE DOWN.\n"
-		     "Fix the cause, then run this again." },
+		     "Fix the cause, then run this again; see also --abandon in tcm-iscsi(8)." },
 };
 
 struct request {
@@ -78,10 +78,10 @@ static enum outcome conclude(struct request *req, enum outcome outcome)
 {
 	struct move *move = &req->move;
 
-	if (outcome == BROKEN || (outcome == SWITCHED && move->force)) {
+	if (outcome == BROKEN || (outcome == SWITCHED && move->force) || req->opts->abandon) {
 		/* By now it is known which port numbers to leave alone. */
 		if (move->stage != INTACT)
-			script_write(move->script, &move->plan, move->from);
+			script_write(move);
 		free(req->saved);
 		req->saved = format("/%s", move->script);
 	} else {
@@ -104,7 +104,7 @@ static enum outcome divert(struct request *req)
 	move_forget_losses(move);
 	if (losses_find(&req->losses, move) || is_stopped(req) || journal_write(move))
 		return BROKEN;
-	return move_resume(move, true, move->force);
+	return move_resume(move, true, req->opts->abandon);
 }
 
 /* Returns whether that has settled the request too. */
@@ -122,7 +122,7 @@ static bool take_up(struct request *req, enum outcome *outcome)
 	if (journal_read(move))
 		return true;
 	same = move->to == req->to && (move->from == move->to) == req->reload;
-	*outcome = move_resume(move, move->to == req->to, req->opts->force);
+	*outcome = move_resume(move, move->to == req->to, req->opts->abandon);
 	if (*outcome == BROKEN && move->from != req->to && move->to != req->to) {
 		*outcome = divert(req);
 		same = true;
@@ -180,7 +180,8 @@ static enum outcome attempt(struct request *req)
 		return FAILED;
 	if (journal_exists() && take_up(req, &outcome))
 		return outcome;
-	*move = (struct move){ driver_serving(), req->to, driver_name_policy(), req->opts->force };
+	*move = (struct move){ driver_serving(), req->to, driver_name_policy(), driver_max_logins(),
+			       req->opts->force };
 	if (!can_begin(req))
 		return FAILED;
 	if (!req->reload && (!move->from || move->from == move->to))

@@ -41,7 +41,7 @@ MODULES = (
     "brd", "loop", "null_blk", "scsi_debug", "dm-delay", "dm-flakey", "dm-zero",
     "dm-multipath", "dm-round-robin", "dm-service-time",
     "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic",
-    "nvmet-tcp", "nvme-tcp", "sch_netem", "tcp_diag", "veth",
+    "nvmet-tcp", "nvme-tcp", "sch_netem", "tcp_diag", "veth", "tcm_loop",
     "sha3",  # what later kernels call sha3_generic
 )
 
