@@ -27,6 +27,7 @@ PACKAGES = (
     "sg3-utils",
     "targetcli-fb",
     "tcmu-runner",
+    "xfsprogs",
 )
 # Without what they depend on: here, the libraries of every cloud.
 _BARE = {"fence-agents"}
@@ -38,7 +39,7 @@ _BOOT_MODULES = ("virtio_pci", "virtio_console", "virtio_net", "virtio_blk", "9p
 MODULES = (
     "target_core_mod", "target_core_file", "target_core_iblock", "target_core_pscsi",
     "target_core_user", "iscsi_target_mod", "iscsi_tcp", "sd_mod", "sg", "st", "ext4",
-    "brd", "loop", "null_blk", "scsi_debug", "dm-delay", "dm-flakey", "dm-zero",
+    "brd", "loop", "null_blk", "scsi_debug", "dm-delay", "dm-flakey", "dm-zero", "dm-thin-pool", "xfs",
     "dm-multipath", "dm-round-robin", "dm-service-time",
     "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic",
     "nvmet-tcp", "nvme-tcp", "sch_netem", "tcp_diag", "veth", "tcm_loop",
