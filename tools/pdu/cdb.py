@@ -126,3 +126,26 @@ def rewind() -> bytes:
 def space16_to_end() -> bytes:
     """To the end of a tape's data. A disk takes it for SYNCHRONIZE CACHE(16) with IMMED."""
     return pack(">BB14x", 0x91, 0x03)
+
+
+def transfer(opcode: int, lba: int, blocks: int, flags: int = 0) -> bytes:
+    """Any CDB that names a range of blocks as READ does. The opcode's group gives its length."""
+    if opcode >> 5 == 0:
+        return pack(">IBx", opcode << 24 | lba, blocks)
+    layout = {1: ">BBIxHx", 2: ">BBIxHx", 4: ">BBQI2x", 5: ">BBII2x"}[opcode >> 5]
+    return pack(layout, opcode, flags, lba, blocks)
+
+
+def unmap(lba: int, blocks: int) -> tuple[bytes, bytes]:
+    """The CDB and its parameter list."""
+    return pack(">B6xHx", 0x42, 24), pack(">HH4xQI4x", 22, 16, lba, blocks)
+
+
+def extended_copy(source: bytes, source_lba: int, destination: bytes, lba: int, blocks: int,
+                  block_size: int = 512) -> tuple[bytes, bytes]:
+    """The CDB and its parameter list. Each disk is given as its Device Identification page."""
+    disks = b"".join(pack(">B3x20s4xI", 0xE4, page[4:24], block_size)
+                     for page in (source, destination))
+    segment = pack(">BxHHH2xHQQ", 0x02, 24, 0, 1, blocks, source_lba, lba)
+    parameters = pack(">xBH4xI4x", 0x18, len(disks), len(segment)) + disks + segment
+    return pack(">B9xI2x", 0x83, len(parameters)), parameters

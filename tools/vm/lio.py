@@ -180,6 +180,7 @@ class Lio:
         self._files: list[str] = []
         self._loops: list[str] = []
         self._mappings: list[str] = []
+        self._mounts: list[str] = []
         self._scsi_hosts = 0
         self._modprobe("target_core_mod")
         self.load(driver, **parameters)
@@ -231,6 +232,8 @@ class Lio:
         Node(self.guest, f"{ROOT}/core")._remove_children(*(
             f"{plugin}_*{below}" for plugin in ("rd_mcp", "fileio", "iblock", "pscsi", "user")
             for below in ("/*/alua/*", "/*", "")))
+        while self._mounts:
+            self.guest.run("umount", self._mounts.pop())
         while self._mappings:
             self.guest.run("dmsetup", "remove", "--retry", self._mappings.pop())
         while self._loops:
@@ -274,6 +277,16 @@ class Lio:
         self.guest.run("dmsetup", "create", name, stdin=table)
         self._mappings.append(name)
         return f"/dev/mapper/{name}"
+
+    def mount(self, device: str, kind: str, options: str = "defaults",
+              folder: str | None = None) -> str:
+        """Mounts a file system, by default on a new folder, and returns the folder."""
+        if folder is None:
+            folder = f"/tmp/mount{next(self._numbers)}"
+            self.guest.mkdir(folder)
+        self.guest.run("mount", "-t", kind, "-o", options, device, folder)
+        self._mounts.append(folder)
+        return folder
 
     def scsi_debug(self, kind: int = DISK, block_size: int = 512) -> str:
         """The address of a SCSI device that logs each CDB. All share one kind and 32 MiB."""
@@ -332,10 +345,11 @@ class Lio:
         return self._backstore("rd_mcp", f"rd_pages={size // 4096}", None, attributes)
 
     def fileio(self, size: int = 64 * MIB, path: str | None = None, buffered: bool = False,
-               **attributes: Value) -> Backstore:
+               async_io: bool = False, **attributes: Value) -> Backstore:
         self._modprobe("target_core_file")
         path = path or self.file(size)
         control = f"fd_dev_name={path},fd_dev_size={size}" + ",fd_buffered_io=1" * buffered
+        control += ",fd_async_io=1" * async_io
         return self._backstore("fileio", control, path, attributes)
 
     def iblock(self, device: str | None = None, **attributes: Value) -> Backstore:
