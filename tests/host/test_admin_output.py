@@ -335,6 +335,29 @@ def test_refresh_replaces_the_released_rule_and_nothing_else(tree):
     assert tree.json("refresh") == {"changed": False}
 
 
+def test_each_dbroot_gets_its_folders_and_no_stored_state_is_left_behind(tree):
+    tree.put("var/target/pr", aptpl_1="stored under the kernel's default")
+    tree.put("etc/rtslib-fb-target/pr", aptpl_2="stored under Debian's rtslib")
+    tree.put("srv/own")
+    tree.put(TARGETS, dbroot="/srv/own")
+    for _ in range(2):
+        tree.run("refresh")
+        assert {name: str((tree.root / name).readlink()) for name in (
+            "etc/target/pr", "etc/target/alua", "etc/rtslib-fb-target/alua")} == {
+            "etc/target/pr": "/var/target/pr", "etc/target/alua": "/var/target/alua",
+            "etc/rtslib-fb-target/alua": "/var/target/alua"}
+        for name, content in (("var/target/pr", ["aptpl_1"]), ("var/target/alua", []),
+                              ("etc/rtslib-fb-target/pr", ["aptpl_2"]), ("srv/own/pr", []),
+                              ("srv/own/alua", [])):
+            assert [path.name for path in (tree.root / name).iterdir()] == content
+
+
+def test_no_link_is_made_to_a_folder_that_cannot_be_made(tree):
+    tree.put("var", target="a file")
+    assert "cannot make /var/target" in tree.run("refresh", status=1)
+    assert not (tree.root / "etc/target").exists()
+
+
 def test_the_rule_never_runs_a_command_that_others_could_replace(tree):
     choice = "tcm-iscsi-switch.conf"
     tree.put("etc/modprobe.d", **{choice: "install iscsi_target_mod /sbin/modprobe tcm_iscsi"})

@@ -9,6 +9,7 @@ import tarfile
 import pytest
 
 from pdu import Session
+from switching import REGISTER, Host
 from vm import debian
 from vm.guest import Guest
 from vm.host import ROOT, run
@@ -33,11 +34,12 @@ WAYS = {
 
 
 def copy_to(guest, root, modules, command):
-    """The command, modprobe's configuration, and what has changed in /lib/modules."""
+    """The command, modprobe's configuration, the core's folders, and the new modules."""
     with tarfile.open(guest.share / "installed.tar", "w") as archive:
         archive.add(root.upper / command, command)
-        for path in root.upper.glob("*/modprobe.d/*"):
-            archive.add(path, path.relative_to(root.upper))
+        for pattern in "*/modprobe.d/*", "*/*target":
+            for path in root.upper.glob(pattern):
+                archive.add(path, path.relative_to(root.upper))
         for path in (modules / "updates", *modules.glob("modules.*")):
             archive.add(path, f"usr/lib/modules/{modules.name}/{path.name}")
     guest.run("tar", "-C", "/", "-xf", "/share/installed.tar")
@@ -47,7 +49,7 @@ def copy_to(guest, root, modules, command):
 @pytest.mark.parametrize("way", WAYS)
 def test_installing_leads_to_a_served_lun(rig, fetched, root, way):
     install, remove, module_folder, command = WAYS[way]
-    machine = dataclasses.replace(rig.machine, modules=())
+    machine = dataclasses.replace(rig.machine, modules=(), installed=False)
     kernel, _, stock = machine.prepare()
     modules = root.modules / kernel.release
     shutil.copytree(stock / kernel.release, modules)
@@ -63,6 +65,7 @@ def test_installing_leads_to_a_served_lun(rig, fetched, root, way):
         lio = Lio(guest, IN_TREE)
         assert not guest.exists(f"/sys/module/{OURS}"), "installing alone switches nothing"
         export = lio.export()
+        Host(guest, "member").reserve_out(REGISTER, action_key=1)
         guest.run(f"/{command}", "switch", "tcm_iscsi")
         assert lio.fabric["lio_version"].startswith(OURS)
         data = os.urandom(4096)

@@ -205,7 +205,6 @@ def test_targetcli_shows_a_session_whatever_its_alias(guest, lio):
 def test_reservation_stored_by_one_driver_binds_the_other(guest, lio, first, second):
     register, reserve, write_exclusive = 0, 1, 1
     folder = f"{guest.read(f'{ROOT}/dbroot')}/pr"
-    guest.run("mkdir", "-p", folder)
     lio.load(first)
     export = lio.export()
     export.tpg.acl(INITIATOR)

@@ -8,6 +8,7 @@
 
 #include "choice.h"
 #include "command.h"
+#include "dbroot.h"
 #include "image.h"
 #include "json.h"
 #include "tree.h"
@@ -131,7 +132,7 @@ int refresh_command(const struct options *opts)
 	free(new);
 	free(old);
 	image_keep();
-	if (err)
+	if (dbroot_prepare_all() || err)
 		return EXIT_FAILURE;
 
 	if (opts->json) {

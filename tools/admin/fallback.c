@@ -14,6 +14,7 @@
 
 #include "choice.h"
 #include "command.h"
+#include "dbroot.h"
 #include "fallback.h"
 #include "json.h"
 #include "record.h"
@@ -122,6 +123,8 @@ int load_command(const struct options *opts)
 		errx(EXIT_USAGE, "with --root, load can only do a --dry-run");
 	if (geteuid())
 		errx(EXIT_FAILURE, "run this as root");
+	/* Targets without reservations are better than none, so a failure stops nothing. */
+	dbroot_prepare_standard();
 	if (!serving && choice_get() == &in_tree_driver) {
 		driver_load(&in_tree_driver, NULL);
 	} else if (!serving) {

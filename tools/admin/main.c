@@ -38,7 +38,7 @@ static const struct command {
 	{ "load", load_command, "n", 0, 0, " [--dry-run]",
 	  "Load the chosen driver, or else the in-tree one if that is safe; a boot runs this" },
 	{ "refresh", refresh_command, "", 0, 0, "",
-	  "Update the rule in modprobe.d, and keep the loaded module; installing runs this" },
+	  "Make the core's folders, renew the boot rule, keep the module; installing runs this" },
 	{}
 };
 

@@ -7,6 +7,7 @@
 
 #include "choice.h"
 #include "command.h"
+#include "dbroot.h"
 #include "drain.h"
 #include "fallback.h"
 #include "grace.h"
@@ -260,6 +261,9 @@ static int carry_out(struct request *req)
 		lock_configuration();
 		grace_relax();
 	}
+	/* The old driver lacks the same folders, so a failure here is no reason to stay on it. */
+	if (!req->opts->dry_run)
+		dbroot_prepare_all();
 	/* A dropped terminal must leave neither the targets down nor a rehearsal up. */
 	for (number = signals; *number; number++)
 		signal(*number, SIG_IGN);

@@ -44,6 +44,7 @@ def pack(port: Port, work: Path, ours: Sequence[Path]) -> Path:
     shutil.copytree(programs(port), root, symlinks=True)
     for name in ("dev", "proc", "run", "sys", "tmp"):
         (root / name).mkdir(exist_ok=True)
+    rootfs.install(root)
     shutil.copy(Path(__file__).with_name("init"), root)
     shutil.copy(ROOT / "tools/vm/agent.py", root)
     modules = root / "lib/modules" / release

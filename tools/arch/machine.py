@@ -7,7 +7,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from vm import network, qemu
+from vm import network, qemu, rootfs
 from vm.debian import need
 from vm.kernels import Kernel
 
@@ -22,6 +22,7 @@ class Machine(qemu.Machine):
     def prepare(self) -> tuple[Kernel, Path, Path]:
         port = PORTS[self.kernel]
         need(port.qemu_package, "cpio", "iproute2", "kmod")
+        rootfs.admin_command()
         return cross.kernel(port), initramfs.programs(port), initramfs.stock_modules(port)
 
     def start(self, work: Path, agent: socket.socket) -> "subprocess.Popen[bytes]":

@@ -18,6 +18,7 @@ from .host import ROOT
 class Machine:
     kernel: str = kernels.DEFAULT
     modules: Sequence[Path] = ()  # from kbuild; the guest can modprobe them
+    installed: bool = True  # it has the folders that installing tcm_iscsi makes
     cpus: int = 2
     memory: int = 2048  # MiB
     disks: Sequence[Path] = ()  # raw images, /dev/vda onwards
@@ -103,7 +104,8 @@ def start(machine: Machine, work: Path, agent: socket.socket) -> "subprocess.Pop
         "qemu-system-x86_64", "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
         *_processor(machine), "-smp", str(machine.cpus), "-m", str(machine.memory),
         "-kernel", str(kernel.image), "-append", " ".join(command_line),
-        "-initrd", str(rootfs.initramfs(work, kernel, packages, modules, machine.modules)),
+        "-initrd", str(rootfs.initramfs(work, kernel, packages, modules, machine.modules,
+                                        machine.installed)),
         "-serial", "stdio",
         "-chardev", f"socket,id=agent,fd={agent.fileno()}",
         "-device", "virtio-serial-pci,max_ports=2", "-device", "virtserialport,chardev=agent",

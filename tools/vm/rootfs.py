@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 """What a guest has besides the host's /usr: its own packages, its modules and its initramfs."""
 
+import functools
 import lzma
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from . import cache, debian
-from .host import run, say
+from .host import BUILD, ROOT, make_environment, run, say
 from .kernels import Kernel
 
 HERE = Path(__file__).parent
@@ -39,21 +40,19 @@ _BOOT_MODULES = ("virtio_pci", "virtio_console", "virtio_net", "virtio_blk", "9p
 MODULES = (
     "target_core_mod", "target_core_file", "target_core_iblock", "target_core_pscsi",
     "target_core_user", "iscsi_target_mod", "iscsi_tcp", "sd_mod", "sg", "st", "ext4",
-    "brd", "loop", "null_blk", "scsi_debug", "dm-delay", "dm-flakey", "dm-zero", "dm-thin-pool", "xfs",
-    "dm-multipath", "dm-round-robin", "dm-service-time",
+    "brd", "loop", "null_blk", "scsi_debug", "dm-delay", "dm-flakey", "dm-zero", "dm-thin-pool",
+    "dm-multipath", "dm-round-robin", "dm-service-time", "xfs",
     "crc32c", "libcrc32c", "crct10dif", "md5", "sha1", "sha256", "sha3_generic",
     "nvmet-tcp", "nvme-tcp", "sch_netem", "tcp_diag", "veth", "tcm_loop",
     "sha3",  # what later kernels call sha3_generic
 )
 
+# Only what every Debian system has, and mount points. The rest is for `install` to make.
 _FOLDERS = ("proc sys dev tmp root mnt src share usr run/lock run/dbus var/lib var/log var/tmp "
-            "etc/target/pr etc/target/alua etc/rtslib-fb-target etc/alternatives "
+            "etc/alternatives "
             "boot/host boot/packages boot/modules boot/usr/lib/modules boot/work boot/updates-work")
 _LINKS = {"bin": "usr/bin", "sbin": "usr/sbin", "lib": "usr/lib", "lib64": "usr/lib64",
-          "var/run": "../run", "var/lock": "../run/lock", "etc/mtab": "../proc/self/mounts",
-          # targetcli moves the core's dbroot; every place that it may name holds the same files.
-          "var/target": "../etc/target", "etc/rtslib-fb-target/pr": "../target/pr",
-          "etc/rtslib-fb-target/alua": "../target/alua"}
+          "var/run": "../run", "var/lock": "../run/lock", "etc/mtab": "../proc/self/mounts"}
 # The host's /etc stays out, and with it the host's own targets and initiator.
 _FILES = {"etc/passwd": "root:x:0:0::/root:/bin/bash\n", "etc/group": "root:x:0:\n",
           "etc/hosts": "127.0.0.1 localhost guest\n", "etc/machine-id": "1" * 32 + "\n"}
@@ -62,6 +61,17 @@ _FILES = {"etc/passwd": "root:x:0:0::/root:/bin/bash\n", "etc/group": "root:x:0:
 def _busybox() -> Path:
     folder = cache.entry("busybox", lambda folder: debian.unpack(folder, "busybox-static"))
     return folder / "bin/busybox"
+
+
+@functools.cache
+def admin_command() -> Path:
+    run("make", "-s", "-C", ROOT, "admin", env=make_environment())
+    return BUILD / "admin/tcm-iscsi"
+
+
+def install(root: Path) -> None:
+    """Runs the step with which "make install" and the package set a system up."""
+    run(admin_command(), "--root", root, "refresh")
 
 
 def packages(names: Sequence[str]) -> Path:
@@ -119,7 +129,7 @@ def _index(stock: Path, ours: Sequence[Path], work: Path, to: Path) -> None:
 
 
 def initramfs(work: Path, kernel: Kernel, package_root: Path, module_root: Path,
-              ours: Sequence[Path]) -> Path:
+              ours: Sequence[Path], installed: bool) -> Path:
     root, image, busybox = work / "root", work / "initramfs", _busybox()
     if (package_root / "etc").exists():
         shutil.copytree(package_root / "etc", root / "etc", symlinks=True)
@@ -129,6 +139,8 @@ def initramfs(work: Path, kernel: Kernel, package_root: Path, module_root: Path,
         (root / name).symlink_to(target)
     for name, text in _FILES.items():
         (root / name).write_text(text)
+    if installed:
+        install(root)
     shutil.copy("/etc/ld.so.cache", root / "etc")
     shutil.copy(HERE / "init", root)
     for path in (busybox, HERE / "agent.py", *(module_root / "boot").iterdir()):
@@ -142,3 +154,4 @@ def initramfs(work: Path, kernel: Kernel, package_root: Path, module_root: Path,
 def prepare() -> None:
     """Fetches what `initramfs` needs, while there still is a network."""
     _busybox()
+    admin_command()
