@@ -3,6 +3,7 @@
  * Preloaded into tcm-iscsi, this spoils one of the calls by which it changes anything.
  * Each is described as "NAME PATH". Of those that match the regular expression FAULT_AT,
  * FAULT_SKIP go ahead. The next is not made: FAULT=fail gives EIO, and FAULT=N signal N.
+ * The command and the children that it forks count as one process.
  */
 #include <dlfcn.h>
 #include <errno.h>
@@ -14,6 +15,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -21,7 +23,8 @@
 #define REAL(name)	((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
 
 static regex_t pattern;
-static atomic_int to_skip;
+static atomic_int *to_skip;
+static pid_t command;
 static int signal_number;
 
 __attribute__((constructor)) static void start(void)
@@ -29,7 +32,10 @@ __attribute__((constructor)) static void start(void)
 	unsetenv("LD_PRELOAD");
 	if (regcomp(&pattern, getenv("FAULT_AT"), REG_EXTENDED | REG_NOSUB))
 		abort();
-	to_skip = atoi(getenv("FAULT_SKIP"));
+	to_skip = mmap(NULL, sizeof(*to_skip), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS,
+		       -1, 0);
+	command = getpid();
+	*to_skip = atoi(getenv("FAULT_SKIP"));
 	signal_number = atoi(getenv("FAULT"));
 }
 
@@ -38,9 +44,11 @@ static int spoil(const char *call, const char *path)
 	char text[PATH_MAX + 32];
 
 	snprintf(text, sizeof(text), "%s %s", call, path);
-	if (regexec(&pattern, text, 0, NULL, 0) || to_skip--)
+	if (regexec(&pattern, text, 0, NULL, 0) || (*to_skip)--)
 		return 0;
 	fprintf(stderr, "fault at %s\n", text);
+	if (signal_number && getpid() != command)
+		kill(command, signal_number);
 	if (signal_number)
 		return kill(getpid(), signal_number);
 	errno = EIO;

@@ -170,36 +170,6 @@ int build_layers(struct plan *plan, unsigned int layers)
 	return err;
 }
 
-static int disable(void *item, const void *unused)
-{
-	const struct step *step = item;
-
-	if (strcmp(step->value, "0") && tree_write("0", "%s", step->path))
-		return tree_fail("write", step->path);
-	return 0;
-}
-
-/*
- * Ends all sessions. The portals go while those still run, so an initiator that
- * loses its session finds the port closed, and retries.
- */
-int demolish_entrances(const char *fabric)
-{
-	struct plan plan = {};
-	glob_t portals;
-	char *path;
-	int err;
-
-	err = plan_capture(&plan, fabric, "*", LAYER(ENABLES));
-	tree_find(&portals, TARGET_DIR "/%s/*/tpgt_*/np/*", fabric);
-	for_each_path(path, &portals)
-		err = err ?: portal_remove(path);
-	globfree(&portals);
-	err = err ?: parallel(disable, plan.steps, plan.count, sizeof(*plan.steps), NULL);
-	plan_free(&plan);
-	return err;
-}
-
 static int remove_step(void *item, const void *unused)
 {
 	const struct step *step = item;
@@ -235,10 +205,18 @@ static int demolish_found(const char *fabric, const char *targets, unsigned int 
 	return err;
 }
 
-/* Whatever is there. */
+/* Removes whatever is there. The fabric must have no sessions. */
 int demolish_fabric(const char *fabric)
 {
-	return demolish_entrances(fabric) ?: demolish_found(fabric, "*", SKELETON);
+	glob_t portals;
+	char *path;
+	int err = 0;
+
+	tree_find(&portals, TARGET_DIR "/%s/*/tpgt_*/np/*", fabric);
+	for_each_path(path, &portals)
+		err = err ?: portal_remove(path);
+	globfree(&portals);
+	return err ?: demolish_found(fabric, "*", SKELETON);
 }
 
 int demolish_scratch(void)

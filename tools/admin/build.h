@@ -8,7 +8,6 @@
 int build_value(const struct step *step, const char *path);
 int build_layers(struct plan *plan, unsigned int layers);
 
-int demolish_entrances(const char *fabric);
 int demolish_plan(const struct plan *plan);
 int demolish_fabric(const char *fabric);
 int demolish_scratch(void);

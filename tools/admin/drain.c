@@ -22,6 +22,7 @@
 #include "netns.h"
 #include "portal.h"
 #include "session.h"
+#include "stall.h"
 
 #define POLL_SECONDS	0.1
 #define CLOSE_SECONDS	10
@@ -290,6 +291,7 @@ static int report(const struct options *opts, size_t closed, size_t left)
 
 int drain_command(const struct options *opts)
 {
+	const char *fabric;
 	long closed, left;
 
 	if (opts->redirect &&
@@ -301,9 +303,12 @@ int drain_command(const struct options *opts)
 	if (opts->undo)
 		return reopen() ? EXIT_FAILURE : report(opts, 0, 0);
 
-	if (shut(strdupa(driver_require_ours()), opts->redirect))
+	fabric = strdupa(driver_require_ours());
+	if (shut(fabric, opts->redirect))
 		return EXIT_FAILURE;
 	closed = end_sessions("logout", opts->timeout, opts->json);
 	left = closed > 0 ? end_sessions("close", CLOSE_SECONDS, opts->json) : closed;
+	if (left > 0)
+		stall_check(fabric, 0);
 	return left < 0 ? EXIT_FAILURE : report(opts, closed, left);
 }

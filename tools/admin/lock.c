@@ -24,7 +24,7 @@ void lock_configuration(void)
 		err(EXIT_FAILURE, "%s", geteuid() ? "run this as root" : "/" RUN_DIR "/lock");
 	while (flock(fd, LOCK_EX | LOCK_NB)) {
 		if (monotonic_time() > deadline)
-			errx(EXIT_FAILURE, "another switch or drain is running");
+			errx(EXIT_FAILURE, "another switch or drain is running, or is stuck");
 		sleep_for(0.05);
 	}
 }

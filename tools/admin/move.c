@@ -15,6 +15,7 @@
 #include "move.h"
 #include "name/name.h"
 #include "ports.h"
+#include "quiesce.h"
 #include "script.h"
 #include "tree.h"
 #include "visit.h"
@@ -85,13 +86,13 @@ static bool loses_keys(const struct keys *keys)
 	return any;
 }
 
-/* Rebuilds the plan on one of the drivers, whatever state the tree is in. */
+/* Rebuilds the plan on one of the drivers, whatever state the quiesced tree is in. */
 static int start_over(struct move *move, enum way way, bool at_any_cost)
 {
 	struct keys keys = {};
 	int err;
 
-	err = demolish_entrances(FABRIC) ?: journal_advance(move, MOVING) ?:
+	err = journal_advance(move, MOVING) ?:
 	      keys_gather(&keys, &move->plan, way == ONWARD ? move->to : move->from, move->policy);
 	if (loses_keys(&keys) && !at_any_cost && !move->force)
 		err = -1;
@@ -132,6 +133,8 @@ static enum outcome go_back(struct move *move, bool at_any_cost)
 {
 	if (move->stage == OPENING)
 		journal_advance(move, UNDOING);
+	if (quiesce(move))
+		return BROKEN;
 	move_forget_losses(move);
 	if (start_over(move, BACK, at_any_cost) || journal_advance(move, INTACT))
 		return BROKEN;
@@ -151,7 +154,11 @@ static enum outcome open_new(struct move *move, bool resumed)
 /* The pause lasts from the first line of this to the portals of open_new(). */
 static enum outcome cross(struct move *move, struct keys *keys)
 {
-	if (demolish_entrances(FABRIC) || ports_find_automatic(&move->plan) ||
+	enum quiesce_result result = quiesce(move);
+
+	if (result == QUIESCE_PENDING)
+		return BROKEN;
+	if (result || ports_find_automatic(&move->plan) ||
 	    keys_gather(keys, &move->plan, move->to, move->policy) ||
 	    (!move->force && loses_keys(keys)) || journal_advance(move, MOVING))
 		return reopen(move, false);
@@ -218,7 +225,8 @@ enum outcome move_resume(struct move *move, bool onward, bool at_any_cost)
 		plan_drop_orphans(&move->plan);
 		return open_new(move, true);
 	}
-	if (move->stage == MOVING && onward && !start_over(move, ONWARD, at_any_cost))
+	if (move->stage == MOVING && onward && !quiesce(move) &&
+	    !start_over(move, ONWARD, at_any_cost))
 		return open_new(move, false);
 	return go_back(move, at_any_cost);
 }

@@ -53,6 +53,18 @@ void sessions_read(struct sessions *list)
 	globfree(&found);
 }
 
+static int compare_id(const void *id, const void *sess)
+{
+	unsigned int a = *(const unsigned int *)id, b = ((const struct session *)sess)->id;
+
+	return (a > b) - (a < b);
+}
+
+const struct session *sessions_find(const struct sessions *list, unsigned int id)
+{
+	return bsearch(&id, list->all, list->count, sizeof(*list->all), compare_id);
+}
+
 void sessions_free(struct sessions *list)
 {
 	struct session *sess;

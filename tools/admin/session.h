@@ -24,6 +24,7 @@ struct sessions {
 	for (struct sessions rest_ = *(list); rest_.count-- && ((sess) = rest_.all++);)
 
 void sessions_read(struct sessions *list);
+const struct session *sessions_find(const struct sessions *list, unsigned int id);
 void sessions_free(struct sessions *list);
 char *session_name(const struct session *sess, const char *key);
 int session_end(const struct session *sess, const char *how);

@@ -21,19 +21,11 @@ static const struct counter {
 	{}
 };
 
-static int compare_id(const void *id, const void *sess)
-{
-	unsigned int a = *(const unsigned int *)id, b = ((const struct session *)sess)->id;
-
-	return (a > b) - (a < b);
-}
-
 /* A session that has logged in since @before started from zero. */
 static double rate(const struct session *sess, const char *key, const struct sessions *now,
 		   const struct sessions *before)
 {
-	const struct session *old = bsearch(&sess->id, before->all, before->count, sizeof(*old),
-					    compare_id);
+	const struct session *old = sessions_find(before, sess->id);
 	unsigned long long from = old ? record_number(&old->stats, key) : 0;
 	unsigned long long to = record_number(&sess->stats, key);
 

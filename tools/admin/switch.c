@@ -17,7 +17,11 @@
 #include "move.h"
 #include "rehearsal.h"
 #include "script.h"
+#include "stall.h"
 #include "tree.h"
+
+/* A command that is still in flight after this long would hold the switch up. */
+#define STUCK_SECONDS	5
 
 static const struct {
 	const char *word;
@@ -219,7 +223,7 @@ static enum outcome attempt(struct request *req)
 	err = rehearse(move, &req->losses);
 	if (is_stopped(req))
 		return STOPPED;
-	if (err)
+	if (err || (!tree_is_copy && stall_check(FABRIC, STUCK_SECONDS)))
 		return FAILED;
 	if (req->reload)
 		check_way_back(req);
