@@ -82,6 +82,11 @@ class Target(Device):
     def latest(self) -> Session:
         return self._sessions[-1]
 
+    @staticmethod
+    def _session_of(conn: Connection) -> Session:
+        assert isinstance(conn.session, Session)
+        return conn.session
+
     def operational(self, **options: Any) -> Connection:
         """A new session's connection, brought through the security stage."""
         session = self.session(**options)
@@ -108,16 +113,17 @@ class Target(Device):
         """End the login, and see that the connection works."""
         conn.finish_stage(_declaring(conn, keys or conn.owed()) if declare else keys,
                           Stage.OPERATIONAL, Stage.FULL_FEATURE)
-        if conn.session.target is None:
-            conn.session.send_targets()
+        session = self._session_of(conn)
+        if session.target is None:
+            session.send_targets()
         else:
-            inquiry = conn.session.command(cdb.inquiry(36), read=36, lun=self.url.lun, conn=conn)
+            inquiry = session.command(cdb.inquiry(36), read=36, lun=self.url.lun, conn=conn)
             check(not any(pdu.bad_header_digest or pdu.bad_data_digest for pdu in inquiry.pdus),
                   "it sends a wrong digest")
 
     def read(self, conn: Connection, length: int) -> list[int]:
         """Read at least length bytes; returns the sizes of the segments that they came in."""
-        session, lun = conn.session, self.url.lun
+        session, lun = self._session_of(conn), self.url.lun
         for _ in range(4):
             capacity = session.command(cdb.read_capacity10(), read=8, lun=lun)
             if capacity.status == Status.GOOD:
@@ -152,7 +158,7 @@ class Target(Device):
 
     def second_connection(self) -> Outcome | None:
         self.tidy()
-        session = self.operational().session
+        session = self._session_of(self.operational())
         self.finish(session.conn, {"MaxConnections": 2})
         if session.params.number("MaxConnections") < 2:
             return None

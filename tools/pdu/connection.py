@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 """One connection of an initiator's session: its numbers, its checks and its login."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, TypeVar
 
+from .chap import Chap
 from .codes import NO_TAG, Stage
 from .errors import LoginError, ProtocolError
 from .formats import (DataIn, LoginRequest, LoginResponse, NopIn, NopOut, NumberedRequest, Pdu,
@@ -12,9 +13,6 @@ from .keys import DECLARATIONS, KEYS, Params
 from .serial import sn_add, sn_diff
 from .text import Keys, Value, decode_text, encode_text, parse_number
 from .wire import Address, Wire, dial
-
-if TYPE_CHECKING:
-    from .session import Session
 
 P = TypeVar("P", bound=Pdu)
 
@@ -28,10 +26,33 @@ _FIRST_KEYS = ("InitiatorName", "InitiatorAlias", "TargetName", "SessionType")
 _MAX_EXCHANGES = 64
 
 
+class Owner(Protocol):
+    """What a connection and its tasks need of their session."""
+
+    target: str | None
+    chap: Chap | None
+    isid: int
+    tsih: int
+    timeout: float
+    params: Params
+    tasks: dict[int, Any]
+    answer_pings: bool
+
+    def names(self) -> dict[str, Value]: ...
+    def next_itt(self) -> int: ...
+    def number(self, request: NumberedRequest) -> None: ...
+    def require(self, holds: bool, complaint: str, pdu: Pdu) -> None: ...
+    def deliver(self, conn: "Connection", pdu: Response) -> None: ...
+    def claim(self, pdu: Pdu) -> None: ...
+
+    def wait_for(self, condition: Callable[[], object], timeout: float | None = None,
+                 needed: "Connection | None" = None) -> None: ...
+
+
 class Connection(Wire):
-    def __init__(self, session: "Session", cid: int, address: Address, source: str | None) -> None:
+    def __init__(self, session: Owner, cid: int, address: Address, source: str | None) -> None:
         super().__init__(dial(address, source, session.timeout), session.timeout)
-        self.session: Session = session
+        self.session = session
         self.cid = cid
         self.stage: int = Stage.SECURITY
         #: All that each side has said in login and text exchanges, and the values in force.

@@ -2,20 +2,18 @@
 """A request in flight, and the checks on what comes back for it."""
 
 from collections import deque
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from .codes import NO_TAG, SnackType, Status
+from .connection import Connection
 from .errors import ProtocolError
 from .formats import (R2T, DataIn, DataOut, NumberedRequest, Reject, Response, ScsiCommand,
                       ScsiResponse, Snack, StatusPdu)
 from .sense import Sense
 
-if TYPE_CHECKING:
-    from .connection import Connection
-
 
 class Task:
-    def __init__(self, conn: "Connection", request: NumberedRequest) -> None:
+    def __init__(self, conn: Connection, request: NumberedRequest) -> None:
         self.conn = conn
         self.request = request
         #: All that has arrived for the task, retransmissions included.
@@ -65,7 +63,7 @@ class Command(Task):
 
     request: ScsiCommand
 
-    def __init__(self, conn: "Connection", request: ScsiCommand, payload: bytes, read_length: int,
+    def __init__(self, conn: Connection, request: ScsiCommand, payload: bytes, read_length: int,
                  unsolicited: int, auto: bool) -> None:
         super().__init__(conn, request)
         self.payload = payload
