@@ -63,7 +63,10 @@ class Device:
 
     def spoil(self, offset, size):
         """Reads and writes fail in each page that the range touches. The old data stays."""
-        pages = set(self._locate(range(offset // PAGE, (offset + size - 1) // PAGE + 1)))
+        self.spoil_pages(range(offset // PAGE, (offset + size - 1) // PAGE + 1))
+
+    def spoil_pages(self, numbers):
+        pages = set(self._locate(list(numbers)))
         self._mark("+", pages - self._bad)
         self._bad |= pages
 
@@ -166,10 +169,12 @@ class ThinVolume(Device):
 
     def __init__(self, lio, size=8 * MIB, allocated=0, delay=1):
         self.lio, self.guest, self.size = lio, lio.guest, size
-        self._make_medium(size * self.STEPS, delay, cache=False)
-        self._metadata, self._room, self._filled = lio.null_blk(8 * MIB), size, 0
+        # A discarded chunk is not free at once, so a pool of the volume's size could fill.
+        self._step = self._room = 2 * size
+        self._make_medium(self._step * self.STEPS, delay, cache=False)
+        self._metadata, self._filled = lio.null_blk(8 * MIB), 0
         self._pool = lio.dm(self._pool_table())
-        volume, self._filler = self._volume(0, size), self._volume(1, size * self.STEPS)
+        volume, self._filler = self._volume(0, size), self._volume(1, self._step * self.STEPS)
         self._provision(volume, range(0, allocated, self.CHUNK))
         self.path = self._cover(volume, size)
 
@@ -193,11 +198,11 @@ class ThinVolume(Device):
             self._provision(self._filler, range(self._filled, self._room + self.CHUNK, self.CHUNK))
         except OSError as error:
             assert error.errno in (errno.ENOSPC, errno.EIO)
-        self._filled = max(0, self._room - self.size)
+        self._filled = self._room - self._step
 
     def make_room(self):
-        """Grows the pool by the size of the volume."""
-        self._room += self.size
+        """Grows the pool."""
+        self._room += self._step
         self.guest.run("dmsetup", "load", self._pool, stdin=self._pool_table())
         self.guest.run("dmsetup", "resume", self._pool)
 
