@@ -3,6 +3,7 @@
 
 A command's apply(state) gives the next state, the answer, and the set of (path, event) that
 follow from it. An answer is a status, a sense, or the parsed data of a PERSISTENT RESERVE IN.
+Only a command with `changes` can give another state, and only with the answer GOOD.
 """
 
 import struct
@@ -66,6 +67,7 @@ class Out(NamedTuple):
     action_key: int = 0
     aptpl: bool = False
     all_ports: bool = False
+    changes = True
 
     def request(self):
         """The arguments of Session.submit()."""
@@ -140,6 +142,7 @@ class In(NamedTuple):
 
     path: Path
     action: int
+    changes = False
 
     def request(self):
         return cdb.persistent_reserve_in(self.action, 0xFFFF), b"", 0xFFFF
@@ -180,6 +183,7 @@ def descriptors(data):
 class Write(NamedTuple):
     path: Path
     lba: int
+    changes = False
 
     @property
     def data(self):

@@ -22,6 +22,8 @@ POSSIBLE = {
     "the later of two wins": [*BOTH, Call(RESERVE_A, 2, 5, CONFLICT), Call(RESERVE_B, 3, 6, GOOD)],
     "an open call never happens": [*HELD, Call(FENCE, 4), Call(WRITE, 8, 9, GOOD)],
     "or late": [*HELD, Call(FENCE, 4), Call(WRITE, 6, 7, GOOD), Call(WRITE, 8, 9, CONFLICT)],
+    "or unseen before its end": [*HELD, Call(FENCE, 4, 5), Call(Write(A, 0), 6, 7, GOOD),
+                                 Call(WRITE, 8, 9, CONFLICT)],
     "open calls swap": [Call(RESERVE_A, 0), Call(REGISTER_A, 1), Call(WRITE, 2, 3, CONFLICT)],
 }
 IMPOSSIBLE = {
@@ -33,6 +35,8 @@ IMPOSSIBLE = {
     "a wrong generation": [*BOTH, Call(KEYS, 2, 3, Report(3, [0xA, 0xB]))],
     "an open call is undone": [*HELD, Call(FENCE, 4), Call(WRITE, 6, 7, CONFLICT),
                                Call(WRITE, 8, 9, GOOD)],
+    "or outlives its end": [*HELD, Call(FENCE, 4, 5), Call(WRITE, 6, 7, GOOD),
+                            Call(WRITE, 8, 9, CONFLICT)],
     "or happens twice": [*HELD, Call(FENCE, 4), Call(REGISTER_B, 5, 6, GOOD),
                          Call(WRITE, 7, 8, CONFLICT)],
     "reported but not enforced": [*HELD, Call(FENCE, 4, 9, GOOD),
