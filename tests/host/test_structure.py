@@ -9,10 +9,20 @@ from vm.host import ROOT
 DRIVER = ROOT / "drivers/target/tcm_iscsi"
 PAGE = (ROOT / "Documentation/architecture.rst").read_text()
 SOURCES = [path for path in DRIVER.glob("*/*.[ch]") if path.parent.name != "probes"]
+TESTS = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+
+# A fabric gets these from the core, or embeds them, and may use these fields of them.
+PUBLIC_TYPES = {"se_node_acl", "se_portal_group", "se_session", "se_tpg_np", "se_wwn"}
+PUBLIC_FIELDS = {"initiatorname", "dynamic_node_acl", "queue_depth", "acl_tag", "se_tpg",
+                 "acl_fabric_stat_group", "fabric_stat_group", "wwn_group", "tpg_np_group"}
 
 
 def module(path):
     return f"{path.parent.name}/{path.stem}"
+
+
+def code(path):
+    return re.sub(r"/\*.*?\*/", "", path.read_text(), flags=re.DOTALL)
 
 
 def includes():
@@ -42,25 +52,27 @@ def test_each_file_declares_its_functions_in_its_own_header():
         assert [name for name in public if f"{name}(" not in header] == [], path
 
 
-def test_the_page_has_the_table_of_states_and_events():
-    source = (DRIVER / "sam/fate.h").read_text()
-    code = {(event, *move) for event, body in re.findall(r"\t\[TCMI_(\w+)\] = \{(.*?)\}", source,
-                                                         re.DOTALL)
-            for move in re.findall(r"\[TCMI_(\w+)\]\s+= TCMI_(\w+)", body)}
-    rows = re.search(r"^Event +From +To\n=.*?\n(.*?)^=", PAGE, re.MULTILINE | re.DOTALL)[1]
-    page, event = set(), None
-    for name, states, to in re.findall(r"^(\w*) +(\w+(?:, \w+)*) +(\w+)$", rows, re.MULTILINE):
-        event = name or event
-        page |= {(event.upper(), state.upper(), (state if to == "stays" else to).upper())
-                 for state in states.split(", ")}
-    assert page == code and len(code) > 40
+def private_uses(text):
+    """The core's types and fields that a fabric is not meant to use, and the ways to reach them."""
+    return ({*re.findall(r"struct ((?:se|t10)_\w+)", text)} - PUBLIC_TYPES
+            | {*re.findall(r"\bse_(?:acl|tpg|wwn|np|sess)(?:\.|->)(\w+)", text)} - PUBLIC_FIELDS
+            | {*re.findall(r"target_core_backend\.h|\bse_cmd\b|\bcore\.\w+|->(?:entry|dev)\b|"
+                           r"tcmi_(?:for_each_entry|find_entry|entry_device)|\bmkobj\b", text)})
 
 
-def test_each_workaround_says_what_it_is_for_and_names_a_test_that_exists():
-    tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*/test_*.py"))
-    _, *comments = re.findall(r"^/\*\n.*?\*/", (DRIVER / "core/quirks.c").read_text(),
-                              re.MULTILINE | re.DOTALL)
-    assert len(comments) > 20
-    for comment in comments:
-        named = re.search(r" \* For .*See (test_\w+)\.", comment, re.DOTALL)
-        assert named and f"def {named[1]}(" in tests, comment
+def test_only_one_folder_uses_the_private_state_of_the_target_core():
+    users = {path.relative_to(DRIVER).parts[0] for path in (*SOURCES, DRIVER / "main.c")
+             if private_uses(code(path))}
+    assert users == {"core"}
+
+
+def test_the_page_names_each_file_of_that_folder_with_tests_that_exist():
+    rows = re.findall(r"^``(\w+/\w+\.c)`` .*``(test_\w+)``$", PAGE, re.MULTILINE)
+    assert {name for name, _ in rows} >= {f"core/{path.name}" for path in DRIVER.glob("core/*.c")}
+    assert [test for _, test in rows if f"def {test}" not in TESTS] == []
+
+
+def test_each_workaround_names_a_test_that_exists():
+    named = [name for path in SOURCES for name in re.findall(r"Test: (\w+)\.", path.read_text())]
+    assert len(named) > 25
+    assert [name for name in named if f"def {name}(" not in TESTS] == []

@@ -39,6 +39,10 @@
 #define timer_delete_sync	del_timer_sync
 #endif
 
+#if !TCMI_HAVE_EXEC_CMD_OPS
+#define exec_cmd_ops		sbc_ops
+#endif
+
 #if !TCMI_HAVE_WQ_PERCPU
 #define WQ_PERCPU		0
 #endif

@@ -2,13 +2,14 @@
 /* An iSCSI target fabric for the SCSI target core. */
 #include <linux/module.h>
 
-#include "config/arbiter.h"
 #include "config/fabric.h"
 #include "config/sysfs.h"
+#include "core/configfs.h"
+#include "full_feature/transport.h"
 #include "login/pool.h"
-#include "session/cpus.h"
+#include "node/cpus.h"
+#include "scsi/target.h"
 #include "session/registry.h"
-#include "transfer/transport.h"
 
 #define CREATE_TRACE_POINTS
 #include <trace/events/tcm_iscsi.h>
@@ -29,14 +30,6 @@ MODULE_PARM_DESC(name_policy,
 static bool replaces_in_tree(void)
 {
 	return !strcmp(fabric, DEFAULT_FABRIC);
-}
-
-static bool in_tree_is_loaded(void)
-{
-	struct kobject *kobj = kset_find_obj(THIS_MODULE->mkobj.kobj.kset, IN_TREE_MODULE);
-
-	kobject_put(kobj);
-	return kobj;
 }
 
 /* The core would take both under one name, and then unregister the wrong one. */
@@ -68,7 +61,7 @@ static int check_parameters(void)
 		pr_err("fabric must be up to 31 of a-z, 0-9, _ and -, and not \"core\"\n");
 		return -EINVAL;
 	}
-	if (replaces_in_tree() && in_tree_is_loaded()) {
+	if (replaces_in_tree() && tcmi_core_has_module(IN_TREE_MODULE)) {
 		pr_err(IN_TREE_MODULE " is loaded; run \"tcm-iscsi switch tcm_iscsi\", unload it, or load tcm_iscsi with fabric=NAME to run beside it\n");
 		return -EBUSY;
 	}
@@ -92,7 +85,7 @@ static int __init tcmi_init(void)
 	if (err)
 		goto transport;
 	tcmi_cpus_init();
-	err = tcmi_sessions_init(&tcmi_scsi_ops, &tcmi_sysfs_observer);
+	err = tcmi_sessions_init(&tcmi_sysfs_observer);
 	if (err)
 		goto sysfs;
 	err = tcmi_login_pool_start();
@@ -102,7 +95,7 @@ static int __init tcmi_init(void)
 	if (err)
 		goto logins;
 	/* Last, since a file that is open could not be taken away again. */
-	err = tcmi_arbiter_init();
+	err = tcmi_arbiter_init(&tcmi_scsi_arbiter_ops);
 	if (!err)
 		return 0;
 

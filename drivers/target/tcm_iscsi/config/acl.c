@@ -6,7 +6,7 @@
 #include "config/auth.h"
 #include "config/stats.h"
 #include "config/values.h"
-#include "core/quirks.h"
+#include "core/configfs.h"
 #include "session/conn.h"
 #include "session/registry.h"
 
@@ -71,14 +71,13 @@ static int info_show(const struct tcmi_attr *attr, void *field, char *page)
 	return len;
 }
 
-/* The core's own setter would close the sessions. Like it, this takes 0 for 1. */
 static int depth_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
 {
 	int value, err;
 
 	err = tcmi_input_number(in, attr->min, attr->max, &value);
 	if (!err)
-		WRITE_ONCE(*(u32 *)field, value ?: 1);
+		tcmi_core_set_queue_depth(field - attr->offset, value);
 	return err;
 }
 
@@ -170,9 +169,9 @@ static void retune(void *acl)
 	tcmi_sessions_retune(acl);
 }
 
-static struct tcmi_dir base_dir = { base_attrs, base_acl, retune };
-static struct tcmi_dir attrib_dir = { attrib_attrs, parent_acl, retune };
-static struct tcmi_dir param_dir = { param_attrs, parent_acl };
+static struct tcmi_dir base_dir = { TCMI_ATTRS(base_attrs), base_acl, retune };
+static struct tcmi_dir attrib_dir = { TCMI_ATTRS(attrib_attrs), parent_acl, retune };
+static struct tcmi_dir param_dir = { TCMI_ATTRS(param_attrs), parent_acl };
 
 /*
  * The core would wait for them too, but with the ACL off its list. A LUN removed
@@ -210,16 +209,15 @@ static struct config_item_type stats_type = {
 static int init_acl(struct se_node_acl *se_acl, const char *name)
 {
 	struct tcmi_acl *acl = tcmi_acl_of(se_acl);
-	/* configfs goes on without a name if it cannot allocate one. */
-	int err = se_acl->acl_group.cg_item.ci_name ? tcmi_acl_add(acl, name) : -ENOMEM;
+	int err = tcmi_core_acl_has_name(se_acl) ? tcmi_acl_add(acl, name) : -ENOMEM;
 
 	if (err) {
-		tcmi_quirk_unname_acl(se_acl);
+		tcmi_core_unname_acl(se_acl);
 		/* It may be a generated ACL that the core has just converted. */
 		end_sessions(acl);
 		return err;
 	}
-	tcmi_quirk_put_acl_first(se_acl);
+	tcmi_core_put_acl_first(se_acl);
 	config_group_init_type_name(&acl->stats_group, "iscsi_sess_stats", &stats_type);
 	configfs_add_default_group(&acl->stats_group, &se_acl->acl_fabric_stat_group);
 	return 0;

@@ -107,21 +107,26 @@ ROW_METHODS(0)  ROW_METHODS(1)  ROW_METHODS(2)  ROW_METHODS(3)  ROW_METHODS(4)  
 ROW_METHODS(6)  ROW_METHODS(7)  ROW_METHODS(8)  ROW_METHODS(9)  ROW_METHODS(10) ROW_METHODS(11)
 ROW_METHODS(12) ROW_METHODS(13) ROW_METHODS(14) ROW_METHODS(15) ROW_METHODS(16) ROW_METHODS(17)
 ROW_METHODS(18) ROW_METHODS(19) ROW_METHODS(20) ROW_METHODS(21) ROW_METHODS(22) ROW_METHODS(23)
+ROW_METHODS(24) ROW_METHODS(25) ROW_METHODS(26) ROW_METHODS(27) ROW_METHODS(28) ROW_METHODS(29)
+ROW_METHODS(30) ROW_METHODS(31)
 
 #define ROW(n)	{ .ca_owner = THIS_MODULE, .show = show_##n, .store = store_##n }
 
-static const struct configfs_attribute rows[TCMI_DIR_MAX] = {
+static const struct configfs_attribute rows[] = {
 	ROW(0),  ROW(1),  ROW(2),  ROW(3),  ROW(4),  ROW(5),  ROW(6),  ROW(7),
 	ROW(8),  ROW(9),  ROW(10), ROW(11), ROW(12), ROW(13), ROW(14), ROW(15),
 	ROW(16), ROW(17), ROW(18), ROW(19), ROW(20), ROW(21), ROW(22), ROW(23),
+	ROW(24), ROW(25), ROW(26), ROW(27), ROW(28), ROW(29), ROW(30), ROW(31),
 };
+
+static_assert(ARRAY_SIZE(rows) == TCMI_DIR_MAX);
 
 /* Returns the files of @dir for a config_item_type. */
 struct configfs_attribute **tcmi_dir_build(struct tcmi_dir *dir)
 {
 	unsigned int i;
 
-	for (i = 0; dir->attrs[i].name && !WARN_ON(i == TCMI_DIR_MAX); i++) {
+	for (i = 0; dir->attrs[i].name; i++) {
 		const struct tcmi_attr *attr = &dir->attrs[i];
 		struct configfs_attribute *file = &dir->files[i];
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Directories of configfs files, each file described by one row of a table. */
-#ifndef _TCMI_ATTR_H
-#define _TCMI_ATTR_H
+#ifndef _TCMI_CONFIG_ATTR_H
+#define _TCMI_CONFIG_ATTR_H
 
 #include <linux/configfs.h>
 #include <linux/sizes.h>
@@ -9,7 +9,7 @@
 #include "name/escape.h"
 #include "node/acl.h"
 
-#define TCMI_DIR_MAX	24	/* files */
+#define TCMI_DIR_MAX	32	/* files */
 /* All that configfs takes from a file, whatever the size of a page. We keep to it in sysfs too. */
 #define TCMI_FILE_SIZE	SZ_4K
 
@@ -61,7 +61,7 @@ struct tcmi_attr {
 
 /**
  * struct tcmi_dir - a kind of directory
- * @attrs: its files, up to the first without a name
+ * @attrs: its files, from TCMI_ATTRS(), up to the first without a name
  * @object: finds what a directory stands for; NULL if nothing
  * @changed: called without locks after a file has been written; may be NULL
  * @files: @attrs as configfs wants them
@@ -74,6 +74,10 @@ struct tcmi_dir {
 	struct configfs_attribute files[TCMI_DIR_MAX];
 	struct configfs_attribute *list[TCMI_DIR_MAX + 1];
 };
+
+/* Every table goes through this, so that one with too many rows does not compile. */
+#define TCMI_ATTRS(table) \
+	((table) + BUILD_BUG_ON_ZERO(sizeof(table) / sizeof(struct tcmi_attr) > TCMI_DIR_MAX + 1))
 
 struct configfs_attribute **tcmi_dir_build(struct tcmi_dir *dir);
 

@@ -76,9 +76,9 @@ static void *discovery_auth(struct config_item *item)
 	return &tcmi_discovery_auth;
 }
 
-static struct tcmi_dir tpg_dir = { auth_attrs, tpg_credentials };
-static struct tcmi_dir acl_dir = { auth_attrs, acl_credentials };
-static struct tcmi_dir discovery_dir = { discovery_attrs, discovery_auth };
+static struct tcmi_dir tpg_dir = { TCMI_ATTRS(auth_attrs), tpg_credentials };
+static struct tcmi_dir acl_dir = { TCMI_ATTRS(auth_attrs), acl_credentials };
+static struct tcmi_dir discovery_dir = { TCMI_ATTRS(discovery_attrs), discovery_auth };
 
 void tcmi_auth_fill_fabric_ops(struct target_core_fabric_ops *ops)
 {

@@ -8,26 +8,17 @@
 #include "config/stats.h"
 #include "config/tpg.h"
 #include "config/values.h"
-#include "core/port.h"
-#include "core/queue.h"
-#include "core/quirks.h"
+#include "core/configfs.h"
 #include "node/access.h"
-#include "session/cpus.h"
+#include "node/cpus.h"
+#include "scsi/target.h"
 #include "session/registry.h"
 
 char tcmi_fabric_name[32];	/* as long as the core allows */
 
 static int cpus_show(const struct tcmi_attr *attr, void *field, char *page)
 {
-	cpumask_var_t mask;
-	int len;
-
-	if (!zalloc_cpumask_var(&mask, GFP_KERNEL))
-		return -ENOMEM;
-	tcmi_cpus_get(mask);
-	len = scnprintf(page, TCMI_FILE_SIZE, "%*pbl\n", cpumask_pr_args(mask));
-	free_cpumask_var(mask);
-	return len;
+	return scnprintf(page, TCMI_FILE_SIZE, "%*pbl\n", cpumask_pr_args(&tcmi_cpus_allowed));
 }
 
 static int cpus_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
@@ -51,7 +42,7 @@ static const struct tcmi_attr fabric_attrs[] = {
 	{}
 };
 
-static struct tcmi_dir fabric_dir = { fabric_attrs };
+static struct tcmi_dir fabric_dir = { TCMI_ATTRS(fabric_attrs) };
 
 static void drop_target(struct se_wwn *wwn)
 {
@@ -70,7 +61,7 @@ static struct se_wwn *add_target(const char *name)
 		kfree(dir);
 		return ERR_PTR(err);
 	}
-	err = tcmi_quirk_name_dir(&dir->target.se_wwn.wwn_group, name);
+	err = tcmi_core_name_dir(&dir->target.se_wwn.wwn_group, name);
 	if (!err)
 		return &dir->target.se_wwn;
 	drop_target(&dir->target.se_wwn);
@@ -82,7 +73,7 @@ static struct se_wwn *make_target(struct target_fabric_configfs *tf, struct conf
 {
 	struct se_wwn *wwn = add_target(name);
 
-	tcmi_quirk_keep_mkdir_error(fabric, PTR_ERR_OR_ZERO(wwn));
+	tcmi_core_keep_mkdir_error(fabric, PTR_ERR_OR_ZERO(wwn));
 	return wwn;
 }
 
@@ -107,8 +98,7 @@ int tcmi_fabric_register(const char *name)
 	tcmi_acl_fill_fabric_ops(&fabric_ops);
 	tcmi_auth_fill_fabric_ops(&fabric_ops);
 	tcmi_stats_fill_fabric_ops(&fabric_ops);
-	tcmi_port_fill_fabric_ops(&fabric_ops);
-	tcmi_queue_fill_fabric_ops(&fabric_ops);
+	tcmi_scsi_fill_fabric_ops(&fabric_ops);
 	return target_register_template(&fabric_ops);
 }
 

@@ -161,11 +161,11 @@ static struct {
 	struct tcmi_dir dir;
 	struct config_item_type type;
 } target_dirs[TCMI_TARGET_STATS_DIRS] = {
-	{ "iscsi_instance", { instance_attrs, stats_target } },
-	{ "iscsi_sess_err", { fault_attrs, stats_target } },
-	{ "iscsi_tgt_attr", { refusal_attrs, stats_target } },
-	{ "iscsi_login_stats", { login_attrs, stats_target } },
-	{ "iscsi_logout_stats", { logout_attrs, stats_target } },
+	{ "iscsi_instance", { TCMI_ATTRS(instance_attrs), stats_target } },
+	{ "iscsi_sess_err", { TCMI_ATTRS(fault_attrs), stats_target } },
+	{ "iscsi_tgt_attr", { TCMI_ATTRS(refusal_attrs), stats_target } },
+	{ "iscsi_login_stats", { TCMI_ATTRS(login_attrs), stats_target } },
+	{ "iscsi_logout_stats", { TCMI_ATTRS(logout_attrs), stats_target } },
 };
 
 static void add_target_dirs(struct se_wwn *wwn)
@@ -254,4 +254,4 @@ static void *stats_acl(struct config_item *item)
 	return container_of(to_config_group(item), struct tcmi_acl, stats_group);
 }
 
-struct tcmi_dir tcmi_session_stats_dir = { session_attrs, stats_acl };
+struct tcmi_dir tcmi_session_stats_dir = { TCMI_ATTRS(session_attrs), stats_acl };

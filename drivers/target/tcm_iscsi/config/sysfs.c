@@ -2,11 +2,11 @@
 #include <linux/device.h>
 #include <linux/slab.h>
 
+#include "arbiter/shared.h"
 #include "compat.h"
 #include "config/attr.h"
 #include "config/fabric.h"
 #include "config/sysfs.h"
-#include "core/share.h"
 #include "login/journal.h"
 #include "session/closing.h"
 #include "session/task.h"
@@ -114,7 +114,7 @@ static int stats_print(struct tcmi_session *sess, char *page)
 			     counters->digest_errors, counters->timeouts, sess->window.depth,
 			     in_flight, oldest_ms);
 	return len + sysfs_emit_at(page, len, "throttled_ms=%llu\n",
-				   div_u64(counters->throttled_ns, NSEC_PER_MSEC));
+				   div_u64(sess->nexus->throttled_ns, NSEC_PER_MSEC));
 }
 
 /**
@@ -229,16 +229,16 @@ static ssize_t refusal_show(TCMI_CLASS_CONST struct class *class,
 	return len;
 }
 
-static_assert(TCMI_SHARES_MAX * sizeof("2147483647") < TCMI_FILE_SIZE);
+static_assert(TCMI_SHARED_MAX * sizeof("2147483647") < TCMI_FILE_SIZE);
 
 static ssize_t shared_show(TCMI_CLASS_CONST struct class *class,
 			   TCMI_CLASS_CONST struct class_attribute *attr, char *page)
 {
-	struct tcmi_share *share;
+	struct tcmi_shared *shared;
 	unsigned long backstore;
 	int len = 0;
 
-	xa_for_each(&tcmi_shares, backstore, share)
+	xa_for_each(&tcmi_shared_backstores, backstore, shared)
 		len += sysfs_emit_at(page, len, "%lu\n", backstore);
 	return len;
 }

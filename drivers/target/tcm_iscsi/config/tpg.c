@@ -5,7 +5,7 @@
 #include "config/auth.h"
 #include "config/tpg.h"
 #include "config/values.h"
-#include "core/quirks.h"
+#include "core/configfs.h"
 #include "node/access.h"
 #include "node/portal.h"
 #include "session/registry.h"
@@ -110,8 +110,8 @@ static int setting_store(const struct tcmi_attr *attr, void *field, struct tcmi_
 	return tcmi_settings_store(field, attr->key, in->raw, &in->reason);
 }
 
-/* Filled from the table of keys. */
-static struct tcmi_attr param_attrs[TCMI_KEY_COUNT + 1];
+/* This is filled from the table of keys, in which those of CHAP come last and have no files. */
+static struct tcmi_attr param_attrs[TCMI_KEY_CHAP_A + 1];
 
 /* Each line is followed by a zero byte, at which existing scripts split. */
 static int dynamic_sessions_show(const struct tcmi_attr *attr, void *field, char *page)
@@ -174,10 +174,10 @@ static void *base_portal(struct config_item *item)
 	return container_of(to_tpg_np(item), struct tcmi_portal, se_np);
 }
 
-static struct tcmi_dir base_dir = { base_attrs, base_tpg };
-static struct tcmi_dir attrib_dir = { attrib_attrs, parent_tpg };
-static struct tcmi_dir param_dir = { param_attrs, parent_tpg };
-static struct tcmi_dir portal_dir = { portal_attrs, base_portal };
+static struct tcmi_dir base_dir = { TCMI_ATTRS(base_attrs), base_tpg };
+static struct tcmi_dir attrib_dir = { TCMI_ATTRS(attrib_attrs), parent_tpg };
+static struct tcmi_dir param_dir = { TCMI_ATTRS(param_attrs), parent_tpg };
+static struct tcmi_dir portal_dir = { TCMI_ATTRS(portal_attrs), base_portal };
 
 static struct se_portal_group *make_tpg(struct se_wwn *wwn, const char *name)
 {
@@ -223,7 +223,7 @@ static struct se_tpg_np *make_portal(struct se_portal_group *se_tpg, struct conf
 
 	if (IS_ERR(portal))
 		return ERR_CAST(portal);
-	if (!tcmi_quirk_name_dir(&portal->se_np.tpg_np_group, name))
+	if (!tcmi_core_name_dir(&portal->se_np.tpg_np_group, name))
 		return &portal->se_np;
 	tcmi_portal_remove(portal);
 	return ERR_PTR(-ENOMEM);
@@ -274,7 +274,7 @@ void tcmi_tpg_fill_fabric_ops(struct target_core_fabric_ops *ops)
 	struct tcmi_attr *attr = param_attrs;
 	enum tcmi_key key;
 
-	for (key = 0; key < TCMI_KEY_COUNT; key++)
+	for (key = 0; key < TCMI_KEY_CHAP_A; key++)
 		if (tcmi_keys[key].flags & TCMI_KEYF_FILE)
 			*attr++ = (struct tcmi_attr){ tcmi_keys[key].name, setting_show,
 				setting_store, .offset = AT(settings), .key = key };

@@ -1,61 +1,92 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
 #include <target/target_core_backend.h>
 
 #include "core/backstore.h"
 
-static struct se_device *device_of(const struct se_dev_entry *entry)
-{
-	return entry ? rcu_dereference(entry->se_lun->lun_se_dev) : NULL;
-}
-
-struct tcmi_mapping tcmi_lun_mapping(const struct tcmi_port *port, u64 lun)
+struct tcmi_mapping tcmi_core_mapping(struct se_node_acl *acl, u64 lun)
 {
 	struct tcmi_mapping found = { TCMI_NO_BACKSTORE, SZ_512, .tas = true };
 	struct se_dev_entry *entry;
 	struct se_device *dev;
 
 	rcu_read_lock();
-	entry = tcmi_lun_entry(port, lun);
-	dev = device_of(entry);
+	entry = tcmi_find_entry(acl, lun);
+	dev = tcmi_entry_device(entry);
 	if (dev)
 		found = (struct tcmi_mapping){
 			.backstore = dev->dev_index,
 			.block_size = dev->dev_attrib.block_size ?: SZ_512,
-			.read_only = entry->lun_access_ro,
+			.write_protect = entry->lun_access_ro,
 			.tas = dev->dev_attrib.emulate_tas,
 		};
 	rcu_read_unlock();
 	return found;
 }
 
-struct tcmi_backstore tcmi_lun_backstore(const struct tcmi_port *port, u64 lun)
+/*
+ * fileio tells how it has opened its file only at the end of its "info" text.
+ * Test: test_a_write_that_promises_the_medium_fails_on_a_bad_block.
+ */
+static void read_fileio_mode(struct se_device *dev, struct tcmi_backstore *backstore)
 {
-	struct tcmi_backstore found = { .id = TCMI_NO_BACKSTORE, .block_size = SZ_512 };
+	/* The lock guards the buffer. */
+	static DEFINE_SPINLOCK(lock);
+	static char info[SZ_4K];
+	const char *mode;
+
+	spin_lock(&lock);
+	dev->transport->show_configfs_dev_params(dev, info);
+	/* The file's name comes earlier, and may contain anything. */
+	mode = strrchr(info, 'M') ?: "";
+	backstore->o_dsync = strstr(mode, "O_DSYNC");
+	backstore->async = strstr(mode, "Async: 1");
+	spin_unlock(&lock);
+}
+
+struct tcmi_backstore tcmi_describe_device(struct se_device *dev)
+{
+	bool passthrough = dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH;
+	struct tcmi_backstore backstore = {
+		.id = dev->dev_index,
+		.passthrough = passthrough,
+		.read_only = dev->dev_flags & DF_READ_ONLY,
+		.wants_tmr = dev->transport->tmr_notify,
+		.fileio = !strcmp(dev->transport->name, "fileio"),
+		.block_size = dev->dev_attrib.block_size ?: SZ_512,
+		.transfer_max = passthrough ? TCMI_TRANSFER_MAX : TCMI_DISK_TRANSFER_MAX,
+	};
+
+	if (backstore.fileio)
+		read_fileio_mode(dev, &backstore);
+	return backstore;
+}
+
+struct tcmi_backstore tcmi_core_backstore(struct se_node_acl *acl, u64 lun)
+{
+	struct tcmi_backstore found = {
+		.id = TCMI_NO_BACKSTORE,
+		.block_size = SZ_512,
+		.transfer_max = TCMI_DISK_TRANSFER_MAX,
+	};
 	struct se_device *dev;
 
 	rcu_read_lock();
-	dev = device_of(tcmi_lun_entry(port, lun));
+	dev = tcmi_entry_device(tcmi_find_entry(acl, lun));
 	if (dev)
-		found = (struct tcmi_backstore){
-			.id = dev->dev_index,
-			.passes_through = dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH,
-			.blocks = !strcmp(dev->transport->name, "fileio"),
-			.listens = dev->transport->tmr_notify,
-			.block_size = dev->dev_attrib.block_size ?: SZ_512,
-		};
+		found = tcmi_describe_device(dev);
 	rcu_read_unlock();
-	found.transfer_max = found.passes_through ? TCMI_TRANSFER_MAX : TCMI_DISK_TRANSFER_MAX;
 	return found;
 }
 
-/* Advances @lun to the lowest mapped LUN from there on, if there is one. */
-bool tcmi_lun_next(const struct tcmi_port *port, u64 *lun)
+/* Advances @lun to the lowest mapped LUN from there on. Returns false if there is none. */
+bool tcmi_core_next_lun(struct se_node_acl *acl, u64 *lun)
 {
 	struct se_dev_entry *entry;
 	u64 next = U64_MAX;
 
 	rcu_read_lock();
-	tcmi_for_each_lun_entry(entry, port)
+	tcmi_for_each_entry(entry, acl)
 		if (entry->mapped_lun >= *lun)
 			next = min(next, entry->mapped_lun);
 	rcu_read_unlock();
@@ -63,15 +94,116 @@ bool tcmi_lun_next(const struct tcmi_port *port, u64 *lun)
 	return next != U64_MAX;
 }
 
-bool tcmi_ports_share_backstore(const struct tcmi_port *a, const struct tcmi_port *b)
+bool tcmi_core_acls_share_backstore(struct se_node_acl *a, struct se_node_acl *b)
 {
 	struct se_dev_entry *of_a, *of_b;
+	struct se_device *dev;
 	bool shared = false;
 
 	rcu_read_lock();
-	tcmi_for_each_lun_entry(of_a, a)
-		tcmi_for_each_lun_entry(of_b, b)
-			shared |= device_of(of_a) && device_of(of_a) == device_of(of_b);
+	tcmi_for_each_entry(of_a, a) {
+		dev = tcmi_entry_device(of_a);
+		tcmi_for_each_entry(of_b, b)
+			shared |= dev && dev == tcmi_entry_device(of_b);
+	}
 	rcu_read_unlock();
 	return shared;
+}
+
+/* Returns the fields of a disk's mode pages that can change while it is exported. */
+static u16 disk_mode(const struct se_dev_entry *entry, struct se_device *dev)
+{
+	const struct se_dev_attrib *attrib = &dev->dev_attrib;
+	bool cache = dev->transport->get_write_cache ? dev->transport->get_write_cache(dev) :
+						       attrib->emulate_write_cache;
+
+	return (entry->lun_access_ro ? TCMI_MODE_WRITE_PROTECT : 0) |
+	       (cache ? TCMI_MODE_WRITE_CACHE : 0) |
+	       (cache && attrib->emulate_fua_write ? TCMI_MODE_DPO_FUA : 0);
+}
+
+/* A pass-through device reports changes of its size and of its mode pages by itself. */
+static __always_inline struct tcmi_lu_state lu_state(const struct se_dev_entry *entry,
+						     struct se_device *dev)
+{
+	int interlock = dev->dev_attrib.emulate_ua_intlck_ctrl;
+	struct tcmi_lu_state state = { .backstore = dev->dev_index };
+	struct t10_alua_tg_pt_gp *group;
+
+	if (!(dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH)) {
+		state.last_block = dev->transport->get_blocks(dev);
+		state.mode = TCMI_MODE_EMULATED | disk_mode(entry, dev);
+	}
+	if (interlock != TARGET_UA_INTLCK_CTRL_CLEAR)
+		state.mode |= TCMI_MODE_UA_INTERLOCK;
+	if (interlock == TARGET_UA_INTLCK_CTRL_ESTABLISH_UA)
+		state.mode |= TCMI_MODE_CONFLICT_UA;
+	rcu_read_lock();
+	group = rcu_dereference(entry->se_lun->lun_tg_pt_gp);
+	/* The core tells no host on the port that has received SET TARGET PORT GROUPS. */
+	if (group && group->tg_pt_gp_alua_lun == entry->se_lun)
+		state.alua = 1 + group->tg_pt_gp_alua_access_state;
+	rcu_read_unlock();
+	return state;
+}
+
+/* Tells without a lock whether a LUN has unit attentions in the core, or differs from @old. */
+bool tcmi_core_lun_has_changed(struct se_node_acl *acl, u64 lun, const struct tcmi_lu_state *old)
+{
+	struct se_dev_entry *entry;
+	struct tcmi_lu_state now;
+	struct se_device *dev;
+	bool changed = false;
+
+	rcu_read_lock();
+	entry = tcmi_find_entry(acl, lun);
+	dev = tcmi_entry_device(entry);
+	if (likely(dev)) {
+		now = lu_state(entry, dev);
+		changed = !list_empty(&entry->ua_list) || tcmi_lu_states_differ(&now, old);
+	}
+	rcu_read_unlock();
+	return changed;
+}
+
+/* Calls @visit for @lun, or for TCMI_ALL_LUNS, under a mutex that keeps the ACL's mappings. */
+void tcmi_core_visit_luns(struct se_node_acl *acl, u64 lun,
+			  void (*visit)(const struct tcmi_mapped_lun *lun, void *data), void *data)
+{
+	struct tcmi_mapped_lun mapped = { .acl = acl };
+
+	mutex_lock(&acl->lun_entry_mutex);
+	tcmi_for_each_entry(mapped.entry, acl) {
+		mapped.lun = mapped.entry->mapped_lun;
+		if (lun != TCMI_ALL_LUNS && lun != mapped.lun)
+			continue;
+		mapped.dev = tcmi_entry_device(mapped.entry);
+		if (!mapped.dev)
+			continue;
+		mapped.state = lu_state(mapped.entry, mapped.dev);
+		mapped.has_ua = !list_empty(&mapped.entry->ua_list);
+		visit(&mapped, data);
+	}
+	mutex_unlock(&acl->lun_entry_mutex);
+}
+
+/*
+ * Removes a unit attention from the core's queue, and gives its ASC and ASCQ in @code. The
+ * core has one queue for all sessions of an ACL, and reports only the first entry in it.
+ * Test: test_a_change_of_reservations_is_reported_to_the_paths_that_it_affects.
+ */
+bool tcmi_core_take_ua(const struct tcmi_mapped_lun *lun, u16 *code)
+{
+	struct se_ua *ua;
+
+	spin_lock(&lun->entry->ua_lock);
+	ua = list_first_entry_or_null(&lun->entry->ua_list, struct se_ua, ua_nacl_list);
+	if (ua)
+		list_del(&ua->ua_nacl_list);
+	spin_unlock(&lun->entry->ua_lock);
+	if (!ua)
+		return false;
+	*code = ua->ua_asc << 8 | ua->ua_ascq;
+	kfree(ua);
+	return true;
 }

@@ -1,91 +1,145 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the core has behind a LUN. The structures are copies, so they pin nothing. */
+/* What the target core has behind an ACL's LUNs. The results are copies, so they pin nothing. */
 #ifndef _TCMI_CORE_BACKSTORE_H
 #define _TCMI_CORE_BACKSTORE_H
 
 #include <linux/mm.h>
 #include <linux/sizes.h>
+#include <target/target_core_base.h>
 
-#include "core/port.h"
+#define TCMI_NO_BACKSTORE	(-1)
 
-/* The longest transfer of one command. A tape block may be a byte short of the second. */
+/* The longest transfer of one command. A tape block may be one byte short of 16 MiB. */
 #define TCMI_DISK_TRANSFER_MAX	SZ_8M
 #define TCMI_TRANSFER_MAX	SZ_16M
 
 /**
- * struct tcmi_backstore - what stays the same while a backstore is exported
- * @id: the core's number for it, which the next 2^31 backstores will not have
- * @passes_through: a device or a handler gets the CDBs. It may be of any type, so
- *	only what SPC says of them holds. Otherwise the core emulates a disk.
- * @blocks: it does its I/O in the thread that submits
- * @listens: it wants to hear of task management, and may then end commands early
+ * struct tcmi_backstore - the properties that stay the same while a backstore is exported
+ * @id: the core's index for it, which is not reused for the next 2^31 backstores
+ * @passthrough: a device or a handler receives the CDBs. It may be of any device type, so
+ *	only the rules of SPC apply. Otherwise the core emulates a disk.
+ * @read_only: it was created with readonly=1
+ * @wants_tmr: it wants to be told of task management, and may then end commands early
+ * @fileio: it is the stock fileio backend, which does its I/O in the submitting thread
+ * @o_dsync: that backend has opened its file with O_DSYNC
+ * @async: that backend uses asynchronous direct I/O for reads and writes
  * @block_size: in bytes, as the core has it
- * @reported_size: the same as a device that passes through has told it, or 0
- * @transfer_max: in bytes
+ * @reported_size: the block size that a pass-through device has reported, or 0
+ * @transfer_max: the longest transfer, in bytes
  */
 struct tcmi_backstore {
 	int id;
-	bool passes_through;
-	bool blocks;
-	bool listens;
+	bool passthrough;
+	bool read_only;
+	bool wants_tmr;
+	bool fileio;
+	bool o_dsync;
+	bool async;
 	u32 block_size;
 	u32 reported_size;
 	u32 transfer_max;
 };
 
 /**
- * struct tcmi_mapping - what an administrator may change at any time
- * @backstore: the id of the one that the LUN leads to
- * @block_size: of that one; it may have left, changed it and come back
- * @read_only: for this initiator
+ * struct tcmi_mapping - the properties of a LUN that an administrator may change at any time
+ * @backstore: the id of the backstore that the LUN leads to
+ * @block_size: of that backstore, which may have been unexported, changed and exported again
+ * @write_protect: this initiator may not write to it
  * @tas: commands that another initiator aborts get the status TASK ABORTED
  */
 struct tcmi_mapping {
 	int backstore;
 	u32 block_size;
-	bool read_only;
+	bool write_protect;
 	bool tas;
 };
 
-/* Under rcu_read_lock(). A grace period passes between an entry's end and its device's. */
-#define tcmi_for_each_lun_entry(entry, port) \
-	hlist_for_each_entry_rcu(entry, &(port)->se_sess->se_node_acl->lun_entry_hlist, link)
+/**
+ * struct tcmi_lu_state - what a host may have cached about a logical unit
+ * @last_block: its highest LBA
+ * @backstore: its id
+ * @mode: the TCMI_MODE_* flags that are set
+ * @alua: its access state plus 1 if SET TARGET PORT GROUPS set it through this port, else 0
+ */
+struct tcmi_lu_state {
+	u64 last_block;
+	int backstore;
+	u16 mode;
+	u16 alua;
+};
 
-static inline struct se_dev_entry *tcmi_lun_entry(const struct tcmi_port *port, u64 lun)
+#define TCMI_MODE_WRITE_PROTECT	BIT(0)
+#define TCMI_MODE_WRITE_CACHE	BIT(1)
+#define TCMI_MODE_DPO_FUA	BIT(2)
+#define TCMI_MODE_UA_INTERLOCK	BIT(3)	/* Only REQUEST SENSE clears a unit attention. */
+#define TCMI_MODE_CONFLICT_UA	BIT(4)	/* RESERVATION CONFLICT establishes a unit attention. */
+#define TCMI_MODE_EMULATED	BIT(5)	/* The core builds the mode pages. */
+
+/**
+ * struct tcmi_mapped_lun - one LUN of an ACL, while tcmi_core_visit_luns() keeps it mapped
+ * @lun: its number
+ * @state: the current state of its logical unit
+ * @has_ua: the core has unit attentions queued for it
+ * @acl: its ACL
+ * @entry: the core's record of the mapping
+ * @dev: the core's record of the backstore
+ */
+struct tcmi_mapped_lun {
+	u64 lun;
+	struct tcmi_lu_state state;
+	bool has_ua;
+	struct se_node_acl *acl;
+	struct se_dev_entry *entry;
+	struct se_device *dev;
+};
+
+#define TCMI_ALL_LUNS	U64_MAX
+
+struct tcmi_mapping tcmi_core_mapping(struct se_node_acl *acl, u64 lun);
+struct tcmi_backstore tcmi_core_backstore(struct se_node_acl *acl, u64 lun);
+bool tcmi_core_next_lun(struct se_node_acl *acl, u64 *lun);
+bool tcmi_core_acls_share_backstore(struct se_node_acl *a, struct se_node_acl *b);
+bool tcmi_core_lun_has_changed(struct se_node_acl *acl, u64 lun, const struct tcmi_lu_state *old);
+void tcmi_core_visit_luns(struct se_node_acl *acl, u64 lun,
+			  void (*visit)(const struct tcmi_mapped_lun *lun, void *data), void *data);
+bool tcmi_core_take_ua(const struct tcmi_mapped_lun *lun, u16 *code);
+
+static inline bool tcmi_lu_states_differ(const struct tcmi_lu_state *a,
+					 const struct tcmi_lu_state *b)
+{
+	return a->last_block != b->last_block || a->backstore != b->backstore ||
+	       a->mode != b->mode || a->alua != b->alua;
+}
+
+/* The buffer for a transfer consists of whole pages and, for a disk, of whole blocks. */
+static inline u32 tcmi_backstore_buffer_size(const struct tcmi_backstore *backstore, u32 length)
+{
+	length = min(length, backstore->transfer_max);
+	return PAGE_ALIGN(backstore->passthrough ? length : ALIGN(length, backstore->block_size));
+}
+
+/*
+ * The rest is for this folder only. It needs rcu_read_lock() or the ACL's lun_entry_mutex.
+ * A grace period passes between the end of a mapping and the end of its backstore.
+ */
+#define tcmi_for_each_entry(entry, acl) \
+	hlist_for_each_entry_rcu(entry, &(acl)->lun_entry_hlist, link, 1)
+
+static inline struct se_dev_entry *tcmi_find_entry(struct se_node_acl *acl, u64 lun)
 {
 	struct se_dev_entry *entry;
 
-	tcmi_for_each_lun_entry(entry, port)
+	tcmi_for_each_entry(entry, acl)
 		if (entry->mapped_lun == lun)
 			break;
 	return entry;
 }
 
-/* Under the ACL's lun_entry_mutex instead, which keeps the entries, and each its device. */
-static inline struct se_device *tcmi_entry_device(const struct se_node_acl *se_acl,
-						  const struct se_dev_entry *entry)
+static inline struct se_device *tcmi_entry_device(const struct se_dev_entry *entry)
 {
-	return rcu_dereference_protected(entry->se_lun->lun_se_dev,
-					 lockdep_is_held(&se_acl->lun_entry_mutex));
+	return entry ? rcu_dereference_raw(entry->se_lun->lun_se_dev) : NULL;
 }
 
-struct tcmi_mapping tcmi_lun_mapping(const struct tcmi_port *port, u64 lun);
-struct tcmi_backstore tcmi_lun_backstore(const struct tcmi_port *port, u64 lun);
-bool tcmi_lun_next(const struct tcmi_port *port, u64 *lun);
-bool tcmi_ports_share_backstore(const struct tcmi_port *a, const struct tcmi_port *b);
-
-static inline bool tcmi_mapping_leads_to(const struct tcmi_mapping *mapping,
-					 const struct tcmi_backstore *backstore)
-{
-	return mapping->backstore == backstore->id && mapping->block_size == backstore->block_size;
-}
-
-/* The bytes of buffer for a transfer: whole pages and, on a disk, whole blocks. */
-static inline u32 tcmi_backstore_room(const struct tcmi_backstore *backstore, u32 length)
-{
-	length = min(length, backstore->transfer_max);
-	return PAGE_ALIGN(backstore->passes_through ? length :
-						      ALIGN(length, backstore->block_size));
-}
+struct tcmi_backstore tcmi_describe_device(struct se_device *dev);
 
 #endif

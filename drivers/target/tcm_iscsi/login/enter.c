@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/slab.h>
 
+#include "full_feature/poll.h"
 #include "login/enter.h"
 #include "login/policy.h"
 #include "session/closing.h"
 #include "session/registry.h"
 #include "session/response.h"
-#include "session/turn.h"
 
 #define DISCOVERY_DEPTH		8
 /* Connections that a session may remember beyond its live ones. */
@@ -41,7 +41,7 @@ static int hand_over(struct tcmi_login *login, struct tcmi_session *sess)
 
 static int attach(struct tcmi_login *login, struct tcmi_session *sess, const char *acl_name)
 {
-	int err = tcmi_scsi->attach(sess, acl_name);
+	int err = tcmi_session_attach(sess, acl_name);
 
 	/* The core goes by spelling, and may know an ACL that is being made or removed. */
 	if (!err && READ_ONCE(sess->acl->serial) != login->acl_serial)

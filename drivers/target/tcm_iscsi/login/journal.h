@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The latest refused logins, to answer "why can't this host log in?". */
-#ifndef _TCMI_JOURNAL_H
-#define _TCMI_JOURNAL_H
+#ifndef _TCMI_LOGIN_JOURNAL_H
+#define _TCMI_LOGIN_JOURNAL_H
 
 #include <linux/time64.h>
 

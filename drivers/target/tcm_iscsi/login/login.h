@@ -3,8 +3,8 @@
  * A connection from accept to full-feature phase. It is a state machine that one
  * thread of the pool runs in short steps, so it needs no lock and delays nobody.
  */
-#ifndef _TCMI_LOGIN_H
-#define _TCMI_LOGIN_H
+#ifndef _TCMI_LOGIN_LOGIN_H
+#define _TCMI_LOGIN_LOGIN_H
 
 #include <linux/kthread.h>
 #include <linux/timer.h>

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef _TCMI_ESCAPE_H
-#define _TCMI_ESCAPE_H
+#ifndef _TCMI_NAME_ESCAPE_H
+#define _TCMI_NAME_ESCAPE_H
 
 #include <linux/types.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* iSCSI names, and the policies that say when two spellings are one name. */
-#ifndef _TCMI_NAME_H
-#define _TCMI_NAME_H
+#ifndef _TCMI_NAME_NAME_H
+#define _TCMI_NAME_NAME_H
 
 #include <linux/types.h>
 

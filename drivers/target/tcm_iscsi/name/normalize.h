@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The steps that bring a string of code points into a normal form. */
-#ifndef _TCMI_NORMALIZE_H
-#define _TCMI_NORMALIZE_H
+#ifndef _TCMI_NAME_NORMALIZE_H
+#define _TCMI_NAME_NORMALIZE_H
 
 #include <linux/bits.h>
 #include <linux/types.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* What the Unicode Character Database and RFC 3454 say about one code point. */
-#ifndef _TCMI_UCD_H
-#define _TCMI_UCD_H
+#ifndef _TCMI_NAME_UCD_H
+#define _TCMI_NAME_UCD_H
 
 #include <linux/bits.h>
 #include <linux/types.h>

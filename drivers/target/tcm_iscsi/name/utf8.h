@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-#ifndef _TCMI_UTF8_H
-#define _TCMI_UTF8_H
+#ifndef _TCMI_NAME_UTF8_H
+#define _TCMI_NAME_UTF8_H
 
 #include <linux/types.h>
 

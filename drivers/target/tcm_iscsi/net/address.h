@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* IP addresses with a port, of either family. */
-#ifndef _TCMI_ADDRESS_H
-#define _TCMI_ADDRESS_H
+#ifndef _TCMI_NET_ADDRESS_H
+#define _TCMI_NET_ADDRESS_H
 
 #include <linux/in.h>
 #include <linux/in6.h>

@@ -13,6 +13,8 @@
 
 /* In all pools, lent or spare. Reuse does not touch it. */
 static struct percpu_counter all_pages;
+/* This is the sum of the stalled pages of all pools. */
+static atomic_long_t stalled_pages;
 
 /*
  * Guards the list. Nests inside the lock of a pool. Nothing is allocated under it, so
@@ -161,7 +163,23 @@ void tcmi_pools_exit(void)
 	percpu_counter_destroy(&all_pages);
 }
 
-/* What other pools merely keep is taken from them before it can stand in the way. */
+void tcmi_pool_set_stalled(struct tcmi_pool *pool, unsigned int pages)
+{
+	if (pages != pool->stalled)
+		atomic_long_add((long)pages - (long)pool->stalled, &stalled_pages);
+	pool->stalled = pages;
+}
+
+/* What lies beyond the first quarter of memory is kept for backends that make progress. */
+bool tcmi_pools_may_stall_more(void)
+{
+	return percpu_counter_read_positive(&all_pages) < totalram_pages() / 4;
+}
+
+/*
+ * The spare pages of other pools are taken from them before they can stand in the way. Stalled
+ * pages count against neither the quarter nor a session's reserve, but nothing passes the half.
+ */
 static bool pool_may_lend(const struct tcmi_pool *pool, unsigned int pages)
 {
 	unsigned long used, total = totalram_pages();
@@ -174,7 +192,9 @@ static bool pool_may_lend(const struct tcmi_pool *pool, unsigned int pages)
 	mutex_lock(&keepers_lock);
 	used -= min(used, reclaim(used - total / 4 + pages));
 	mutex_unlock(&keepers_lock);
-	return used < total / 4 || (used < total / 2 && pool->lent + pages <= RESERVED_PAGES);
+	if (used < total / 4 + min_t(unsigned long, atomic_long_read(&stalled_pages), total / 8))
+		return true;
+	return used < total / 2 && pool->lent + pages <= RESERVED_PAGES + pool->stalled;
 }
 
 static void buffer_free_table(struct tcmi_buffer *buf)

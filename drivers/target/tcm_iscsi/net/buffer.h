@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Pages that hold a session's data on its way to or from the network. */
-#ifndef _TCMI_BUFFER_H
-#define _TCMI_BUFFER_H
+#ifndef _TCMI_NET_BUFFER_H
+#define _TCMI_NET_BUFFER_H
 
 #include <linux/scatterlist.h>
 
@@ -13,6 +13,7 @@
  * @first: index of the oldest
  * @count: pages in the ring
  * @lent: pages in buffers
+ * @stalled: how many of those belong to commands whose backend is not making progress
  *
  * A page enters a pool zeroed and never moves to another, so whatever a backend
  * leaves unwritten in a buffer is data that the same session already had.
@@ -24,6 +25,7 @@ struct tcmi_pool {
 	unsigned int first;
 	unsigned int count;
 	unsigned int lent;
+	unsigned int stalled;
 };
 
 /**
@@ -40,7 +42,9 @@ struct tcmi_buffer {
 
 int tcmi_pools_init(void);
 void tcmi_pools_exit(void);
+bool tcmi_pools_may_stall_more(void);
 void tcmi_pool_trim(struct tcmi_pool *pool);
+void tcmi_pool_set_stalled(struct tcmi_pool *pool, unsigned int pages);
 
 int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size);
 void tcmi_buffer_release(struct tcmi_buffer *buf, struct tcmi_pool *pool);

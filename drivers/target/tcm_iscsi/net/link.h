@@ -3,8 +3,8 @@
  * A link is a TCP connection that carries PDUs. It never blocks and has no
  * lock: it has one owner at a time, first a login and then a session.
  */
-#ifndef _TCMI_LINK_H
-#define _TCMI_LINK_H
+#ifndef _TCMI_NET_LINK_H
+#define _TCMI_NET_LINK_H
 
 #include <linux/sizes.h>
 #include <scsi/iscsi_proto.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Listening sockets, each shared by all the portals with its address. */
-#ifndef _TCMI_LISTENER_H
-#define _TCMI_LISTENER_H
+#ifndef _TCMI_NET_LISTENER_H
+#define _TCMI_NET_LISTENER_H
 
 #include "net/address.h"
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Lists of IPv4 and IPv6 prefixes, as in allowed_sources. NULL stands for "any". */
-#ifndef _TCMI_PREFIX_H
-#define _TCMI_PREFIX_H
+#ifndef _TCMI_NET_PREFIX_H
+#define _TCMI_NET_PREFIX_H
 
 #include "net/address.h"
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The TCP urgent pointer as a mark on the first byte of a PDU. */
-#ifndef _TCMI_URGENT_H
-#define _TCMI_URGENT_H
+#ifndef _TCMI_NET_URGENT_H
+#define _TCMI_NET_URGENT_H
 
 #include <linux/tcp.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Who may see which target, and who may log in to it. */
-#ifndef _TCMI_ACCESS_H
-#define _TCMI_ACCESS_H
+#ifndef _TCMI_NODE_ACCESS_H
+#define _TCMI_NODE_ACCESS_H
 
 #include "node/acl.h"
 #include "text/refusal.h"

@@ -2,6 +2,7 @@
 #include <linux/hashtable.h>
 #include <linux/slab.h>
 
+#include "core/configfs.h"
 #include "node/acl.h"
 
 /* Generated ACLs that a TPG keeps after their last session. */
@@ -31,15 +32,8 @@ void tcmi_acl_set_defaults(struct se_node_acl *se_acl)
 /* Peers choose the names of generated ACLs, so the cache needs a bound. */
 int tcmi_acl_may_cache(struct se_portal_group *se_tpg)
 {
-	struct se_node_acl *se_acl;
-	unsigned int generated = 0;
-
-	lockdep_assert_held(&se_tpg->acl_node_mutex);
-	if (!READ_ONCE(tcmi_tpg_of(se_tpg)->attribs.cache_dynamic_acls))
-		return false;
-	list_for_each_entry(se_acl, &se_tpg->acl_node_list, acl_list)
-		generated += se_acl->dynamic_node_acl;
-	return generated <= CACHED_ACLS_MAX;
+	return READ_ONCE(tcmi_tpg_of(se_tpg)->attribs.cache_dynamic_acls) &&
+	       tcmi_core_count_generated_acls(se_tpg) <= CACHED_ACLS_MAX;
 }
 
 struct tcmi_acl *tcmi_acl_find(const struct tcmi_tpg *tpg, const struct tcmi_name *name)

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* ACLs: what one initiator may do in one TPG. */
-#ifndef _TCMI_ACL_H
-#define _TCMI_ACL_H
+#ifndef _TCMI_NODE_ACL_H
+#define _TCMI_NODE_ACL_H
 
 #include "node/tpg.h"
 
@@ -22,13 +22,13 @@ struct tcmi_acl_attribs {
 
 /**
  * struct tcmi_acl - an ACL; the target core allocates and frees it
- * @se_acl: the core's part, which must come first. Its queue_depth is ours to set.
+ * @se_acl: the core's part, which must come first.
  * @attribs: see there; a single one may be read without the lock
  * @rates: its own limits
  * @meter: its use of those, or of the TPG's
  * @sessions: how many it has, under the TPG's attach_lock
  * @withdrawn: it takes no more; under the same lock
- * @gathering: news is on its way to its paths; see core/news.c
+ * @updating_uas: unit attentions are on their way from the core to its I_T nexuses
  * @serial: 0 for a generated ACL, which uses none of the fields below
  * @hash: in the table of names
  * @name: as the administrator typed it
@@ -43,7 +43,7 @@ struct tcmi_acl {
 	struct tcmi_meter meter;
 	unsigned int sessions;
 	bool withdrawn;
-	bool gathering;
+	bool updating_uas;
 	u64 serial;
 	struct hlist_node hash;
 	struct tcmi_name name;

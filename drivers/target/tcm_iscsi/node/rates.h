@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The limits on an initiator's rate, and how much of them it has used; see sam/rate.c. */
+/* The limits on an initiator's rate, and how much of them it has used; see scsi/rate.c. */
 #ifndef _TCMI_NODE_RATES_H
 #define _TCMI_NODE_RATES_H
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* What a target counts for fabric_statistics, after the iSCSI MIB (RFC 4544). */
-#ifndef _TCMI_STATS_H
-#define _TCMI_STATS_H
+#ifndef _TCMI_NODE_STATS_H
+#define _TCMI_NODE_STATS_H
 
 #include <linux/spinlock.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Targets: the roots of the configuration. */
-#ifndef _TCMI_TARGET_H
-#define _TCMI_TARGET_H
+#ifndef _TCMI_NODE_TARGET_H
+#define _TCMI_NODE_TARGET_H
 
 #include <linux/rwsem.h>
 #include <target/target_core_base.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Target portal groups. */
-#ifndef _TCMI_TPG_H
-#define _TCMI_TPG_H
+#ifndef _TCMI_NODE_TPG_H
+#define _TCMI_NODE_TPG_H
 
 #include "net/prefix.h"
 #include "node/rates.h"

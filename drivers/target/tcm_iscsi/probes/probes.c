@@ -79,6 +79,15 @@ static_assert(__same_type(((struct class_attribute *)0)->show, &show));
 DECLARED(target_alloc_cmd_counter);
 #endif
 
+#ifdef PROBE_EXEC_CMD_OPS
+#include <target/target_core_backend.h>
+#if PRESENT
+static_assert(sizeof(struct exec_cmd_ops));
+#else
+static_assert(sizeof(struct sbc_ops));
+#endif
+#endif
+
 #ifdef PROBE_SUBMIT_TYPE
 #include <target/target_core_fabric.h>
 DECLARED(TARGET_DIRECT_SUBMIT);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A connection of a session. The session's lock guards it, and its work item frees it. */
-#ifndef _TCMI_CONN_H
-#define _TCMI_CONN_H
+#ifndef _TCMI_SESSION_CONN_H
+#define _TCMI_SESSION_CONN_H
 
 #include "net/link.h"
 #include "session/session.h"

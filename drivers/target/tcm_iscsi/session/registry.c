@@ -3,8 +3,8 @@
 #include <linux/mm.h>
 #include <linux/xarray.h>
 
+#include "session/balance.h"
 #include "session/closing.h"
-#include "session/cpus.h"
 #include "session/registry.h"
 
 #define MEMORY_PER_SESSION	SZ_256K

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* All sessions, and what an administrator can do to many at once. */
-#ifndef _TCMI_REGISTRY_H
-#define _TCMI_REGISTRY_H
+#ifndef _TCMI_SESSION_REGISTRY_H
+#define _TCMI_SESSION_REGISTRY_H
 
 #include "session/session.h"
 

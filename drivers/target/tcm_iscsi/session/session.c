@@ -5,7 +5,6 @@
 #include "compat.h"
 #include "session/session.h"
 
-const struct tcmi_scsi_ops *tcmi_scsi __read_mostly;
 const struct tcmi_session_observer *tcmi_observer;
 static struct workqueue_struct *session_wq __read_mostly, *discovery_wq;
 /* Allocated ones, so that the module outlives them. */
@@ -63,7 +62,7 @@ static void session_free(struct work_struct *work)
 	cancel_work_sync(&sess->move);
 	cancel_work_sync(&sess->work);
 	if (sess->nexus)
-		tcmi_scsi->free(sess);
+		tcmi_nexus_free(sess->nexus);
 	tcmi_name_destroy(&sess->name);
 	kfree(sess->alias);
 	kfree(sess);
@@ -107,9 +106,8 @@ struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog)
 	return sess;
 }
 
-int tcmi_sessions_init(const struct tcmi_scsi_ops *scsi, const struct tcmi_session_observer *obs)
+int tcmi_sessions_init(const struct tcmi_session_observer *obs)
 {
-	tcmi_scsi = scsi;
 	tcmi_observer = obs;
 	/*
 	 * Per CPU and of normal priority, like the core's completion queue: one

@@ -4,8 +4,8 @@
  * and tasks, and one work item does its receiving and sending in turns. Nothing
  * that holds the mutex waits for a peer or a backend.
  */
-#ifndef _TCMI_SESSION_H
-#define _TCMI_SESSION_H
+#ifndef _TCMI_SESSION_SESSION_H
+#define _TCMI_SESSION_SESSION_H
 
 #include <linux/hashtable.h>
 #include <linux/kref.h>
@@ -13,11 +13,10 @@
 #include <linux/workqueue.h>
 
 #include "net/buffer.h"
-#include "node/acl.h"
+#include "scsi/nexus.h"
 #include "session/window.h"
 
 struct tcmi_conn;
-struct tcmi_nexus;
 struct tcmi_task;
 
 enum tcmi_session_state {
@@ -36,7 +35,6 @@ struct tcmi_session_counters {
 	u64 responses;
 	u64 read_bytes;
 	u64 written_bytes;
-	u64 throttled_ns;
 	u32 digest_errors;
 	u32 timeouts;
 };
@@ -67,7 +65,7 @@ struct tcmi_courtesy {
  * @move: takes @work there
  * @alarm: kicks it later
  * @courtesy: to the other sessions of its CPU
- * @work_rate: how busy it keeps that CPU; see cpus.c
+ * @work_rate: how busy it keeps that CPU; see balance.c
  * @work_done: the measure of that so far
  * @work_since: when it was taken
  * @returned: tasks that other threads have handed back; the one lock-free way in
@@ -102,7 +100,8 @@ struct tcmi_courtesy {
  * @immediate: how many of them were sent for immediate delivery
  * @held: tasks whose PDUs wait behind a response fence
  * @fence_sent: a fenced response awaits acknowledgment
- * @pings: for transfer/herald.c
+ * @pings: for full_feature/async_event.c
+ * @more_events: asynchronous events are due that did not fit in the last batch
  * @last_ttt: for Target Transfer Tags
  * @strays_until: until when Data-Out may come for a transfer that has ended
  * @pool: its pages
@@ -155,38 +154,11 @@ struct tcmi_session {
 	struct list_head held;
 	bool fence_sent;
 	enum tcmi_pings pings;
+	bool more_events;
 	u16 last_ttt;
 	u64 strays_until;
 	struct tcmi_pool pool;
 	struct tcmi_session_counters counters;
-};
-
-/**
- * struct tcmi_scsi_ops - how a normal session calls the SCSI layer, under its lock
- * @attach: registers with the core under the given ACL name; sets nexus and acl
- * @is_idle: whether the core has nothing more of a session that has no commands left
- * @detach: undoes @attach, once it is idle
- * @free: frees the nexus; called without the lock
- * @advance: starts what has been waiting; called in each turn
- * @watch: checks @conn's transfers, once a second; returns false if they stall
- * @command: the header of a SCSI Command is in
- * @management: the header of a Task Management Function Request is in
- * @data_header: the header of a Data-Out is in
- * @data: the rest of it is
- * @snack: a SNACK for data or R2Ts, or a DataACK, is in
- */
-struct tcmi_scsi_ops {
-	int (*attach)(struct tcmi_session *sess, const char *acl_name);
-	bool (*is_idle)(struct tcmi_session *sess);
-	void (*detach)(struct tcmi_session *sess);
-	void (*free)(struct tcmi_session *sess);
-	void (*advance)(struct tcmi_session *sess);
-	bool (*watch)(struct tcmi_conn *conn);
-	int (*command)(struct tcmi_conn *conn);
-	int (*management)(struct tcmi_conn *conn);
-	int (*data_header)(struct tcmi_conn *conn);
-	void (*data)(struct tcmi_conn *conn, bool intact);
-	void (*snack)(struct tcmi_conn *conn);
 };
 
 /**
@@ -201,11 +173,9 @@ struct tcmi_session_observer {
 	void (*removed)(struct tcmi_session *sess);
 };
 
-extern const struct tcmi_scsi_ops *tcmi_scsi;
 extern const struct tcmi_session_observer *tcmi_observer;
 
-int tcmi_sessions_init(const struct tcmi_scsi_ops *scsi,
-		       const struct tcmi_session_observer *observer);
+int tcmi_sessions_init(const struct tcmi_session_observer *observer);
 void tcmi_sessions_exit(void);
 
 struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A task is a request from its first byte until its response is no longer needed. */
-#ifndef _TCMI_TASK_H
-#define _TCMI_TASK_H
+#ifndef _TCMI_SESSION_TASK_H
+#define _TCMI_SESSION_TASK_H
 
 #include <linux/llist.h>
 #include <scsi/iscsi_proto.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Command numbering; RFC 7143 4.2.2.1. */
-#ifndef _TCMI_WINDOW_H
-#define _TCMI_WINDOW_H
+#ifndef _TCMI_SESSION_WINDOW_H
+#define _TCMI_SESSION_WINDOW_H
 
 #include <linux/bitmap.h>
 #include <linux/list.h>
@@ -16,6 +16,7 @@
  * @told: the last MaxCmdSN that was sent
  * @depth: how many numbered tasks the session may have
  * @used: how many it has, of those before @exp
+ * @stalled: how many of those belong to stalled LUNs, and do not count against @depth
  * @early: tasks after a hole, in CmdSN order
  * @seen: by CmdSN modulo its size, the numbers from @exp on that are no holes
  */
@@ -25,6 +26,7 @@ struct tcmi_window {
 	u32 told;
 	u32 depth;
 	u32 used;
+	u32 stalled;
 	struct list_head early;
 	DECLARE_BITMAP(seen, TCMI_DEPTH_MAX);
 };
@@ -41,7 +43,8 @@ static inline unsigned int tcmi_window_slot(u32 cmd_sn)
 /* Brings MaxCmdSN up to date, and returns it. */
 static inline u32 tcmi_window_open(struct tcmi_window *window)
 {
-	u32 max = window->exp - 1 + window->depth - window->used;
+	u32 max = window->exp - 1 + window->depth - window->used +
+		  min(window->stalled, window->used);
 
 	if (iscsi_sna_gt(max, window->max))
 		window->max = max;

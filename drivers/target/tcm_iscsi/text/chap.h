@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The target's side of CHAP; RFC 7143 9.2.1 and 12.1.3. */
-#ifndef _TCMI_CHAP_H
-#define _TCMI_CHAP_H
+#ifndef _TCMI_TEXT_CHAP_H
+#define _TCMI_TEXT_CHAP_H
 
 #include "text/credentials.h"
 #include "text/negotiation.h"

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The CHAP users and secrets of an ACL, a TPG or discovery. */
-#ifndef _TCMI_CREDENTIALS_H
-#define _TCMI_CREDENTIALS_H
+#ifndef _TCMI_TEXT_CREDENTIALS_H
+#define _TCMI_TEXT_CREDENTIALS_H
 
 #include <linux/types.h>
 

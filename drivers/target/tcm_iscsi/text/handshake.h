@@ -13,8 +13,8 @@
  *	} while (verdict == TCMI_HANDSHAKE_MORE);
  *	tcmi_handshake_destroy(hs);
  */
-#ifndef _TCMI_HANDSHAKE_H
-#define _TCMI_HANDSHAKE_H
+#ifndef _TCMI_TEXT_HANDSHAKE_H
+#define _TCMI_TEXT_HANDSHAKE_H
 
 #include <scsi/iscsi_proto.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The table of keys, which drives both negotiation and the files in param/. */
-#ifndef _TCMI_KEYS_H
-#define _TCMI_KEYS_H
+#ifndef _TCMI_TEXT_KEYS_H
+#define _TCMI_TEXT_KEYS_H
 
 #include <linux/bits.h>
 #include <linux/types.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Answers and proposals; RFC 7143 6.2. */
-#ifndef _TCMI_NEGOTIATION_H
-#define _TCMI_NEGOTIATION_H
+#ifndef _TCMI_TEXT_NEGOTIATION_H
+#define _TCMI_TEXT_NEGOTIATION_H
 
 #include "text/keys.h"
 #include "text/refusal.h"

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Why a login fails: a status for the peer and a reason for the administrator. */
-#ifndef _TCMI_REFUSAL_H
-#define _TCMI_REFUSAL_H
+#ifndef _TCMI_TEXT_REFUSAL_H
+#define _TCMI_TEXT_REFUSAL_H
 
 #include <linux/kernel.h>
 #include <linux/types.h>

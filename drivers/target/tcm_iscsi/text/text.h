@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The text format of RFC 7143 6.1: key=value pairs, numbers and binary values. */
-#ifndef _TCMI_TEXT_H
-#define _TCMI_TEXT_H
+#ifndef _TCMI_TEXT_TEXT_H
+#define _TCMI_TEXT_TEXT_H
 
 #include <linux/kernel.h>
 #include <linux/types.h>

@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "full_feature/async_event.h"
+#include "full_feature/dispatch.h"
+#include "full_feature/fairness.h"
+#include "full_feature/output.h"
+#include "full_feature/poll.h"
+#include "full_feature/text.h"
+#include "full_feature/watchdog.h"
+#include "net/send.h"
+#include "net/urgent.h"
+#include "scsi/target.h"
+#include "scsi/task_set.h"
+#include "session/closing.h"
+#include "session/registry.h"
+#include "session/response.h"
+#include "text/handshake.h"
+
+static void collect_returned(struct tcmi_session *sess)
+{
+	struct tcmi_task *task, *next;
+	struct llist_node *first;
+
+	if (llist_empty(&sess->returned))
+		return;
+	first = llist_reverse_order(llist_del_all(&sess->returned));
+	llist_for_each_entry_safe(task, next, first, returned)
+		task->ops->returned(task);
+}
+
+static bool is_wanted(struct tcmi_session *sess)
+{
+	struct tcmi_conn *conn;
+
+	list_for_each_entry(conn, &sess->conns, node)
+		if (tcmi_conn_keeps_session(conn))
+			return true;
+	return false;
+}
+
+static bool is_drained(struct tcmi_session *sess)
+{
+	struct tcmi_task *task;
+
+	list_for_each_entry(task, &sess->tasks, node)
+		if (!tcmi_task_is_farewell(task))
+			return false;
+	return !sess->acl || tcmi_nexus_is_idle(sess->nexus);
+}
+
+/*
+ * The core drops a RESERVE(6) only here, and none of our writes can land any
+ * more. So only after this may a Logout Response go out or a successor come in.
+ */
+static void detach(struct tcmi_session *sess)
+{
+	if (sess->observed) {
+		/* The observer waits for its readers, which take the lock. */
+		mutex_unlock(&sess->lock);
+		tcmi_observer->removed(sess);
+		mutex_lock(&sess->lock);
+	}
+	if (sess->acl) {
+		WRITE_ONCE(sess->acl, NULL);
+		tcmi_nexus_detach(sess->nexus);
+	}
+	tcmi_registry_remove(sess);
+	if (sess->tpg)
+		tcmi_tpg_unpin(sess->tpg);
+	sess->tpg = NULL;
+	sess->state = TCMI_SESSION_DETACHED;
+	wake_up_all(&sess->drained);
+}
+
+/* An idle session expects to be prompt if its last commands took less than a tick. */
+static void time_answers(struct tcmi_session *sess, bool was_idle)
+{
+	bool idle = !sess->window.used;
+
+	if (was_idle && !idle)
+		sess->busy_since = jiffies;
+	if (was_idle != idle)
+		sess->prompt = idle && !time_after(jiffies, sess->busy_since);
+}
+
+/* Returns whether another turn has anything to do. */
+static bool take_turn(struct tcmi_session *sess)
+{
+	struct tcmi_conn *conn, *next;
+	u64 commands = sess->counters.commands;
+	bool was_idle = !sess->window.used, again = false;
+
+	if (unlikely(tcmi_courtesy_passes(sess)))
+		return true;
+	collect_returned(sess);
+	list_for_each_entry(conn, &sess->conns, node)
+		tcmi_conn_receive(conn);
+	if (sess->counters.commands != commands)
+		tcmi_courtesy_ask(sess);
+	list_for_each_entry(conn, &sess->conns, node)
+		tcmi_conn_send(conn);
+	time_answers(sess, was_idle);
+
+	if (unlikely(!is_wanted(sess)))
+		tcmi_session_end(sess, true);
+	if (sess->acl) {
+		tcmi_task_sets_advance(sess->nexus);
+		sess->window.stalled = sess->nexus->memory.stalled_cmds;
+		if (unlikely(sess->more_events))
+			tcmi_async_events_send(sess);
+	}
+	if (unlikely(sess->state == TCMI_SESSION_ENDING) && is_drained(sess))
+		detach(sess);
+
+	list_for_each_entry_safe(conn, next, &sess->conns, node) {
+		if (likely(conn->state == TCMI_CONN_LIVE))
+			continue;
+		tcmi_exchange_end(conn);
+		tcmi_conn_settle(conn);
+	}
+	/* After all that may hold a response back, since nothing else would wake the session. */
+	if (unlikely(!list_empty(&sess->held)))
+		tcmi_fence_advance(sess);
+	list_for_each_entry(conn, &sess->conns, node)
+		again |= tcmi_conn_has_work(conn);
+	return again;
+}
+
+static size_t bytes_held(struct tcmi_session *sess)
+{
+	size_t bytes = (sess->pool.lent + sess->pool.count) * PAGE_SIZE;
+	struct tcmi_conn *conn;
+
+	list_for_each_entry(conn, &sess->conns, node)
+		bytes += tcmi_exchange_size(conn) + (conn->link ? tcmi_link_memory(conn->link) : 0);
+	return bytes;
+}
+
+static void session_work(struct work_struct *work)
+{
+	struct tcmi_session *sess = container_of(work, struct tcmi_session, work);
+	bool died = false;
+	size_t held = 0;
+
+	if (unlikely(!sess->observed) && sess->acl &&
+	    READ_ONCE(sess->state) == TCMI_SESSION_ACTIVE) {
+		tcmi_observer->added(sess);
+		sess->observed = true;
+	}
+
+	mutex_lock(&sess->lock);
+	if (unlikely(sess->state == TCMI_SESSION_DEAD) || tcmi_session_is_moving(sess)) {
+		mutex_unlock(&sess->lock);
+		return;
+	}
+	if (take_turn(sess))
+		tcmi_session_kick(sess);
+	died = sess->state == TCMI_SESSION_DETACHED && list_empty(&sess->conns);
+	if (unlikely(died))
+		sess->state = TCMI_SESSION_DEAD;
+	else if (!sess->watching)
+		tcmi_session_watch(sess, HZ);
+	if (unlikely(sess->discovery))
+		held = bytes_held(sess);
+	mutex_unlock(&sess->lock);
+	if (unlikely(sess->discovery))
+		tcmi_registry_charge(sess, held);
+	if (died)
+		tcmi_session_put(sess);
+}
+
+/* Until it is registered, the caller may simply put it. After that it must be ended. */
+struct tcmi_session *tcmi_session_create(void)
+{
+	return tcmi_session_alloc(session_work, tcmi_watchdog_run);
+}
+
+/* Registers a normal session with the core. After a failure, its end cleans up what is set. */
+int tcmi_session_attach(struct tcmi_session *sess, const char *acl_name)
+{
+	int err;
+
+	sess->nexus = tcmi_nexus_alloc(sess, &sess->lock, &sess->pool);
+	if (!sess->nexus)
+		return -ENOMEM;
+	err = tcmi_nexus_attach(sess->nexus, sess->tpg, acl_name, sess->id, sess->isid);
+	if (err)
+		return err;
+	WRITE_ONCE(sess->acl, sess->nexus->acl);
+	tcmi_async_events_start();
+	return 0;
+}
+
+/* Takes over @link from a complete login, and queues the final Login Response. */
+int tcmi_conn_start(struct tcmi_session *sess, struct tcmi_link *link, struct tcmi_handshake *hs,
+		    u32 stat_sn)
+{
+	struct tcmi_conn *conn = kzalloc(sizeof(*conn), GFP_KERNEL);
+
+	lockdep_assert_held(&sess->lock);
+	if (!conn)
+		return -ENOMEM;
+	conn->sess = sess;
+	conn->cid = be16_to_cpu(hs->first.cid);
+	conn->local = link->local;
+	conn->peer = link->peer;
+	conn->link = link;
+	conn->params = hs->negotiation.result;
+	conn->stat_sn = stat_sn + 1;
+	conn->exp_stat_sn = conn->stat_sn;
+	conn->ack_asked = conn->stat_sn;
+	INIT_LIST_HEAD(&conn->send);
+	INIT_LIST_HEAD(&conn->unacked);
+	tcmi_liveness_init(conn);
+	list_add_tail(&conn->node, &sess->conns);
+
+	hs->response.tsih = cpu_to_be16(sess->tsih);
+	tcmi_stamp_window(conn, &hs->response);
+	hs->response.statsn = cpu_to_be32(stat_sn);
+	tcmi_tx_pdu(link, &hs->response, hs->response_data, hs->response_len);
+
+	/* These apply from the next PDU on. */
+	link->header_digest = conn->params.value[TCMI_KEY_HEADER_DIGEST] == TCMI_DIGEST_CRC32C;
+	link->data_digest = conn->params.value[TCMI_KEY_DATA_DIGEST] == TCMI_DIGEST_CRC32C;
+	if (conn->params.value[TCMI_KEY_URGENT_FRAMING])
+		tcmi_urgent_start(link);
+	tcmi_conn_set_limits(conn);
+	tcmi_link_own(link, &tcmi_conn_link_ops, conn);
+	return 0;
+}
