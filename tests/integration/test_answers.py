@@ -153,3 +153,15 @@ def test_those_answers_keep_to_both_lengths(export):
             due = min(allocation, whole)
             assert (command.status, len(command.data), command.residual) == (
                 Status.GOOD, min(due, room), room - due)
+
+
+@pytest.mark.parametrize("kind", ["fileio", "iblock"])
+@pytest.mark.parametrize("opcode", [0x35, 0x91])
+def test_a_flush_of_a_range_has_no_residual_and_checks_its_range(guest, lio, kind, opcode):
+    session = connect(lio.export(getattr(lio, kind)()))
+    blocks = (64 << 20) // 512
+    guest.mark_log()
+    for lba, count in (0, 0), (0, 8), (8, 0), (blocks - 0xFFFF, 0xFFFF):
+        assert session.command(cdb.transfer(opcode, lba, count)).good().residual == 0
+    assert guest.log() == []
+    assert session.command(cdb.transfer(opcode, blocks - 7, 8)).sense == (5, 0x21, 0)

@@ -201,6 +201,11 @@ def test_lengths_that_contradict_the_cdb_are_refused_with_protection_information
             assert session.command(protected(cdb.read10(0, 64)), read=length).sense == (5, 0x24, 0)
             assert session.command(protected(cdb.write10(0, 64)), bytes(length)).sense.key == 5
             assert session.command(cdb.read10(0, 64), read=length).sense == (5, 0x24, 0)
+        for protect in range(1, 6):
+            for opcode, length in (0x2A, 512), (0x2A, 8 * 520), (0x8A, 512), (0xAA, 512):
+                write = cdb.transfer(opcode, 0, 8, protect << 5)
+                assert session.command(write, bytes(length)).sense == (5, 0x0E, 3)
+        assert session.command(cdb.transfer(0x28, 0, 1, 3 << 5), read=1024).good().residual == 512
         assert session.command(cdb.write10(0, 1)).sense == (5, 0x24, 0)
         assert session.command(cdb.compare_and_write(0, 1)).sense == (5, 0x0E, 3)
         session.command(cdb.read10(0, 0)).good()

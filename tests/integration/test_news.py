@@ -182,7 +182,7 @@ RESERVATION_CHANGES = {
 
 
 @pytest.mark.parametrize("change", RESERVATION_CHANGES)
-def test_a_change_of_reservations_is_news_for_the_registered_paths_that_it_affects(export, change):
+def test_a_change_of_reservations_is_reported_to_the_paths_that_it_affects(export, change):
     act, *expected = RESERVATION_CHANGES[change]
     holder, *own = paths(export, 5)
     others = paths(export, 4, OTHER)
@@ -251,3 +251,18 @@ def test_idle_hosts_get_messages_but_boot_firmware_does_not(guest, lio, export):
     assert [type(pdu) for pdu in firmware.unclaimed] == [NopIn]
     assert told([*idle, firmware]) == [[CAPACITY_CHANGED, LUNS_CHANGED]] * 3
     assert lunless.read(0, 1, lun=3) == BLANK
+
+
+@pytest.mark.parametrize("level", [0, 2])
+def test_the_messages_for_many_luns_follow_each_other_without_a_pause(lio, level):
+    """The driver looks for them once a second, so a pause would let the ping overtake them."""
+    export = lio.export(lio.ramdisk(), param={"ErrorRecoveryLevel": 2})
+    for lun in range(1, 100):
+        export.tpg.lun(export.store, lun)
+    session = connect(export, keys={"ErrorRecoveryLevel": level}, luns=[0])
+    session.nop()
+    export.store["attrib/emulate_write_cache"] = 1
+    found = [event(session)]
+    for _ in range(20):
+        session.nop()
+    assert sorted(found + events(session)) == [(lun, MODE_CHANGED) for lun in range(100)]

@@ -14,7 +14,7 @@ from user_handler import Handler, succeed
 GOOD, CONFLICT = Status.GOOD, Status.RESERVATION_CONFLICT
 KEY, OTHER_KEY, DOOMED_KEY = 0x1111, 0x2222, 0x3333
 WE, EA, WE_RO, EA_RO, WE_AR, EA_AR = TYPES = 1, 3, 5, 6, 7, 8
-STANDBY, UNAVAILABLE = 2, 3
+STANDBY, UNAVAILABLE, TRANSITIONING = 2, 3, 15
 
 # For a path that holds nothing: A is allowed, C is a conflict. The columns are
 #   1. under a RESERVE(6), from SPC-2 and SBC-2;
@@ -189,8 +189,10 @@ def test_another_fabric_sees_the_reservation(guest, lio):
         in_tree.unload()
 
 
-@pytest.mark.parametrize("state", [STANDBY, UNAVAILABLE], ids=["standby", "unavailable"])
-def test_a_reservation_changes_nothing_of_what_alua_allows(export, state):
+@pytest.mark.parametrize("state, code",
+                         [(STANDBY, 0x0B), (UNAVAILABLE, 0x0C), (TRANSITIONING, 0x0A)],
+                         ids=["standby", "unavailable", "transitioning"])
+def test_a_reservation_changes_no_other_check(export, state, code):
     holder, sibling = paths(export, 2, style="random")
     group = "alua/default_tg_pt_gp/alua_access_state"
 
@@ -199,12 +201,14 @@ def test_a_reservation_changes_nothing_of_what_alua_allows(export, state):
         for session in holder, sibling:
             session.command(cdb.request_sense(), read=252).good()
         found = verdicts(sibling)
+        found["SET TARGET PORT GROUPS"] = outcome(sibling.submit(*cdb.set_target_port_group(0, 0)))
         export.store[group] = 0
         told([holder, sibling])
         return found
 
     free = in_that_state()
-    assert free["INQUIRY"] == GOOD and free["READ(10)"][:2] == (2, 4)
+    assert free["INQUIRY"] == GOOD and free["READ(10)"] == (2, 4, code)
+    assert free["SET TARGET PORT GROUPS"] == ((2, 4, code) if state == TRANSITIONING else GOOD)
     register([holder, sibling], KEY)
     assert reserve_out(holder, RESERVE, EA_RO, KEY) == GOOD
     assert in_that_state() == free

@@ -197,3 +197,46 @@ def test_a_dead_disk_takes_no_worker_from_a_healthy_one(guest, lio, kind):
         crowd[-1].logout()
         dead.thaw()
         assert all(read.good() for read in reads)
+
+
+def device_name(session):
+    return session.command(cdb.inquiry(255, 0x83), read=255).good().data
+
+
+CHANGES_OF_BLOCK_5 = {
+    "UNMAP": lambda session: cdb.unmap(0, 8),
+    "WRITE SAME(16)": lambda session: (cdb.write_same16(4, 2), BLANK),
+    "WRITE SAME(32)": lambda session: (cdb.write_same32(4, 2), BLANK),
+    "EXTENDED COPY": lambda session: cdb.extended_copy(device_name(session), APART,
+                                                       device_name(session), 4, 2),
+}
+
+
+@pytest.mark.parametrize("change", [
+    pytest.param(name, marks=[pytest.mark.kernels("6.1", "6.12", "new")] * ("COPY" in name))
+    for name in CHANGES_OF_BLOCK_5])
+@pytest.mark.parametrize("kind, first", [("iblock", "COMPARE AND WRITE"),
+                                         ("fileio", "COMPARE AND WRITE"), ("fileio", "WRITE")])
+def test_every_change_of_blocks_waits_for_an_earlier_one(guest, lio, kind, first, change):
+    disk = Freezable(lio, kind, cache=True, emulate_tpu=1)
+    with connect(lio.export(disk.store), timeout=20 * guest.slowness) as session:
+        request = CHANGES_OF_BLOCK_5[change](session)
+        before = disk.taken()
+        disk.freeze()
+        earlier = disk.swallow(session.submit, *(
+            (cdb.write10(5, 1), block("c")) if first == "WRITE"
+            else (cdb.compare_and_write(5, 1), BLANK + block("c"))))
+        later = session.submit(*request)
+        assert_taken(guest, session, disk, before + 1)
+        disk.thaw()
+        assert earlier.good() and later.good()
+    lower = guest.run("dmsetup", "deps", "-o", "devname", disk.device).stdout
+    assert guest.read_bytes(f"/dev/{re.search(r'loop[0-9]+', lower)[0]}", 5 * 512, 512) == BLANK
+
+
+def test_a_read_does_not_overtake_a_write_with_asynchronous_io(guest, lio):
+    slow_writes = Freezable(lio, "fileio", write_delay=100, async_io=True)
+    with connect(lio.export(slow_writes.store)) as session:
+        with session.conn.batch():
+            write, read = session.start_write(0, block("w", 8)), session.start_read(0, 8)
+        assert write.good() and read.good().data == block("w", 8)

@@ -335,7 +335,8 @@ class Lio:
             batch.write(f"{store.path}/udev_path", backing or "none")
         batch.write(f"{store.path}/enable", 1)
         if plugin != "pscsi":
-            batch.write(f"{store.path}/wwn/vpd_unit_serial", f"{number + 1:032x}")
+            # Only the first 25 digits go into the designator.
+            batch.write(f"{store.path}/wwn/vpd_unit_serial", f"{number + 1:024x}" + "0" * 8)
         for name, value in attributes.items():
             batch.write(f"{store.path}/attrib/{name}", value)
         self.guest.apply(batch)
