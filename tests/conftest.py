@@ -199,7 +199,7 @@ def export(lio):
 
 @pytest.fixture
 def admin(guest, lio):
-    """Runs tcm-iscsi with --json in the guest. A test that uses it needs gcc and libc6-dev."""
+    """Runs tcm-iscsi with --json in the guest."""
     admin = Admin(guest, lio)
     yield admin
     tidy(guest, admin.tidy)

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "control.h"
-#include "gateway.h"
 
 int control_start(double deadline)
 {
@@ -25,6 +24,11 @@ int control_once(const char *verb, const struct config *config, double deadline)
 }
 
 bool control_is_up(double deadline)
+{
+	return true;
+}
+
+bool control_is_back(double deadline)
 {
 	return true;
 }

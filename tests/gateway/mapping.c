@@ -12,9 +12,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "clock.h"
+#include "lib/clock.h"
+#include "lib/tree.h"
 #include "mapping.h"
-#include "tree.h"
 
 #define CEPH		"/tmp/ceph"
 #define POLL_SECONDS	0.01

@@ -2,8 +2,9 @@
 /* Prints all that the gateway's parser has made of a file, as JSON. */
 #include <stdlib.h>
 
-#include "host.h"
-#include "json.h"
+#include "file/config.h"
+#include "file/read.h"
+#include "lib/json.h"
 
 static void dump_gateway(const struct config *config, const struct gateway *gateway)
 {
@@ -14,13 +15,13 @@ static void dump_gateway(const struct config *config, const struct gateway *gate
 	json_open("portals", '[');
 	for (i = 0; i < gateway->portal_count; i++)
 		json_string(NULL, gateway->portals[i]);
-	json_close(']');
+	json_close();
 	json_open("ports", '{');
 	for (i = 0; i < config->target_count; i++)
 		json_number(config->targets[i].name,
 			    config_relative_port(config, &config->targets[i], gateway));
-	json_close('}');
-	json_close('}');
+	json_close();
+	json_close();
 }
 
 static void dump_image(const struct image *image)
@@ -32,7 +33,7 @@ static void dump_image(const struct image *image)
 	json_string("target", image->target->name);
 	json_number("lun", image->lun);
 	json_string("prefer", image->preferred->name);
-	json_close('}');
+	json_close();
 }
 
 static void dump_host(const struct host *host)
@@ -48,8 +49,8 @@ static void dump_host(const struct host *host)
 	json_open("luns", '{');
 	for (i = 0; i < host->lun_count; i++)
 		json_number(host->luns[i].image->name, host->luns[i].number);
-	json_close('}');
-	json_close('}');
+	json_close();
+	json_close();
 }
 
 int main(int argc, char **argv)
@@ -60,22 +61,22 @@ int main(int argc, char **argv)
 	if (!config)
 		return 3;
 	json_open(NULL, '{');
-	json_bool("legacy", config->legacy);
+	json_boolean("legacy", !config_is_cluster(config));
 	json_string("ceph_user", config->ceph_user);
 	json_string("self", config->self ? config->self->name : NULL);
 	json_open("gateways", '{');
 	for (i = 0; i < config->gateway_count; i++)
 		dump_gateway(config, &config->gateways[i]);
-	json_close('}');
+	json_close();
 	json_open("images", '{');
 	for (i = 0; i < config->image_count; i++)
 		dump_image(&config->images[i]);
-	json_close('}');
+	json_close();
 	json_open("hosts", '{');
 	for (i = 0; i < config->host_count; i++)
 		dump_host(&config->hosts[i]);
-	json_close('}');
-	json_close('}');
+	json_close();
+	json_close();
 	config_free(config);
 	return 0;
 }

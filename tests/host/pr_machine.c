@@ -6,7 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "pr_format.h"
+#include "reservations/execute.h"
+#include "reservations/format.h"
 
 struct head {
 	int32_t code;

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """tcm-iscsi on a mock of sysfs and configfs, and what "make install" and "make deb" lay out."""
 
-import gzip
 import json
+import lzma
 import re
 import shutil
 import subprocess
@@ -13,7 +13,7 @@ import pytest
 import admin_command
 from vm.host import ROOT, run
 
-pytestmark = pytest.mark.needs("gcc", "libc6-dev")
+pytestmark = pytest.mark.needs("gcc", "libc6-dev", "libjson-c-dev", "libkmod-dev")
 
 CLASS = "sys/class/tcm_iscsi"
 TARGETS = "sys/kernel/config/target"
@@ -264,14 +264,20 @@ def test_switch_lists_keys_only_if_another_fabric_exports_their_backstore(tree):
         assert tree.losses("in-tree") == lost
 
 
-@pytest.mark.parametrize("suffix, pack", [("", bytes), (".gz", gzip.compress)])
+@pytest.mark.needs("kmod", "xz-utils")
+@pytest.mark.parametrize("suffix, pack", [("", bytes), (".xz", lzma.compress)])
 def test_status_tells_whether_the_installed_module_is_the_loaded_one(tree, suffix, pack):
     tree.put("proc/sys/kernel", osrelease="6.1.0")
     tree.put("sys/module/tcm_iscsi/notes", **{".note.gnu.build-id": "GNU\0loaded"})
-    tree.put("lib/modules/6.1.0", **{"modules.dep": f"a.ko: b.ko\n./tcm_iscsi.ko{suffix}: a.ko"})
-    for build, differs in ((b"loaded", False), (b"newer", True)):
+    tree.put("usr/lib/modules/6.1.0")
+    (tree.root / "lib").symlink_to("usr/lib")
+    for build, differs in (("loaded", False), ("newer", True)):
+        tree.put(".", **{"module.c": f'char note[] __attribute__((section(".modinfo"))) = '
+                                     f'"GNU\\0{build}\\n";'})
+        run("gcc", "-c", "module.c", cwd=tree.root)
         (tree.root / f"lib/modules/6.1.0/tcm_iscsi.ko{suffix}").write_bytes(
-            pack(b"ELF\0GNU\0%s\n\0" % build))
+            pack((tree.root / "module.o").read_bytes()))
+        run("depmod", "-b", tree.root, "6.1.0")
         assert tree.json("status")["installed_differs"] == differs
         assert ("tcm-iscsi reload" in tree.run("status")) == differs
 

@@ -10,7 +10,7 @@ import pytest
 from admin_command import make
 from vm.host import ROOT
 
-pytestmark = pytest.mark.needs("gcc", "libc6-dev")
+pytestmark = pytest.mark.needs("gcc", "libc6-dev", "libjson-c-dev", "libkmod-dev")
 
 COMMAND = "build/gateway/tcm-iscsi-gateway"
 MANUAL = (ROOT / "tools/gateway/tcm-iscsi-gateway.8").read_text()

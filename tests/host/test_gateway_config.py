@@ -12,7 +12,7 @@ import pytest
 
 from vm.host import ROOT, run
 
-pytestmark = pytest.mark.needs("gcc", "libc6-dev")
+pytestmark = pytest.mark.needs("gcc", "libc6-dev", "libjson-c-dev")
 
 PAGE = (ROOT / "Documentation/gateway-file.rst").read_text()
 CLUSTER, LEGACY = (textwrap.dedent(block).strip() + "\n"
@@ -28,11 +28,12 @@ class Parser:
         names = (ROOT / "drivers/target/tcm_iscsi/name").glob("*.c")
         run("gcc", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all",
             "-D_GNU_SOURCE", "-o", self.program,
-            *(f"-I{ROOT / path}" for path in ("tools/gateway", "tools/admin", "include/shim",
+            *(f"-I{ROOT / path}" for path in ("tools/gateway", "tools", "include/shim",
                                               "drivers/target/tcm_iscsi")),
-            ROOT / "tests/host/gateway_file_dump.c", *ROOT.glob("tools/gateway/config*.c"),
-            ROOT / "tools/admin/tree.c", ROOT / "tools/admin/json.c",
-            *(path for path in names if path.name != "stable.c"))
+            ROOT / "tests/host/gateway_file_dump.c", *ROOT.glob("tools/gateway/file/*.c"),
+            *(ROOT / f"tools/lib/{name}.c" for name in ("address", "iscsi_name", "json", "text",
+                                                        "tree")),
+            *(path for path in names if path.name != "stable.c"), "-ljson-c")
 
     def run(self, text, mode=0o600):
         self.path.write_bytes(text if isinstance(text, bytes) else text.encode())

@@ -70,7 +70,8 @@ def root(tmp_path):
 @pytest.fixture(scope="session", autouse=True)
 def fetched(tmp_path_factory):
     """A folder for each release, filled before the first guest cuts the network off."""
-    debian.need("git", "gcc", "libc6-dev", "dpkg-dev", "patch", "lsb-release", "openssl")
+    debian.need("git", "gcc", "libc6-dev", "libjson-c-dev", "libkmod-dev", "dpkg-dev",
+                "patch", "lsb-release", "openssl")
     top = tmp_path_factory.mktemp("fetched")
     for name in RELEASES:
         Suite(name).unpack(top / name, "python3-rtslib-fb", "python3-pyudev", "python3-six")

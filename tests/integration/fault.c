@@ -7,17 +7,15 @@
  */
 #include <dlfcn.h>
 #include <errno.h>
+#include <libkmod.h>
 #include <limits.h>
 #include <regex.h>
 #include <signal.h>
-#include <spawn.h>
-#include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #define REAL(name)	((__typeof__(name) *)dlsym(RTLD_NEXT, #name))
@@ -90,24 +88,24 @@ ssize_t write(int fd, const void *data, size_t size)
 	return spoil("write", path) ?: REAL(write)(fd, data, size);
 }
 
-int posix_spawnp(pid_t *pid, const char *file, const posix_spawn_file_actions_t *actions,
-		 const posix_spawnattr_t *attr, char *const argv[], char *const envp[])
+int kmod_module_probe_insert_module(struct kmod_module *module, unsigned int flags,
+				    const char *options,
+				    int (*install)(struct kmod_module *, const char *, void *),
+				    const void *data,
+				    void (*print)(struct kmod_module *, bool, const char *))
 {
-	return spoil("run", file) ? errno :
-	       REAL(posix_spawnp)(pid, file, actions, attr, argv, envp);
+	return spoil("load", kmod_module_get_name(module)) ? -EIO :
+	       REAL(kmod_module_probe_insert_module)(module, flags, options, install, data, print);
 }
 
-/* The command makes only the calls for modules in this way. */
-long syscall(long number, ...)
+int kmod_module_insert_module(struct kmod_module *module, unsigned int flags, const char *options)
 {
-	long words[3];
-	va_list args;
-	int i;
+	return spoil("load", kmod_module_get_name(module)) ? -EIO :
+	       REAL(kmod_module_insert_module)(module, flags, options);
+}
 
-	va_start(args, number);
-	for (i = 0; i < 3; i++)
-		words[i] = va_arg(args, long);
-	va_end(args);
-	return spoil(number == SYS_delete_module ? "unload" : "load", "module") ?:
-	       REAL(syscall)(number, words[0], words[1], words[2]);
+int kmod_module_remove_module(struct kmod_module *module, unsigned int flags)
+{
+	return spoil("unload", kmod_module_get_name(module)) ? -EIO :
+	       REAL(kmod_module_remove_module)(module, flags);
 }

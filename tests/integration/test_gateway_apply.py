@@ -319,6 +319,7 @@ def test_saveconfig_brings_back_no_lun_of_the_gateway(gateway):
     said = targetcli(
         guest, f"/backstores/fileio create theirs {lio.file()}",
         "set global auto_add_default_portal=false", f"/iscsi create {iqn('other')}",
+        "set global auto_add_default_portal=true",
         f"/iscsi/{iqn('other')}/tpg1/luns create /backstores/fileio/theirs", "ls /",
         "saveconfig /tmp/saved.json", "clearconfig confirm=true", "restoreconfig /tmp/saved.json")
     assert "rbd.data" in said and "only-tcm-iscsi-gateway-may-export-this is not a" in said

@@ -8,15 +8,18 @@
 
 #include "build.h"
 #include "driver.h"
-#include "grace.h"
+#include "lib/tree.h"
 #include "netns.h"
 #include "parallel.h"
 #include "portal.h"
-#include "tree.h"
 
 #define SKELETON	((DIRECTORY_LAYERS | LINK_LAYERS) & ~LAYER(PORTALS))
-/* Each removal of these waits for a grace period. */
+/* In these layers, each removal waits for an RCU grace period. */
 #define SLOW_TO_REMOVE	(LAYER(LUN_LINKS) | LAYER(TPGS))
+
+#define EXPEDITED	"sys/kernel/rcu_expedited"
+/* If this run is killed, this file tells the next one to turn rcu_expedited off again. */
+#define MARK		RUN_DIR "/expedited"
 
 /*
  * Writes a step's value to @path. Some defaults cannot be written, so a value that
@@ -31,7 +34,7 @@ int build_value(const struct step *step, const char *path)
 	free(text);
 	if (same)
 		return 0;
-	/* Both drivers cut this newline off. Without it an empty value would be no write. */
+	/* Both drivers cut this newline off. Without it, an empty value would write nothing. */
 	text = format("%s%s", step->value, step->layer == PARAMS ? "\n" : "");
 	err = tree_write(text, "%s", path);
 	free(text);
@@ -77,7 +80,7 @@ static int build_step(struct step *step)
 		err = symlink(step->value, step->path);
 	else
 		err = mkdir(step->path, 0755);
-	/* EEXIST alone would not tell it from another spelling of the name. */
+	/* EEXIST may also mean that the name exists in another spelling, which is an error. */
 	if (err && !(errno == EEXIST && tree_has(step->path)))
 		return tree_fail("make", step->path);
 	return 0;
@@ -93,25 +96,38 @@ static int build_part(void *part, const void *unused)
 	return 0;
 }
 
-/* One that cannot be opened must not keep the others shut. */
-static int build_entrances(struct plan entrances)
+/* A portal that cannot be opened must not keep the others shut, so this goes on after errors. */
+static int build_portals(struct plan steps)
 {
 	struct step *step;
 	int err = 0;
 
-	for_each_step(step, &entrances)
+	for_each_step(step, &steps)
 		err |= build_step(step);
 	return err;
 }
 
-/* Each waits for a grace period under a lock of configfs, so threads would not help. */
+/* Shortens RCU grace periods from milliseconds to microseconds. A failure only costs time. */
+static void expedite_rcu(void)
+{
+	if (tree_reads(".", EXPEDITED, "0") && !tree_save(MARK, 0600, "", 0))
+		tree_write("1", EXPEDITED);
+}
+
+void build_restore_rcu(void)
+{
+	if (!tree_has(MARK) || !tree_write("0", EXPEDITED))
+		tree_discard(MARK);
+}
+
+/* Each link waits for a grace period under a lock of configfs, so threads would not help. */
 static int build_lun_links(struct plan links)
 {
 	int err;
 
-	grace_hurry();
+	expedite_rcu();
 	err = build_part(&links, NULL);
-	grace_relax();
+	build_restore_rcu();
 	return err;
 }
 
@@ -120,7 +136,7 @@ static bool is_lun_default(const char *value)
 	return !*value || !strcmp(value, "0") || !strcmp(value, "default_tg_pt_gp");
 }
 
-/* Most LUNs need nothing. To move one to another ALUA group takes a grace period. */
+/* Most LUNs keep their defaults. The others are set in parallel, as each takes a grace period. */
 static int build_lun_values(struct plan values)
 {
 	struct plan *luns = must(calloc(values.count + 1, sizeof(*luns))), *lun = luns;
@@ -147,7 +163,10 @@ static int build_lun_values(struct plan values)
 	return err;
 }
 
-/* Completes what is partly there. Stops at an error, so that nothing half-made is opened. */
+/*
+ * Completes a tree that may be partly there. It stops at an error, so that nothing half made is
+ * opened.
+ */
 int build_layers(struct plan *plan, unsigned int layers)
 {
 	enum layer layer;
@@ -163,7 +182,7 @@ int build_layers(struct plan *plan, unsigned int layers)
 		else if (layer == LUN_VALUES)
 			err = build_lun_values(part);
 		else if (layer == PORTALS)
-			err = build_entrances(part);
+			err = build_portals(part);
 		else
 			err = build_part(&part, NULL);
 	}
@@ -178,8 +197,8 @@ static int remove_step(void *item, const void *unused)
 	return err && errno != ENOENT ? tree_fail("remove", step->path) : 0;
 }
 
-/* Removes what there is of a plan whose portals are gone. */
-int demolish_plan(const struct plan *plan)
+/* Removes as much of a plan as exists. Its portals must be gone already. */
+int remove_plan(const struct plan *plan)
 {
 	int layer, err = 0;
 	struct step *step;
@@ -196,30 +215,30 @@ int demolish_plan(const struct plan *plan)
 	return err;
 }
 
-static int demolish_found(const char *fabric, const char *targets, unsigned int layers)
+static int remove_found(const char *fabric, const char *targets, unsigned int layers)
 {
 	struct plan plan = {};
-	int err = plan_capture(&plan, fabric, targets, layers) ?: demolish_plan(&plan);
+	int err = plan_capture(&plan, fabric, targets, layers) ?: remove_plan(&plan);
 
 	plan_free(&plan);
 	return err;
 }
 
 /* Removes whatever is there. The fabric must have no sessions. */
-int demolish_fabric(const char *fabric)
+int remove_fabric(const char *fabric)
 {
 	glob_t portals;
 	char *path;
 	int err = 0;
 
-	tree_find(&portals, TARGET_DIR "/%s/*/tpgt_*/np/*", fabric);
+	portals_find(&portals, fabric);
 	for_each_path(path, &portals)
 		err = err ?: portal_remove(path);
 	globfree(&portals);
-	return err ?: demolish_found(fabric, "*", SKELETON);
+	return err ?: remove_found(fabric, "*", SKELETON);
 }
 
-int demolish_scratch(void)
+int remove_scratch(void)
 {
-	return demolish_found(FABRIC, SCRATCH "*", LAYER(TARGETS) | LAYER(TPGS) | LAYER(ACLS));
+	return remove_found(FABRIC, SCRATCH "*", LAYER(TARGETS) | LAYER(TPGS) | LAYER(ACLS));
 }

@@ -10,15 +10,15 @@
 #include "command.h"
 #include "dbroot.h"
 #include "image.h"
-#include "json.h"
-#include "tree.h"
+#include "lib/json.h"
+#include "lib/tree.h"
 
 #define CHOICE_DIR	"etc/modprobe.d"
 #define CHOICE		CHOICE_DIR "/tcm-iscsi-switch.conf"
 
 /* The target core and rtslib ask for the in-tree module by name. */
 #define RULE		"install iscsi_target_mod "
-#define PLAIN_LOAD	MODPROBE " tcm_iscsi"
+#define PLAIN_LOAD	"/sbin/modprobe tcm_iscsi"
 #define USUAL_PATH	"/usr/sbin:/usr/local/sbin"
 #define PLAIN_LETTERS	"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789/._+-"
 
@@ -27,7 +27,7 @@ const struct driver *choice_get(void)
 	return tree_has(CHOICE) ? &our_driver : &in_tree_driver;
 }
 
-/* Root will run what is there, so nobody else may be able to change it. */
+/* Root will run the program at @path, so nobody else may be able to change it. */
 static bool only_root_can_change(const char *path)
 {
 	char *copy = must(strdup(path)), *slash;
@@ -42,7 +42,7 @@ static bool only_root_can_change(const char *path)
 	return safe;
 }
 
-/* Where to look for this command: first where it is now, as under another PREFIX. */
+/* Returns the PATH for the boot rule. It begins with the folder that this command is in now. */
 static char *search_path(void)
 {
 	char *self = realpath("/proc/self/exe", NULL), *path;
@@ -55,7 +55,10 @@ static char *search_path(void)
 	return path;
 }
 
-/* Our module loads even if this command has gone. The in-tree one never does without it. */
+/*
+ * The rule loads tcm_iscsi even if this command is gone. It loads the in-tree driver only through
+ * this command.
+ */
 static char *make_rule(void)
 {
 	char *path = search_path();
@@ -67,7 +70,7 @@ static char *make_rule(void)
 	return rule;
 }
 
-/* Whether some version wrote this line, rather than the administrator. */
+/* Returns whether some version of this command wrote the line, rather than the administrator. */
 static bool is_our_rule(const char *line)
 {
 	return !strcmp(line, RULE PLAIN_LOAD) ||
@@ -77,14 +80,13 @@ static bool is_our_rule(const char *line)
 
 static int write_choice(const char *text)
 {
-	FILE *file;
+	char *line = format("%s\n", text);
+	int err;
 
 	mkdir(CHOICE_DIR, 0755);
-	file = fopen(CHOICE ".new", "we");
-	if (!file)
-		return tree_fail("write", CHOICE);
-	fprintf(file, "%s\n", text);
-	return tree_close(file) || rename(CHOICE ".new", CHOICE) ? tree_fail("write", CHOICE) : 0;
+	err = tree_save(CHOICE, 0644, line, strlen(line));
+	free(line);
+	return err;
 }
 
 int choice_set(const struct driver *driver)
@@ -104,7 +106,7 @@ int choice_set(const struct driver *driver)
 	return err;
 }
 
-/* A copy of @text with today's rule, and all other lines as they are. */
+/* Returns a copy of @text with the current rule, and with all other lines as they are. */
 static char *renew_rule(const char *text)
 {
 	char *copy = must(strdup(text)), *rest = copy, *rule = make_rule(), *line, *result;
@@ -137,8 +139,8 @@ int refresh_command(const struct options *opts)
 
 	if (opts->json) {
 		json_open(NULL, '{');
-		json_bool("changed", changes);
-		json_close('}');
+		json_boolean("changed", changes);
+		json_close();
 	} else if (changes) {
 		puts("Updated /" CHOICE);
 	}

@@ -6,24 +6,10 @@
 
 #include "command.h"
 #include "driver.h"
-#include "json.h"
-#include "name/name.h"
+#include "lib/iscsi_name.h"
+#include "lib/json.h"
+#include "lib/tree.h"
 #include "session.h"
-#include "tree.h"
-
-static bool same_name(const char *a, const char *b, enum tcmi_name_policy policy)
-{
-	struct tcmi_name first = {}, second = {};
-	struct tcmi_name_fault fault;
-	bool same;
-
-	same = !tcmi_name_init(&first, policy, a, strlen(a), &fault) &&
-	       !tcmi_name_init(&second, policy, b, strlen(b), &fault) &&
-	       tcmi_name_equal(&first, &second);
-	tcmi_name_destroy(&first);
-	tcmi_name_destroy(&second);
-	return same;
-}
 
 /* @word is "7", "session7", or an initiator's name in any spelling or as it is shown. */
 static bool selects(const char *word, const struct session *sess, enum tcmi_name_policy policy)
@@ -35,19 +21,20 @@ static bool selects(const char *word, const struct session *sess, enum tcmi_name
 	if (*digits && !digits[strspn(digits, "0123456789")])
 		return strtoull(digits, NULL, 10) == sess->id;
 	name = session_name(sess, "initiator");
-	same = !strcmp(word, record_get(&sess->info, "initiator")) || same_name(word, name, policy);
+	same = !strcmp(word, record_get(&sess->info, "initiator")) ||
+	       iscsi_names_equal(word, name, policy);
 	free(name);
 	return same;
 }
 
-/* Closes nothing unless every word selects something. */
+/* Marks the sessions that @words select. It fails if any word selects none. */
 static bool choose(bool *chosen, char **words, const struct sessions *list)
 {
-	int policy = driver_name_policy();
+	int policy = iscsi_name_policy(".");
 	const struct session *sess;
 
 	for (; *words; words++) {
-		const char *word = trim(*words);
+		const char *word = text_trim(*words);
 		bool any = false;
 
 		for_each_session(sess, list) {
@@ -84,7 +71,7 @@ static int end_chosen(const bool *chosen, const struct sessions *list, const str
 			       opts->logout ? "asked to log out" : "closed");
 	}
 	if (opts->json)
-		json_close(']');
+		json_close();
 	return status;
 }
 

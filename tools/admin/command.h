@@ -5,7 +5,6 @@
 
 #include <stdbool.h>
 
-#define EXIT_USAGE	2
 #define EXIT_LOSSES	3
 
 struct options {
@@ -15,8 +14,6 @@ struct options {
 	unsigned int count;
 	bool json, watch, logout, force, abandon, dry_run, undo;
 };
-
-char *trim(char *text);
 
 int status_command(const struct options *opts);
 int sessions_command(const struct options *opts);

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "dbroot.h"
-#include "tree.h"
+#include "lib/tree.h"
 
 #define KERNEL_DEFAULT	"var/target"
 

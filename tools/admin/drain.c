@@ -12,13 +12,12 @@
 #include <sys/stat.h>
 
 #include "build.h"
-#include "clock.h"
 #include "command.h"
 #include "drain.h"
 #include "fields.h"
 #include "journal.h"
-#include "json.h"
-#include "lock.h"
+#include "lib/clock.h"
+#include "lib/json.h"
 #include "netns.h"
 #include "portal.h"
 #include "session.h"
@@ -27,8 +26,11 @@
 #define POLL_SECONDS	0.1
 #define CLOSE_SECONDS	10
 
-/* It has a path and a value for each step. A portal with none is in our own namespace. */
-static int remember(const struct plan *undo)
+/*
+ * The file has a path and a value for each step. A portal without a value is in our own network
+ * namespace.
+ */
+static int save_undo(const struct plan *undo)
 {
 	FILE *file = tree_draft(DRAIN_FILE);
 	const struct step *step;
@@ -39,13 +41,13 @@ static int remember(const struct plan *undo)
 		fields_put_text(file, step->path);
 		fields_put_text(file, step->value);
 	}
-	/* It has no secrets, and anyone may ask for the status. */
+	/* The file has no secrets, and anyone may ask for the status. */
 	fchmod(fileno(file), 0644);
 	return tree_publish(file, DRAIN_FILE);
 }
 
-/* Leaves out the TPGs that have been deleted since. */
-static int recall(struct plan *undo)
+/* Reads what a drain has changed, and leaves out the TPGs that have been deleted since. */
+static int load_undo(struct plan *undo)
 {
 	struct fields fields;
 
@@ -88,7 +90,7 @@ static bool has_step(const struct plan *undo, const char *path)
 	return false;
 }
 
-/* Whether a drain has redirected the TPG that @step is in. */
+/* Returns whether a drain has redirected the TPG that @step is in. */
 static bool is_redirected(const struct plan *undo, const struct step *step)
 {
 	char *tpg = step_tpg(step), *path = format("%s/attrib/redirect_address", tpg);
@@ -111,10 +113,10 @@ enum drain_state drain_state(void)
 
 	if (!tree_has(DRAIN_FILE))
 		return NOT_DRAINED;
-	recall(&undo);
+	load_undo(&undo);
 	for_each_step(step, &undo)
 		changed |= !is_undone(step);
-	tree_find(&portals, TARGET_DIR "/%s/*/tpgt_*/np/*", driver_our_fabric() ?: FABRIC);
+	portals_find(&portals, driver_our_fabric() ?: FABRIC);
 	for_each_path(path, &portals)
 		open |= !is_redirected(&undo, &(struct step){ .path = path });
 	globfree(&portals);
@@ -122,11 +124,11 @@ enum drain_state drain_state(void)
 	return !open ? DRAINED : changed ? PARTLY_DRAINED : NOT_DRAINED;
 }
 
-/* From the last step to the first, so that a redirect ends before it is permanent again. */
+/* Undoes the steps in reverse order, so that a redirect ends before it is made permanent again. */
 static int reopen(void)
 {
 	struct plan undo = {};
-	int err = recall(&undo);
+	int err = load_undo(&undo);
 	size_t i;
 
 	for (i = err ? 0 : undo.count; i--;)
@@ -135,36 +137,36 @@ static int reopen(void)
 	return err ?: tree_discard(DRAIN_FILE);
 }
 
-static int add_value(struct plan *entrances, const char *tpg, const char *file)
+static int add_value(struct plan *steps, const char *tpg, const char *file)
 {
 	char *path = format("%s/attrib/%s", tpg, file), *value = tree_read("%s", path);
 	int err = value ? 0 : tree_fail("read", path);
 
 	if (value)
-		plan_add(entrances, TPG_VALUES, path, value);
+		plan_add(steps, TPG_VALUES, path, value);
 	free(path);
 	return err;
 }
 
-/* In the order of shutting them. */
-static int find_entrances(struct plan *entrances, const char *fabric, bool redirect)
+/* Lists the portals, or else the redirect attributes, in the order in which they are to be shut. */
+static int find_open(struct plan *steps, const char *fabric, bool redirect)
 {
 	glob_t found;
 	char *tpg;
 	int err = 0;
 
 	if (!redirect)
-		return plan_capture(entrances, fabric, "*", LAYER(PORTALS));
+		return plan_capture(steps, fabric, "*", LAYER(PORTALS));
 	tree_find(&found, TARGET_DIR "/%s/*/tpgt_*", fabric);
 	for_each_path(tpg, &found)
-		err = err ?: add_value(entrances, tpg, "redirect_permanent") ?:
-		      add_value(entrances, tpg, "redirect_address");
+		err = err ?: add_value(steps, tpg, "redirect_permanent") ?:
+		      add_value(steps, tpg, "redirect_address");
 	globfree(&found);
 	return err;
 }
 
 /* A redirect is made temporary, or initiators would not come back. */
-static int shut_entrance(const struct step *step, const char *redirect)
+static int shut_step(const struct step *step, const char *redirect)
 {
 	if (!redirect)
 		return portal_remove(step->path);
@@ -179,12 +181,12 @@ static int shut_entrance(const struct step *step, const char *redirect)
 }
 
 /* Adds to @undo what is open and not yet in it, and marks what a drain has redirected. */
-static int plan_undo(struct plan *undo, struct plan *entrances)
+static int plan_undo(struct plan *undo, struct plan *steps)
 {
 	bool any_shut = false;
 	struct step *step;
 
-	for_each_step(step, entrances) {
+	for_each_step(step, steps) {
 		if (is_redirected(undo, step)) {
 			step->flags |= STEP_DROPPED;
 			any_shut = true;
@@ -196,31 +198,31 @@ static int plan_undo(struct plan *undo, struct plan *entrances)
 	}
 	if (any_shut)
 		warnx("logins are turned away already, in the way that was asked for first");
-	for_each_step(step, entrances)
+	for_each_step(step, steps)
 		if (!(step->flags & STEP_DROPPED) && !has_step(undo, step->path))
 			plan_add(undo, step->layer, step->path,
 				 step->value ? must(strdup(step->value)) : NULL);
 	return 0;
 }
 
-/* Shuts whatever is open now. If that fails, it leaves things as an earlier drain has. */
+/* Shuts whatever is open now. If a first drain fails, all that it has shut is reopened. */
 static int shut(const char *fabric, const char *redirect)
 {
 	bool first = drain_state() == NOT_DRAINED;
-	struct plan undo = {}, entrances = {};
+	struct plan undo = {}, steps = {};
 	const struct step *step;
 	int err;
 
-	err = (first ? 0 : recall(&undo)) ?: find_entrances(&entrances, fabric, redirect) ?:
-	      plan_undo(&undo, &entrances) ?: remember(&undo);
+	err = (first ? 0 : load_undo(&undo)) ?: find_open(&steps, fabric, redirect) ?:
+	      plan_undo(&undo, &steps) ?: save_undo(&undo);
 	if (!err) {
-		for_each_step(step, &entrances)
+		for_each_step(step, &steps)
 			if (!(step->flags & STEP_DROPPED))
-				err = err ?: shut_entrance(step, redirect);
+				err = err ?: shut_step(step, redirect);
 		if (err && first)
 			reopen();
 	}
-	plan_free(&entrances);
+	plan_free(&steps);
 	plan_free(&undo);
 	return err;
 }
@@ -262,12 +264,10 @@ static long end_sessions(const char *how, double seconds, bool quiet)
 
 static bool has_portal(void)
 {
-	glob_t found;
-	bool any;
+	char *fabric = format(TARGET_DIR "/%s", driver_our_fabric() ?: FABRIC);
+	bool any = tree_count(fabric, "*/tpgt_*/np/*");
 
-	tree_find(&found, TARGET_DIR "/%s/*/tpgt_*/np/*", driver_our_fabric() ?: FABRIC);
-	any = found.gl_pathc;
-	globfree(&found);
+	free(fabric);
 	return any;
 }
 
@@ -275,10 +275,10 @@ static int report(const struct options *opts, size_t closed, size_t left)
 {
 	if (opts->json) {
 		json_open(NULL, '{');
-		json_bool("drained", !opts->undo);
+		json_boolean("drained", !opts->undo);
 		json_number("closed", closed);
 		json_number("left", left);
-		json_close('}');
+		json_close();
 	} else if (opts->undo) {
 		puts(has_portal() ? "Open for logins." : "Not drained, but there is no portal.");
 	} else if (left) {
@@ -297,7 +297,7 @@ int drain_command(const struct options *opts)
 	if (opts->redirect &&
 	    (opts->undo || !*opts->redirect || !strcasecmp(opts->redirect, "none")))
 		errx(EXIT_USAGE, "--redirect takes HOST:PORT, and does not go with --undo");
-	lock_configuration();
+	driver_lock();
 	if (journal_exists())
 		errx(EXIT_FAILURE, "a switch or reload is unfinished; run it again first");
 	if (opts->undo)

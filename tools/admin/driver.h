@@ -1,31 +1,27 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The two drivers: which is loaded, and changing that. */
+/* Tells which of the two drivers serves, and loads one. */
 #ifndef _ADMIN_DRIVER_H
 #define _ADMIN_DRIVER_H
 
 #include <stdbool.h>
 
 #define FABRIC		"iscsi"
-#define REHEARSAL	"tcm-iscsi-rehearsal"	/* our fabric while we are tried out */
-#define MODPROBE	"/sbin/modprobe"
+#define REHEARSAL	"tcm-iscsi-rehearsal"	/* tcm_iscsi's fabric name during a rehearsal */
 
 struct driver {
-	const char *name;	/* for people */
+	const char *name;	/* as it is shown to the user */
 	const char *module;
 };
 
 extern const struct driver our_driver, in_tree_driver;
 
-bool driver_is_loaded(const struct driver *driver);
 const struct driver *driver_serving(void);
 const char *driver_our_fabric(void);
 const char *driver_require_ours(void);
-int driver_name_policy(void);
-unsigned int driver_max_logins(void);
 char *driver_acl_name(const struct driver *driver, int policy, const char *initiator);
 
-char *driver_try(const struct driver *driver, const char *parameters);
+int driver_report(const struct driver *driver, int err);
 int driver_load(const struct driver *driver, const char *parameters);
-int driver_unload(const struct driver *driver);
+void driver_lock(void);
 
 #endif

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The files that this command keeps for itself: texts that each end in a zero byte. */
+/* The format of this command's own files: a series of strings that each end in a zero byte. */
 #ifndef _ADMIN_FIELDS_H
 #define _ADMIN_FIELDS_H
 
-#include "tree.h"
+#include "lib/tree.h"
 
 struct fields {
 	char *data;

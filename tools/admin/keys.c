@@ -5,10 +5,10 @@
 #include <unistd.h>
 
 #include "keys.h"
+#include "lib/tree.h"
+#include "login.h"
 #include "netns.h"
 #include "parallel.h"
-#include "tree.h"
-#include "visit.h"
 
 #define KEY_FILE	RUN_DIR "/keys-"
 #define GENERATES	"attrib/generate_node_acls"
@@ -20,7 +20,7 @@ static int by_value(const void *a, const void *b)
 	return strcmp(first->value, second->value) ?: strcmp(first->path, second->path);
 }
 
-/* A copy of the array alone. */
+/* Returns a sorted copy of the array. The steps in it still share their strings with @plan. */
 static struct plan sorted_links(const struct plan *plan, enum layer layer)
 {
 	struct plan links = plan_layer(plan, layer);
@@ -49,7 +49,7 @@ static struct plan links_to(const struct plan *sorted, const char *value)
 	return (struct plan){ sorted->steps + low, end - low };
 }
 
-/* The links by which ACLs map the LUN that @link is in. */
+/* Returns the links by which ACLs map the LUN that @link is in. */
 static struct plan maps_of(const struct keys *keys, const struct step *link)
 {
 	char *lun = format("/%.*s", (int)(basename(link->path) - link->path - 1), link->path);
@@ -77,7 +77,7 @@ static bool has_acl(const char *tpg, const char *initiator)
 	return has;
 }
 
-/* The host may have had a generated ACL. Then its key wakes only when it gets one again. */
+/* The host may have had a generated ACL. Its key then becomes active only once it has one again. */
 static const char *check_generated(const char *initiator, const struct driver *to, int policy)
 {
 	char *name = driver_acl_name(to, policy, initiator);
@@ -102,15 +102,14 @@ static const char *check_key(const struct keys *keys, const struct backstore *st
 
 	for_each_step(link, &store->links) {
 		struct plan maps = maps_of(keys, link);
-		char *tpg = step_tpg(link), *generates = tree_read("%s/" GENERATES, tpg);
+		char *tpg = step_tpg(link);
 
-		if (!*key->site.tpg || !strcmp(key->site.tpg, tpg)) {
+		if (!*key->port.tpg || !strcmp(key->port.tpg, tpg)) {
 			for_each_step(map, &maps)
 				mapped |= maps_for(map, key->name);
-			generated |= generates && *generates == '1' && !has_acl(tpg, key->name);
+			generated |= tree_reads(tpg, GENERATES, "1") && !has_acl(tpg, key->name);
 			comma |= !!strchr(tpg, ',');
 		}
-		free(generates);
 		free(tpg);
 	}
 	if (comma)
@@ -120,7 +119,7 @@ static const char *check_key(const struct keys *keys, const struct backstore *st
 	return generated ? check_generated(key->name, to, policy) : "one has no ACL with the LUN";
 }
 
-/* The core takes no keys for a backstore while anything exports it. */
+/* Lists the LUNs of other fabrics. The core takes no keys for a backstore that any LUN exports. */
 static void find_foreign_links(struct plan *links)
 {
 	glob_t fabrics, found;
@@ -155,8 +154,8 @@ static const char *find_obstacle(const struct keys *keys, const struct backstore
 	return obstacle;
 }
 
-/* Finds the keys of the plan's backstores, and whether the driver @to can have them. */
-int keys_gather(struct keys *keys, const struct plan *plan, const struct driver *to, int policy)
+/* Finds the keys of the plan's backstores, and whether they can be carried to the driver @to. */
+int keys_find(struct keys *keys, const struct plan *plan, const struct driver *to, int policy)
 {
 	struct plan foreign = {};
 	struct backstore store;
@@ -174,8 +173,8 @@ int keys_gather(struct keys *keys, const struct plan *plan, const struct driver 
 					    format(KEY_FILE "%zu", i),
 					    links_to(&keys->luns, device) };
 		if (tree_has(store.file)) {
-			keys->recalled = true;
-			err = reservation_recall(&store.res, store.file);
+			keys->from_files = true;
+			err = reservation_load_file(&store.res, store.file);
 		} else {
 			err = reservation_read(&store.res, store.path);
 			if (store.res.count)
@@ -200,11 +199,12 @@ static unsigned long long lun_of(const struct step *link)
 }
 
 /*
- * The core does not show through which port and LUN a key was registered, but it drops
- * the key with them. So before a link goes, the file names it for each key that may go
- * with it. Wherever this is killed, the file is right about the keys that are gone.
+ * The core does not show through which port and LUN a key was registered, but it drops the key when
+ * that LUN is unlinked. So before a link is removed, it is saved as the port of each key that may
+ * go with it. The file is then right about every key that is gone, even after a kill.
  */
-static int shed(struct backstore *store, const struct step *link, const struct step *map)
+static int unlink_with_keys(struct backstore *store, const struct step *link,
+			    const struct step *map)
 {
 	const struct step *leaving = map ?: link;
 	bool any = false, changed = false;
@@ -222,17 +222,17 @@ static int shed(struct backstore *store, const struct step *link, const struct s
 		any = true;
 		if (map && !maps_for(map, key->name))
 			continue;
-		free(key->site.tpg);
-		key->site = (struct site){ step_tpg(link), lun_of(link), lun_of(leaving) };
+		free(key->port.tpg);
+		key->port = (struct key_port){ step_tpg(link), lun_of(link), lun_of(leaving) };
 		changed = true;
 	}
 	free(list);
-	if (changed && reservation_save(&store->res, store->file))
+	if (changed && reservation_save_file(&store->res, store->file))
 		return -1;
 	return any && unlink(leaving->path) ? tree_fail("remove", leaving->path) : 0;
 }
 
-static int take_from(void *item, const void *keys)
+static int save_backstore(void *item, const void *keys)
 {
 	struct backstore *store = item;
 	const struct step *link, *map;
@@ -240,52 +240,55 @@ static int take_from(void *item, const void *keys)
 
 	if (store->obstacle)
 		return 0;
-	err = reservation_save(&store->res, store->file);
+	err = reservation_save_file(&store->res, store->file);
 	for_each_step(link, &store->links) {
 		struct plan maps = maps_of(keys, link);
 
 		for_each_step(map, &maps)
-			err = err ?: shed(store, link, map);
+			err = err ?: unlink_with_keys(store, link, map);
 	}
-	/* What is left belongs to generated ACLs. */
+	/* The keys that are left belong to generated ACLs. */
 	for_each_step(link, &store->links)
-		err = err ?: shed(store, link, NULL);
+		err = err ?: unlink_with_keys(store, link, NULL);
 	return err;
 }
 
-/* Moves them from the core into files. No session may be left. */
-int keys_take(struct keys *keys)
+/* Moves the keys from the core into files. No session may be left. */
+int keys_save(struct keys *keys)
 {
-	return parallel(take_from, keys->all, keys->count, sizeof(*keys->all), keys);
+	return parallel(save_backstore, keys->all, keys->count, sizeof(*keys->all), keys);
 }
 
-/* While there are no LUNs. */
-int keys_give(const struct keys *keys)
+/* Gives the keys back to the core. The backstores must have no LUNs yet. */
+int keys_restore(const struct keys *keys)
 {
 	const struct backstore *store;
 	int err = 0;
 
 	for_each_backstore(store, keys)
 		if (!store->obstacle)
-			err |= reservation_load(&store->res, store->path);
+			err |= reservation_restore(&store->res, store->path);
 	return err;
 }
 
-/* Otherwise a reservation would be void until its holder had logged in again. */
-int keys_wake(const struct keys *keys)
+/*
+ * Has the driver generate the ACLs that keys belong to. Otherwise a reservation would not hold
+ * until its holder had logged in again.
+ */
+int keys_activate(const struct keys *keys)
 {
 	const struct backstore *store;
-	struct visits visits = {};
+	struct logins logins = {};
 	const struct key *key;
 	int err;
 
 	for_each_backstore(store, keys)
 		for (key = store->res.keys; key < store->res.keys + store->res.count; key++)
-			if (!store->obstacle && *key->site.tpg &&
-			    !has_acl(key->site.tpg, key->name))
-				visits_add(&visits, key->site.tpg, key->name);
-	err = visits_make(&visits);
-	free(visits.all);
+			if (!store->obstacle && *key->port.tpg &&
+			    !has_acl(key->port.tpg, key->name))
+				logins_add(&logins, key->port.tpg, key->name);
+	err = logins_make(&logins);
+	free(logins.all);
 	return err;
 }
 
@@ -303,19 +306,13 @@ int keys_check(const struct keys *keys)
 	return err;
 }
 
-/* Whether there are any that only a file may have. */
-bool keys_are_taken(void)
+/* Returns whether there are keys that may exist only in a file. */
+bool keys_are_saved(void)
 {
-	glob_t found;
-	bool any;
-
-	tree_find(&found, KEY_FILE "*");
-	any = found.gl_pathc;
-	globfree(&found);
-	return any;
+	return tree_count(RUN_DIR, "keys-*");
 }
 
-/* Before any host can log in, and change what the core has. */
+/* Deletes the files. This must happen before any host can log in and change the core's keys. */
 int keys_forget(void)
 {
 	glob_t found;

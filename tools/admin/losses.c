@@ -5,14 +5,14 @@
 #include <string.h>
 
 #include "keys.h"
+#include "lib/iscsi_name.h"
+#include "lib/tree.h"
 #include "losses.h"
-#include "name/name.h"
 #include "netns.h"
 #include "portal.h"
 #include "session.h"
-#include "tree.h"
 
-/* The files that only one driver has, or honours. */
+/* These configfs files exist, or have an effect, under only one of the drivers. */
 static const struct own_file {
 	const struct driver *owner;
 	const char *name;
@@ -34,7 +34,7 @@ static const struct own_file {
 	{}
 };
 
-/* Takes over @what. */
+/* The list becomes the owner of @what. */
 void losses_add(struct losses *losses, const char *where, char *what)
 {
 	if (!strncmp(where, TARGET_DIR "/", sizeof(TARGET_DIR)))
@@ -62,7 +62,7 @@ static void check_value(struct losses *losses, struct step *step, const struct d
 {
 	const struct own_file *file;
 
-	/* It does nothing in ours, and only some kernels have it. */
+	/* netif_timeout does nothing in tcm_iscsi, and only some kernels' in-tree driver has it. */
 	if (to == &in_tree_driver && !strcmp(basename(step->path), "netif_timeout"))
 		step->flags |= STEP_OPTIONAL;
 	for (file = own_files; file->name; file++) {
@@ -85,21 +85,21 @@ static void check_name(struct losses *losses, const char *path, int policy, void
 	const char *text = basename(path);
 	char why[TCMI_NAME_EXPLAIN_MAX], *key;
 	struct tcmi_name_fault fault = {};
-	struct tcmi_name name;
+	char *name = iscsi_name_key(text, policy, &fault);
 
-	if (tcmi_name_init(&name, policy, text, strlen(text), &fault)) {
+	if (!name) {
 		tcmi_name_explain(&fault, why, sizeof(why));
 		losses_add(losses, path, format("tcm_iscsi refuses this name: %s", why));
 		return;
 	}
-	key = format("%.*s%.*s", (int)(text - path), path, name.key_len, tcmi_name_key(&name));
+	key = format("%.*s%s", (int)(text - path), path, name);
 	if (*(char **)must(tsearch(key, seen, compare_text)) != key) {
 		losses_add(losses, path,
 			   format("under name_policy=%s it is the same as another name here",
 				  tcmi_name_policy_word(policy)));
 		free(key);
 	}
-	tcmi_name_destroy(&name);
+	free(name);
 }
 
 static bool is_set(const char *credential)
@@ -107,7 +107,7 @@ static bool is_set(const char *credential)
 	return credential && *credential && strncmp(credential, "NULL", 4);
 }
 
-/* RFC 7143 9.2.1 forbids one secret for both directions. Only ours enforces that. */
+/* RFC 7143 9.2.1 forbids one secret for both directions. Only tcm_iscsi enforces that. */
 static void check_secret(struct losses *losses, const struct step *step)
 {
 	char *auth, *secret, *user;
@@ -135,7 +135,7 @@ static void check_acl_spelling(struct losses *losses, const char *path)
 	free(name);
 }
 
-/* Such an ACL is not in the plan, and nothing would make it again. */
+/* A generated ACL may outlast generate_node_acls=1. It is not in the plan, so it would be lost. */
 static void check_cached_acls(struct losses *losses, const struct step *step)
 {
 	char *tpg, *hosts;
@@ -151,7 +151,10 @@ static void check_cached_acls(struct losses *losses, const struct step *step)
 	free(tpg);
 }
 
-/* The in-tree driver has one socket for an address, in whichever namespace, and shares no port. */
+/*
+ * The in-tree driver has one socket for an address in all network namespaces together, and cannot
+ * have a specific address on the port of a wildcard.
+ */
 static void check_overlaps(struct losses *losses, struct plan portals)
 {
 	struct address *addresses = must(calloc(portals.count + 1, sizeof(*addresses)));
@@ -185,16 +188,14 @@ static void check_overlaps(struct losses *losses, struct plan portals)
 /* A portal outlives the interface of its zone, but cannot be made again without it. */
 static bool has_its_zone(const struct step *step, const struct netns *ns)
 {
-	const char *zone = strchr(basename(step->path), '%');
-	char *name;
+	struct address address = portal_address(step->path);
+	const char *zone = address.zone;
 	bool has;
 
-	if (!zone || tree_is_copy || netns_enter(ns))
+	if (!*zone || tree_is_copy || netns_enter(ns))
 		return true;
-	name = must(strndup(zone + 1, strcspn(zone + 1, "]")));
-	has = if_nametoindex(name) || !name[strspn(name, "0123456789")];
+	has = if_nametoindex(zone) || !zone[strspn(zone, "0123456789")];
 	netns_leave();
-	free(name);
 	return has;
 }
 
@@ -215,7 +216,7 @@ static void check_portals(struct losses *losses, struct move *move)
 	}
 }
 
-/* The in-tree driver compares bytes. Only hosts that are logged in have shown their spelling. */
+/* The in-tree driver compares names as bytes. Only a host that is logged in shows its spelling. */
 static void check_sessions(struct losses *losses)
 {
 	const struct session *sess;
@@ -241,7 +242,7 @@ static void check_sessions(struct losses *losses)
 	sessions_free(&list);
 }
 
-/* One made with RESERVE(6) ends with its session. */
+/* A reservation that was made with RESERVE(6) ends with its session. */
 static void check_old_reservations(struct losses *losses)
 {
 	glob_t found;
@@ -262,7 +263,7 @@ static int check_keys(struct losses *losses, const struct move *move)
 {
 	const struct backstore *store;
 	struct keys keys;
-	int err = keys_gather(&keys, &move->plan, move->to, move->policy);
+	int err = keys_find(&keys, &move->plan, move->to, move->policy);
 
 	for_each_backstore(store, &keys) {
 		char *holder = format("%s/pr/res_holder", store->path);
@@ -281,7 +282,7 @@ static int check_keys(struct losses *losses, const struct move *move)
 	return err;
 }
 
-/* Also marks the steps that the new driver cannot take. */
+/* Lists the losses, and marks the steps that the new driver cannot take. */
 int losses_find(struct losses *losses, struct move *move)
 {
 	bool to_ours = move->from == &in_tree_driver, to_in_tree = move->to == &in_tree_driver;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What would not carry over to the other driver, as far as it is known without trying. */
+/* Finds what would not carry over to the other driver, as far as that is known without trying. */
 #ifndef _ADMIN_LOSSES_H
 #define _ADMIN_LOSSES_H
 

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "command.h"
-#include "tree.h"
+#include "lib/tree.h"
 
 static const struct command {
 	const char *name;
@@ -73,48 +73,6 @@ static void help(void)
 	     "  --version  Print the version\n\nSee tcm-iscsi(8).");
 }
 
-/* The length of the blank at one end of @text, if there is one. */
-static size_t blank_at(const char *text, bool end)
-{
-	static const char *const blanks[] = {
-		" ", "\t", "\r", "\n", "\u00a0", "\u200b", "\ufeff", NULL
-	};
-	const char *const *blank;
-	size_t len = strlen(text);
-
-	for (blank = blanks; *blank; blank++) {
-		size_t size = strlen(*blank);
-
-		if (size <= len && !memcmp(end ? text + len - size : text, *blank, size))
-			return size;
-	}
-	return 0;
-}
-
-/* Drops what comes along when text is pasted or read from a file. */
-char *trim(char *text)
-{
-	size_t size;
-
-	while ((size = blank_at(text, false)))
-		text += size;
-	while ((size = blank_at(text, true)))
-		text[strlen(text) - size] = '\0';
-	return text;
-}
-
-static double number(const char *option, char *text, double min, bool whole)
-{
-	char *end;
-	double value = strtod(trim(text), &end);
-
-	if (end == text || *end || !(value >= min && value <= 1e6) ||
-	    (whole && value != (int)value))
-		errx(EXIT_USAGE, "--%s takes a %snumber from %g to 1000000, not \"%s\"", option,
-		     whole ? "whole " : "", min, shown(text));
-	return value;
-}
-
 static void take_option(struct options *opts, int letter)
 {
 	switch (letter) {
@@ -131,11 +89,11 @@ static void take_option(struct options *opts, int letter)
 		opts->root = optarg;
 		break;
 	case 'i':
-		opts->interval = number("interval", optarg, 0.1, false);
+		opts->interval = option_number("interval", optarg, 0.1, false);
 		opts->watch = true;
 		break;
 	case 'c':
-		opts->count = number("count", optarg, 1, true);
+		opts->count = option_number("count", optarg, 1, true);
 		opts->watch = true;
 		break;
 	case 'w':
@@ -145,7 +103,7 @@ static void take_option(struct options *opts, int letter)
 		opts->logout = true;
 		break;
 	case 'p':
-		opts->policy = trim(optarg);
+		opts->policy = text_trim(optarg);
 		break;
 	case 'f':
 		opts->force = true;
@@ -157,10 +115,10 @@ static void take_option(struct options *opts, int letter)
 		opts->dry_run = true;
 		break;
 	case 'r':
-		opts->redirect = trim(optarg);
+		opts->redirect = text_trim(optarg);
 		break;
 	case 't':
-		opts->timeout = number("timeout", optarg, 0, false);
+		opts->timeout = option_number("timeout", optarg, 0, false);
 		break;
 	case 'u':
 		opts->undo = true;
@@ -176,7 +134,7 @@ static const struct command *find_command(char *word)
 
 	if (!word)
 		errx(EXIT_USAGE, "no command given; try --help");
-	word = trim(word);
+	word = text_trim(word);
 	if (!strcasecmp(word, "help"))
 		take_option(NULL, 'h');
 	for (command = commands; command->name; command++)

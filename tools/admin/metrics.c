@@ -5,9 +5,9 @@
 
 #include "command.h"
 #include "driver.h"
-#include "json.h"
+#include "lib/json.h"
+#include "lib/tree.h"
 #include "session.h"
-#include "tree.h"
 
 #define PREFIX	"tcm_iscsi_"
 
@@ -48,7 +48,7 @@ static void print_label(const char *key, const char *value)
 	putchar('"');
 }
 
-/* @labels has keys and escaped values in turn, then NULL. Frees @value. */
+/* Prints one sample, and frees @value. @labels has keys and escaped values in turn, then NULL. */
 static void sample(const char *name, const char *const *labels, char *value)
 {
 	char *full_name = format(PREFIX "%s", name);
@@ -60,9 +60,9 @@ static void sample(const char *name, const char *const *labels, char *value)
 		json_open("labels", '{');
 		for (label = labels; *label; label += 2)
 			json_string(label[0], label[1]);
-		json_close('}');
+		json_close();
 		json_digits("value", value);
-		json_close('}');
+		json_close();
 	} else {
 		fputs(full_name, stdout);
 		for (label = labels; *label; label += 2) {
@@ -98,7 +98,7 @@ static void session_sample(const struct session_metric *metric, const struct ses
 	free(id);
 }
 
-/* One sample for each of @files in each target's fabric_statistics. */
+/* Prints a sample for each of @files in each target's fabric_statistics. */
 static void target_counters(const char *name, const char *help, const char *label,
 			    const char *files)
 {
@@ -152,6 +152,6 @@ int metrics_command(const struct options *opts)
 	if (loaded)
 		module_metrics();
 	if (as_json)
-		json_close(']');
+		json_close();
 	return EXIT_SUCCESS;
 }

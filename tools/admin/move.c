@@ -9,23 +9,82 @@
 
 #include "build.h"
 #include "choice.h"
-#include "compare.h"
 #include "image.h"
 #include "keys.h"
+#include "lib/iscsi_name.h"
+#include "lib/module.h"
+#include "lib/tree.h"
+#include "login.h"
 #include "move.h"
-#include "name/name.h"
+#include "netns.h"
+#include "portal.h"
 #include "ports.h"
 #include "quiesce.h"
-#include "script.h"
-#include "tree.h"
-#include "visit.h"
 
 #define UP_TO_KEYS	LAYERS(FABRIC_DIR, MAP_VALUES)
-#define ENTRANCES	LAYERS(PORTALS, PORTAL_VALUES)
+#define PORTAL_LAYERS	LAYERS(PORTALS, PORTAL_VALUES)
 
 enum way { ONWARD, BACK };
 
-/* A reload goes back to the copy of the old module or, lacking one, to whichever there is. */
+static int by_path(const void *a, const void *b)
+{
+	return strcmp(((const struct step *)a)->path, ((const struct step *)b)->path);
+}
+
+static int differ(const struct step *step, const char *how)
+{
+	warnx("/%s %s", shown(step->path), how);
+	return -1;
+}
+
+static int compare_step(const struct step *step, const struct step *found)
+{
+	if (!found)
+		return step->flags & STEP_OPTIONAL ? 0 : differ(step, "is missing");
+	if (!step->value || step->flags & STEP_INEXACT || step_matches(step, found->value))
+		return 0;
+	if (step->layer != PORTALS)
+		return differ(step, "is not as it was");
+	/* The in-tree driver does not show the network namespace of a portal. */
+	if (!strcmp(found->value, NETNS_UNKNOWN))
+		return 0;
+	return differ(step, "is in another network namespace");
+}
+
+/*
+ * Reports each difference from the plan that its flags do not foresee. Attributes that only the new
+ * driver has do not count.
+ */
+static int compare_with_plan(const struct plan *plan)
+{
+	struct step *step, *found;
+	struct plan now = {};
+	bool *expected;
+	int err;
+
+	err = plan_capture(&now, FABRIC, "*", ALL_LAYERS);
+	expected = must(calloc(now.count + 1, sizeof(*expected)));
+	if (now.count)
+		qsort(now.steps, now.count, sizeof(*step), by_path);
+	for_each_step(step, plan) {
+		found = now.count ? bsearch(step, now.steps, now.count, sizeof(*step), by_path) :
+				    NULL;
+		if (found)
+			expected[found - now.steps] = true;
+		if (!(step->flags & STEP_DROPPED))
+			err |= compare_step(step, found);
+	}
+	for_each_step(step, &now)
+		if (!expected[step - now.steps] && !step_in(step, VALUE_LAYERS))
+			err |= differ(step, "was not there before");
+	free(expected);
+	plan_free(&now);
+	return err;
+}
+
+/*
+ * A reload goes back to the copy of the old module or, if there is no copy, to the installed one.
+ */
 static int change_module(const struct move *move, enum way way)
 {
 	const struct driver *driver = way == ONWARD ? move->to : move->from;
@@ -38,7 +97,7 @@ static int change_module(const struct move *move, enum way way)
 	if (driver == &our_driver && move->from == driver)
 		parameters = format("name_policy=%s max_logins=%u",
 				    tcmi_name_policy_word(move->policy), move->max_logins);
-	err = driver_unload(&our_driver) ?: driver_unload(&in_tree_driver);
+	err = module_unload(our_driver.module) ?: module_unload(in_tree_driver.module);
 	err = err ?: copy ? image_load_copy(parameters) : driver_load(driver, parameters);
 	free(parameters);
 	if (err || driver_serving() == driver)
@@ -48,23 +107,24 @@ static int change_module(const struct move *move, enum way way)
 }
 
 /*
- * An earlier attempt may have left keys asleep in the core, where a second set would
- * double them. The only way to be rid of them is to wake them and remove their ACLs.
+ * An earlier attempt may have left inactive keys in the core, and restoring again would double
+ * them. The only way to be rid of them is to activate them and then remove their ACLs.
  */
 static int flush_keys(struct move *move, const struct keys *keys)
 {
-	return build_layers(&move->plan, UP_TO_KEYS) ?: keys_wake(keys) ?: demolish_fabric(FABRIC);
+	return build_layers(&move->plan, UP_TO_KEYS) ?: keys_activate(keys) ?:
+	       remove_fabric(FABRIC);
 }
 
-/* From an empty fabric to one that lacks only its portals. */
+/* Builds all but the portals in an empty fabric. */
 static int rebuild(struct move *move, const struct keys *keys, bool at_any_cost)
 {
-	int err = keys->recalled ? flush_keys(move, keys) : 0;
+	int err = keys->from_files ? flush_keys(move, keys) : 0;
 
-	err = err ?: keys_give(keys);
+	err = err ?: keys_restore(keys);
 	if (err && !at_any_cost)
 		return err;
-	if (build_layers(&move->plan, UP_TO_KEYS) || keys_wake(keys) ||
+	if (build_layers(&move->plan, UP_TO_KEYS) || keys_activate(keys) ||
 	    (keys_check(keys) && !at_any_cost))
 		return -1;
 	return keys_forget() ?: build_layers(&move->plan, LAYER(PORT_NUMBERS)) ?:
@@ -93,19 +153,22 @@ static int start_over(struct move *move, enum way way, bool at_any_cost)
 	int err;
 
 	err = journal_advance(move, MOVING) ?:
-	      keys_gather(&keys, &move->plan, way == ONWARD ? move->to : move->from, move->policy);
+	      keys_find(&keys, &move->plan, way == ONWARD ? move->to : move->from, move->policy);
 	if (loses_keys(&keys) && !at_any_cost && !move->force)
 		err = -1;
-	err = err ?: keys_take(&keys);
-	/* What the old driver will not let go of can stay, since it is wanted again. */
-	if (!err && demolish_fabric(FABRIC) && (way == ONWARD || driver_serving() != move->from))
+	err = err ?: keys_save(&keys);
+	/*
+	 * When going back to the driver that serves, what cannot be removed may stay: it is needed
+	 * again.
+	 */
+	if (!err && remove_fabric(FABRIC) && (way == ONWARD || driver_serving() != move->from))
 		err = -1;
 	err = err ?: change_module(move, way) ?: rebuild(move, &keys, at_any_cost);
 	keys_free(&keys);
 	return err;
 }
 
-/* The plan as it is for the old driver. */
+/* Makes the plan fit the old driver again. */
 void move_forget_losses(struct move *move)
 {
 	struct step *step;
@@ -117,13 +180,13 @@ void move_forget_losses(struct move *move)
 	}
 }
 
-/* The old driver has the TPGs. A difference is worth a warning, but not an outage. */
+/* Reopens the old driver's TPGs. A difference from the plan gets a warning, and no outage. */
 static enum outcome reopen(struct move *move, bool at_any_cost)
 {
 	move_forget_losses(move);
 	plan_drop_orphans(&move->plan);
 	if (ports_enable(&move->plan) || build_layers(&move->plan, LAYER(PARAMS)) ||
-	    (build_layers(&move->plan, ENTRANCES) && !at_any_cost))
+	    (build_layers(&move->plan, PORTAL_LAYERS) && !at_any_cost))
 		return BROKEN;
 	compare_with_plan(&move->plan);
 	return ROLLED_BACK;
@@ -141,28 +204,28 @@ static enum outcome go_back(struct move *move, bool at_any_cost)
 	return reopen(move, at_any_cost);
 }
 
-/* After a kill, a difference may as well be a change that someone has made since. */
+/* After a kill, a difference from the plan may be someone's later change, so it is no failure. */
 static enum outcome open_new(struct move *move, bool resumed)
 {
-	if (journal_advance(move, OPENING) || build_layers(&move->plan, ENTRANCES) ||
+	if (journal_advance(move, OPENING) || build_layers(&move->plan, PORTAL_LAYERS) ||
 	    (compare_with_plan(&move->plan) && !resumed) ||
 	    (move->from != move->to && choice_set(move->to)))
 		return go_back(move, false);
 	return SWITCHED;
 }
 
-/* The pause lasts from the first line of this to the portals of open_new(). */
-static enum outcome cross(struct move *move, struct keys *keys)
+/* Hosts see a pause from the start of this function until open_new() has made the portals. */
+static enum outcome swap_drivers(struct move *move, struct keys *keys)
 {
 	enum quiesce_result result = quiesce(move);
 
 	if (result == QUIESCE_PENDING)
 		return BROKEN;
 	if (result || ports_find_automatic(&move->plan) ||
-	    keys_gather(keys, &move->plan, move->to, move->policy) ||
+	    keys_find(keys, &move->plan, move->to, move->policy) ||
 	    (!move->force && loses_keys(keys)) || journal_advance(move, MOVING))
 		return reopen(move, false);
-	if (keys_take(keys) || demolish_plan(&move->plan) || change_module(move, ONWARD) ||
+	if (keys_save(keys) || remove_plan(&move->plan) || change_module(move, ONWARD) ||
 	    rebuild(move, keys, false))
 		return go_back(move, false);
 	return open_new(move, false);
@@ -181,7 +244,7 @@ enum outcome move_begin(struct move *move)
 	if (keys_forget() || journal_write(move) ||
 	    script_write(move))
 		return FAILED;
-	outcome = cross(move, &keys);
+	outcome = swap_drivers(move, &keys);
 	keys_free(&keys);
 	return outcome;
 }
@@ -192,16 +255,16 @@ static bool has_portals(void)
 	glob_t found;
 	char *path;
 
-	tree_find(&found, TARGET_DIR "/" FABRIC "/*/tpgt_*/np/*");
+	portals_find(&found, FABRIC);
 	for_each_path(path, &found)
-		any |= !!strcmp(basename(path), VISIT_PORTAL);
+		any |= !!strcmp(basename(path), LOGIN_PORTAL);
 	globfree(&found);
 	return any;
 }
 
 /*
- * Takes up a move from the journal, and where there is a choice goes @onward or back.
- * @at_any_cost, it gives up what it cannot restore.
+ * Resumes a move from its journal. Where both ways are open, @onward chooses. With @at_any_cost, it
+ * gives up whatever it cannot restore.
  */
 enum outcome move_resume(struct move *move, bool onward, bool at_any_cost)
 {
@@ -213,7 +276,7 @@ enum outcome move_resume(struct move *move, bool onward, bool at_any_cost)
 			warnx("other targets have been made since; remove them, or add --abandon");
 			return BROKEN;
 		}
-		if (!same || !keys_are_taken()) {
+		if (!same || !keys_are_saved()) {
 			warnx("the targets stay as they are");
 			keys_forget();
 			return ROLLED_BACK;

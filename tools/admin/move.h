@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Moving the running targets to another module, and back if that fails. */
+/* Moves the running targets to another module, and back if that fails. */
 #ifndef _ADMIN_MOVE_H
 #define _ADMIN_MOVE_H
 

@@ -1,50 +1,40 @@
 // SPDX-License-Identifier: GPL-2.0
 /* tcm-iscsi name */
 #include <err.h>
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "command.h"
-#include "driver.h"
-#include "json.h"
-#include "name/name.h"
-#include "tree.h"
+#include "lib/iscsi_name.h"
+#include "lib/json.h"
+#include "lib/tree.h"
 
 /* @text is taken byte for byte: a stray blank may be the very reason for a refusal. */
-static bool examine(struct tcmi_name *name, const char *text, int policy, bool json)
+static bool examine(const char *text, int policy, bool json)
 {
-	char why[TCMI_NAME_EXPLAIN_MAX], *key = NULL;
 	struct tcmi_name_fault fault;
-	int err;
+	char why[TCMI_NAME_EXPLAIN_MAX], *key = iscsi_name_key(text, policy, &fault);
+	bool refused = !key;
 
-	err = tcmi_name_init(name, policy, text, strlen(text), &fault);
-	if (err == -ENOMEM)
-		must(NULL);
-	if (err)
+	if (refused)
 		tcmi_name_explain(&fault, why, sizeof(why));
-	else
-		key = must(strndup(tcmi_name_key(name), name->key_len));
-
 	if (json) {
 		json_open(NULL, '{');
 		json_string("name", shown(text));
-		json_string("key", err ? NULL : shown(key));
-		json_string("refused", err ? why : NULL);
-		json_close('}');
-	} else if (err) {
+		json_string("key", refused ? NULL : shown(key));
+		json_string("refused", refused ? why : NULL);
+		json_close();
+	} else if (refused) {
 		printf("\"%s\" is refused: %s\n", shown(text), why);
 	} else {
 		printf("\"%s\" has the key \"%s\"\n", shown(text), shown(key));
 	}
 	free(key);
-	return !err;
+	return !refused;
 }
 
 int name_command(const struct options *opts)
 {
-	int policy = opts->policy ? tcmi_name_policy_parse(opts->policy) : driver_name_policy();
-	struct tcmi_name first = {}, second = {};
+	int policy = opts->policy ? tcmi_name_policy_parse(opts->policy) : iscsi_name_policy(".");
 	const char *other = opts->args[1];
 	bool good;
 
@@ -55,21 +45,19 @@ int name_command(const struct options *opts)
 		json_string("policy", tcmi_name_policy_word(policy));
 		json_open("names", '[');
 	}
-	good = examine(&first, opts->args[0], policy, opts->json);
+	good = examine(opts->args[0], policy, opts->json);
 	if (other)
-		good = examine(&second, other, policy, opts->json) && good &&
-		       tcmi_name_equal(&first, &second);
+		good = examine(other, policy, opts->json) && good &&
+		       iscsi_names_equal(opts->args[0], other, policy);
 
 	if (opts->json) {
-		json_close(']');
+		json_close();
 		if (other)
-			json_bool("match", good);
-		json_close('}');
+			json_boolean("match", good);
+		json_close();
 	} else if (other) {
 		printf("They %s under the policy %s\n", good ? "match" : "do not match",
 		       tcmi_name_policy_word(policy));
 	}
-	tcmi_name_destroy(&first);
-	tcmi_name_destroy(&second);
 	return good ? EXIT_SUCCESS : EXIT_FAILURE;
 }

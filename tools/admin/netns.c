@@ -12,8 +12,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "lib/tree.h"
 #include "netns.h"
-#include "tree.h"
 
 static struct netns own;
 static int own_fd;
@@ -31,7 +31,7 @@ static char *current_cookie(void)
 	return format("%llu", cookie);
 }
 
-/* The one that this command was started in. */
+/* Returns the namespace that this command was started in. */
 const struct netns *netns_own(void)
 {
 	struct stat info;
@@ -64,7 +64,7 @@ static int enter_path(const char *path)
 	return away ? 0 : -1;
 }
 
-static void consider(const char *path)
+static void add_namespace(const char *path)
 {
 	struct netns *ns;
 	struct stat info;
@@ -82,7 +82,7 @@ static void consider(const char *path)
 	netns_leave();
 }
 
-/* A list that begins with our own. */
+/* Returns a list of the reachable namespaces, which begins with our own. */
 const struct netns *netns_all(void)
 {
 	static bool searched;
@@ -98,17 +98,17 @@ const struct netns *netns_all(void)
 	mounts = setmntent("/proc/self/mounts", "re");
 	while (mounts && (mount = getmntent(mounts)))
 		if (!strcmp(mount->mnt_type, "nsfs"))
-			consider(mount->mnt_dir);
+			add_namespace(mount->mnt_dir);
 	if (mounts)
 		endmntent(mounts);
 	tree_find(&found, "/proc/[0-9]*/ns/net");
 	for_each_path(path, &found)
-		consider(path);
+		add_namespace(path);
 	globfree(&found);
 	return &own;
 }
 
-/* NULL if it cannot be reached. No @cookie stands for our own. */
+/* Returns NULL if the namespace cannot be reached. A NULL @cookie stands for our own. */
 const struct netns *netns_find(const char *cookie)
 {
 	const struct netns *ns = netns_own();
@@ -122,7 +122,7 @@ const struct netns *netns_find(const char *cookie)
 	return ns;
 }
 
-/* These two hold for the calling thread until netns_leave(). They return -1 with errno set. */
+/* Moves the calling thread into @ns until netns_leave(). Returns 0, or -1 with errno set. */
 int netns_enter(const struct netns *ns)
 {
 	char *cookie;
@@ -142,7 +142,9 @@ int netns_enter(const struct netns *ns)
 	return -1;
 }
 
-/* It has only its loopback device, so nobody else reaches a portal in it. */
+/*
+ * Like netns_enter(), for a new namespace that has only loopback, so that nobody else reaches it.
+ */
 int netns_enter_new(void)
 {
 	struct ifreq request = { .ifr_name = "lo", .ifr_flags = IFF_UP | IFF_LOOPBACK };

@@ -5,15 +5,15 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "lib/tree.h"
 #include "plan.h"
 #include "portal.h"
-#include "tree.h"
 
 #define TPG		"/tpgt_*"
 #define ALUA_FILE	"alua_tg_pt_gp"
 #define ALUA_LABEL	"TG Port Alias: "
 
-/* The first two are below the fabric, and the others below a target. */
+/* The first two patterns are relative to the fabric, and the others to a target. */
 static const char *const patterns[LAYER_COUNT] = {
 	[FABRIC_DIR] = "",
 	[FABRIC_VALUES] = "/{*,discovery_auth/*}",
@@ -36,7 +36,7 @@ static const char *const patterns[LAYER_COUNT] = {
 	[PORTAL_VALUES] = TPG "/np/*/*",
 };
 
-/* Takes over @value. */
+/* The plan becomes the owner of @value. */
 struct step *plan_add(struct plan *plan, enum layer layer, const char *path, char *value)
 {
 	if (!(plan->count & (plan->count + 1)))
@@ -46,20 +46,18 @@ struct step *plan_add(struct plan *plan, enum layer layer, const char *path, cha
 	return &plan->steps[plan->count++];
 }
 
-/* What would have to be written to a file, or NULL with errno set. */
+/* Returns a file's value in the form that it is written in, or NULL with errno set. */
 char *step_read(const char *path)
 {
 	char *text, *name;
 
-	/* A newline at the end of a tag is part of it. */
+	/* A newline at the end of an ACL's tag is part of the tag. */
 	if (!strcmp(basename(path), "tag"))
 		return tree_read_whole(path, NULL);
 	text = tree_read("%s", path);
-	if (!text || strcmp(basename(path), ALUA_FILE) ||
-	    strncmp(text, ALUA_LABEL, strlen(ALUA_LABEL)))
+	if (!text || strcmp(basename(path), ALUA_FILE))
 		return text;
-	name = text + strlen(ALUA_LABEL);
-	name = must(strndup(name, strcspn(name, "\n")));
+	name = text_after(text, ALUA_LABEL, "\n");
 	free(text);
 	return name;
 }
@@ -88,7 +86,7 @@ bool step_is_secret(const struct step *step)
 	return strstr(step->path, "auth/") || strstr(basename(step->path), "credentials");
 }
 
-/* A copy of the path of the TPG that a step is in. */
+/* Returns the path of the TPG that a step is in. The caller frees it. */
 char *step_tpg(const struct step *step)
 {
 	const char *end = step->path + strlen(TARGET_DIR);
@@ -113,7 +111,7 @@ static int capture_value(struct plan *plan, enum layer layer, const char *path)
 	parent = path_parent(path);
 	portal = portal_with_port(parent);
 	full = format("%s/%s", portal, basename(path));
-	/* It goes with its portal. */
+	/* If the portal is left out, so are its attributes. */
 	plan_add(plan, layer, full, value)->flags = STEP_OPTIONAL;
 	free(full);
 	free(portal);
@@ -150,7 +148,7 @@ static int capture_path(struct plan *plan, enum layer layer, const char *path,
 	return 0;
 }
 
-/* Adds some @layers of the targets that match a pattern. */
+/* Adds to @plan the given @layers of the targets that match the pattern @targets. */
 int plan_capture(struct plan *plan, const char *fabric, const char *targets, unsigned int layers)
 {
 	struct listeners listeners = {};
@@ -188,7 +186,7 @@ int plan_check_names(const char *fabric)
 	return err;
 }
 
-/* Shares its steps with @plan. */
+/* Returns the steps of one layer, which still belong to @plan. */
 struct plan plan_layer(const struct plan *plan, enum layer layer)
 {
 	struct plan part = { plan->steps };
@@ -200,7 +198,7 @@ struct plan plan_layer(const struct plan *plan, enum layer layer)
 	return part;
 }
 
-/* For an old plan: leaves out what would open a TPG that has been deleted since. */
+/* Drops from an old plan the steps of each TPG that has been deleted since. */
 void plan_drop_orphans(struct plan *plan)
 {
 	struct step *step;

@@ -9,12 +9,12 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* The names of the targets that this command makes for a moment, for its own use. */
+/* This prefix names the targets that the command makes for a moment, for its own use. */
 #define SCRATCH		"iqn.2026-01.invalid.tcm-iscsi:"
 
 /*
- * In the order of building. Enabling a TPG rewrites its AuthMethod, so param/ comes
- * after that. Nothing listens until all else is in place.
+ * The layers are built in this order. Enabling a TPG rewrites its AuthMethod, so param/ comes after
+ * that. Nothing listens until all else is in place.
  */
 enum layer {
 	FABRIC_DIR, FABRIC_VALUES,
@@ -28,7 +28,7 @@ enum layer {
 	LAYER_COUNT
 };
 
-/* Sets of layers. */
+/* These macros make sets of layers. */
 #define LAYER(layer)		(1U << (layer))
 #define LAYERS(first, last)	((LAYER(last) << 1) - LAYER(first))
 #define ALL_LAYERS		(LAYER(LAYER_COUNT) - 1)
@@ -38,7 +38,7 @@ enum layer {
 #define VALUE_LAYERS		(ALL_LAYERS & ~LINK_LAYERS & ~DIRECTORY_LAYERS)
 
 enum step_flags {
-	STEP_DROPPED = 1,	/* it is left out */
+	STEP_DROPPED = 1,	/* the step is left out */
 	STEP_OPTIONAL = 2,	/* the driver may lack the file */
 	STEP_INEXACT = 4,	/* the driver will show another value */
 	STEP_ONE_WAY = 8,	/* the old driver would not take it back */
@@ -50,11 +50,11 @@ struct step {
 	enum layer layer;
 	unsigned int flags;
 	char *path;
-	char *value;	/* or where a link leads, or a portal's network namespace */
+	char *value;	/* a file's text, a link's target, or a portal's network namespace */
 };
 
 struct plan {
-	struct step *steps;	/* by layer */
+	struct step *steps;	/* sorted by layer */
 	size_t count;
 };
 

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <arpa/inet.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "lib/tree.h"
 #include "netns.h"
 #include "portal.h"
-#include "tree.h"
 
 #define DEFAULT_PORT	":3260"
 #define TCP_LISTEN	0x0a
@@ -19,14 +18,6 @@ struct listener {
 	bool of_a_program;
 };
 
-static struct in6_addr mapped(const void *ipv4)
-{
-	struct in6_addr host = { .s6_addr = { [10] = 0xff, 0xff } };
-
-	memcpy(&host.s6_addr[12], ipv4, 4);
-	return host;
-}
-
 static bool has_port(const char *path)
 {
 	const char *name = basename(path);
@@ -34,38 +25,12 @@ static bool has_port(const char *path)
 	return strchr(name, ':') && name[strlen(name) - 1] != ']';
 }
 
-/* As the drivers read it: with leading zeros, a zone, or IPv4 in brackets. */
 struct address portal_address(const char *path)
 {
-	const char *name = basename(path);
-	struct address address = {};
-	unsigned char bytes[4];
-	char *host;
+	struct address address;
 
-	name += *name == '[';
-	host = must(strndup(name, strcspn(name, strchr(name, ']') ? "%]" : ":")));
-	address.port = strtoul((has_port(path) ? strrchr(name, ':') : DEFAULT_PORT) + 1, NULL, 0);
-	if (sscanf(host, "%hhu.%hhu.%hhu.%hhu", &bytes[0], &bytes[1], &bytes[2], &bytes[3]) == 4)
-		address.host = mapped(bytes);
-	else if (inet_pton(AF_INET6, host, &address.host) != 1)
-		address.port = 0;
-	free(host);
+	address_parse(basename(path), &address);
 	return address;
-}
-
-bool address_equal(struct address a, struct address b)
-{
-	return a.port == b.port && IN6_ARE_ADDR_EQUAL(&a.host, &b.host);
-}
-
-/* Whether @wide is a wildcard that takes in @other too. */
-bool address_covers(struct address wide, struct address other)
-{
-	if (wide.port != other.port || address_equal(wide, other))
-		return false;
-	return IN6_IS_ADDR_UNSPECIFIED(&wide.host) ||
-	       (IN6_IS_ADDR_V4MAPPED(&wide.host) && !wide.host.s6_addr32[3] &&
-		IN6_IS_ADDR_V4MAPPED(&other.host));
 }
 
 /* The first release of our module took a portal without a port. Plans always have one. */
@@ -101,7 +66,14 @@ int portal_remove(const char *path)
 	return err;
 }
 
-/* The table has its listeners first, and prints addresses as 32-bit words. */
+void portals_find(glob_t *found, const char *fabric)
+{
+	tree_find(found, TARGET_DIR "/%s/*/tpgt_*/np/*", fabric);
+}
+
+/*
+ * Reads /proc/net/tcp or tcp6, which lists the listeners first and has addresses as 32-bit words.
+ */
 static void read_table(struct listeners *listeners, const struct netns *ns, const char *table)
 {
 	char *path = format("proc/%snet/%s", tree_is_copy ? "" : "thread-self/", table);
@@ -118,7 +90,7 @@ static void read_table(struct listeners *listeners, const struct netns *ns, cons
 		if (state != TCP_LISTEN)
 			break;
 		if (sscanf(hex, "%8x%8x%8x%8x", &words[0], &words[1], &words[2], &words[3]) == 1)
-			found.address.host = mapped(words);
+			found.address.host = host_from_ipv4(words);
 		listeners->all = must(reallocarray(listeners->all, listeners->count + 1,
 						   sizeof(found)));
 		listeners->all[listeners->count++] = found;
@@ -163,7 +135,9 @@ static void find_listeners(struct listeners *listeners)
 	listeners->known = true;
 }
 
-/* A copy tells only whether the port was in use in the namespace that it was made in. */
+/*
+ * A copy under --root tells only whether the port was in use in the namespace that it was made in.
+ */
 static char *netns_in_copy(struct address address, const struct listeners *listeners)
 {
 	size_t i;
@@ -175,8 +149,8 @@ static char *netns_in_copy(struct address address, const struct listeners *liste
 }
 
 /*
- * The cookie of a portal's namespace, for the caller to free. Where the driver does
- * not tell, it is the only one in which the kernel itself listens on that address.
+ * Returns the cookie of a portal's network namespace, which the caller frees. If the driver does
+ * not show it, it is that of the only namespace in which the kernel itself listens on the address.
  */
 char *portal_netns(const char *path, struct listeners *listeners)
 {

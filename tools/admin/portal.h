@@ -1,17 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the directory of a portal stands for: an address in a network namespace. */
+/* The directory of a portal stands for an address in a network namespace. */
 #ifndef _ADMIN_PORTAL_H
 #define _ADMIN_PORTAL_H
 
-#include <netinet/in.h>
-#include <stdbool.h>
+#include "lib/address.h"
+#include "lib/tree.h"
 
-struct address {
-	struct in6_addr host;	/* IPv4 is mapped */
-	unsigned int port;	/* 0 if the name makes no sense */
-};
-
-/* Who listens where; filled when it is first needed. */
+/* The listening sockets of all network namespaces are read when they are first needed. */
 struct listeners {
 	struct listener *all;
 	size_t count;
@@ -19,12 +14,11 @@ struct listeners {
 };
 
 struct address portal_address(const char *path);
-bool address_equal(struct address a, struct address b);
-bool address_covers(struct address wide, struct address other);
 
 char *portal_with_port(const char *path);
 bool portal_exists(const char *path);
 int portal_remove(const char *path);
+void portals_find(glob_t *found, const char *fabric);
 
 char *portal_netns(const char *path, struct listeners *listeners);
 void listeners_free(struct listeners *listeners);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The core gives a TPG the lowest free number each time that it is enabled, unless
- * one was written to its rtpi. That fixes it for good, and the TPG cannot be enabled
- * while another has it. No file tells the two kinds apart.
+ * The core gives a TPG the lowest free number each time that it is enabled, unless a number was
+ * written to its rtpi. A written number is fixed for good, and the TPG cannot be enabled while
+ * another TPG has it. No file tells automatic numbers from fixed ones.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -11,8 +11,8 @@
 
 #include "build.h"
 #include "driver.h"
+#include "lib/tree.h"
 #include "ports.h"
-#include "tree.h"
 
 #define SPARE	TARGET_DIR "/" FABRIC "/" SCRATCH "spare"
 
@@ -22,7 +22,7 @@ struct port {
 	bool enabled;
 };
 
-/* An array that ends with an empty entry. */
+/* Returns an array that ends with an empty entry. */
 static struct port *list_ports(const struct plan *plan, size_t *count)
 {
 	struct plan numbers = plan_layer(plan, PORT_NUMBERS), enables = plan_layer(plan, ENABLES);
@@ -56,7 +56,7 @@ static int set_enabled(const struct port *port, bool enabled)
 	return tree_write(enabled ? "1" : "0", "%s", path) ? tree_fail("write", path) : 0;
 }
 
-/* Has one more TPG, with no LUNs or portals, hold the lowest free number. */
+/* Makes a spare TPG, with no LUNs or portals, which occupies the lowest free number. */
 static int add_spare(unsigned int *spares)
 {
 	char *path = format(SPARE "/tpgt_%u", *spares);
@@ -69,7 +69,9 @@ static int add_spare(unsigned int *spares)
 	return err;
 }
 
-/* Enables a TPG for a moment. Its number is the core's choice if it gets another. */
+/*
+ * Enables a TPG for a moment. If it then gets another number than it had, its number is automatic.
+ */
 static int probe(struct port *port)
 {
 	long number;
@@ -84,7 +86,7 @@ static int probe(struct port *port)
 	return number < 0 ? -1 : set_enabled(port, false);
 }
 
-/* Marks the numbers that nobody has fixed. All TPGs are disabled, and have no portals. */
+/* Marks the numbers that are automatic. All TPGs must be disabled, and have no portals. */
 int ports_find_automatic(struct plan *plan)
 {
 	size_t count;
@@ -97,17 +99,17 @@ int ports_find_automatic(struct plan *plan)
 			port->rtpi->flags |= STEP_AUTOMATIC;
 		err = probe(port);
 	}
-	/* One may have got its old number only because that is the lowest. */
+	/* A TPG may have got its old number only because that was the lowest, so try without it. */
 	if (count)
 		err = err ?: add_spare(&spares);
 	for (port = ports; port->rtpi && !err; port++)
 		err = probe(port);
 	free(ports);
-	return demolish_scratch() ?: err;
+	return remove_scratch() ?: err;
 }
 
 /* A disabled TPG shows the number that it last had, which another may have now. */
-static int by_turn(const void *a, const void *b)
+static int by_number(const void *a, const void *b)
 {
 	const struct port *first = a, *second = b;
 
@@ -137,16 +139,19 @@ static int take_number(const struct port *port, unsigned int *spares)
 	}
 }
 
-/* From the lowest number up, with spares in the gaps, so that none needs to be fixed. */
+/*
+ * Enables the TPGs from the lowest number up. Spare TPGs fill the gaps, so that each gets its old
+ * number without that being fixed.
+ */
 int ports_enable(struct plan *plan)
 {
 	size_t count;
 	struct port *ports = list_ports(plan, &count), *port;
 	unsigned int spares = 0;
-	/* One that an earlier failure has left would hold a number. */
-	int err = tree_has(SPARE) ? demolish_scratch() : 0;
+	/* A spare TPG that an earlier failure has left behind would occupy a number. */
+	int err = tree_has(SPARE) ? remove_scratch() : 0;
 
-	qsort(ports, count, sizeof(*ports), by_turn);
+	qsort(ports, count, sizeof(*ports), by_number);
 	for (port = ports; port->rtpi && !err; port++) {
 		/* Another fabric may have that number by now. */
 		if (!port->enabled && port->rtpi->flags & STEP_AUTOMATIC)
@@ -159,6 +164,6 @@ int ports_enable(struct plan *plan)
 			err = take_number(port, &spares);
 	free(ports);
 	if (spares)
-		err = demolish_scratch() ?: err;
+		err = remove_scratch() ?: err;
 	return err ?: count ? 0 : build_layers(plan, LAYER(ENABLES));
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Enabling TPGs with the relative target port numbers that they had, which hosts know
- * from ALUA. On Linux 6.1 a TPG has no number of its own.
+ * Enables TPGs with the relative target port numbers that they had, which hosts know from ALUA. On
+ * Linux 6.1 a TPG has no number of its own.
  */
 #ifndef _ADMIN_PORTS_H
 #define _ADMIN_PORTS_H

@@ -11,18 +11,17 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "build.h"
-#include "clock.h"
+#include "lib/clock.h"
+#include "lib/process.h"
+#include "lib/tree.h"
 #include "parallel.h"
 #include "portal.h"
 #include "ports.h"
 #include "quiesce.h"
-#include "session.h"
 #include "stall.h"
-#include "tree.h"
 
 /* The attempt is given up once nothing has been shut, and no session has ended, for this long. */
 #define STALL_SECONDS	8
@@ -111,7 +110,7 @@ static int list_calls(struct attempt *attempt, struct plan *found)
 	glob_t portals;
 	char *path;
 
-	tree_find(&portals, TARGET_DIR "/" FABRIC "/*/tpgt_*/np/*");
+	portals_find(&portals, FABRIC);
 	for_each_path(path, &portals)
 		plan_add(found, PORTALS, path, NULL);
 	globfree(&portals);
@@ -175,16 +174,6 @@ static int reopen(struct plan *plan, enum stage stage)
 	return ports_enable(plan) ?: build_layers(plan, LAYERS(PARAMS, PORTAL_VALUES));
 }
 
-/* Whoever reads this command's output waits until no process has that open. */
-static void detach(void)
-{
-	int fd, null = open("/dev/null", O_RDWR);
-
-	for (fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-		dup2(null, fd);
-	setsid();
-}
-
 static void tell(int parent, enum quiesce_result result)
 {
 	dprintf(parent, "%c", result);
@@ -206,53 +195,55 @@ static void give_up(struct move *move, struct attempt *attempt, pthread_t thread
 	if (!pending)
 		return tell(parent, QUIESCE_FAILED);
 
-	detach();
+	process_detach("/dev/null");
 	tell(parent, QUIESCE_PENDING);
 	pthread_join(thread, NULL);
 	if (!reopen(&move->plan, move->stage) && move->stage == INTACT)
 		journal_remove();
 }
 
-static void run_child(struct move *move, int parent)
+/* The child writes its result to the pipe @ends. */
+struct child {
+	struct move *move;
+	int ends[2];
+};
+
+static int run_child(void *data)
 {
+	const struct child *child = data;
 	static struct attempt attempt;
 	static struct plan found;
 	pthread_t thread;
 	void *failed;
 
 	if (list_calls(&attempt, &found) || pthread_create(&thread, NULL, shut_all, &attempt))
-		return;
+		return EXIT_FAILURE;
 	if (await_thread(thread, &attempt, &failed))
-		tell(parent, failed ? QUIESCE_FAILED : QUIESCED);
+		tell(child->ends[1], failed ? QUIESCE_FAILED : QUIESCED);
 	else
-		give_up(move, &attempt, thread, parent);
+		give_up(child->move, &attempt, thread, child->ends[1]);
+	return EXIT_SUCCESS;
 }
 
 enum quiesce_result quiesce(struct move *move)
 {
+	struct child child = { move };
 	static char result;
-	int ends[2];
 	pid_t pid;
 
 	/* A second child would only get stuck behind the first. */
 	if (result == QUIESCE_PENDING)
 		return result;
-	if (pipe2(ends, O_CLOEXEC)) {
+	if (pipe2(child.ends, O_CLOEXEC)) {
 		warn("cannot make a pipe");
 		return QUIESCE_FAILED;
 	}
-	pid = fork();
-	if (!pid) {
-		run_child(move, ends[1]);
-		_exit(EXIT_SUCCESS);
-	}
-	if (pid < 0)
-		warn("cannot fork");
-	close(ends[1]);
-	if (read(ends[0], &result, 1) != 1)
+	pid = process_start(run_child, &child, false);
+	close(child.ends[1]);
+	if (read(child.ends[0], &result, 1) != 1)
 		result = QUIESCE_FAILED;
-	close(ends[0]);
-	if (pid > 0 && result != QUIESCE_PENDING)
-		waitpid(pid, NULL, 0);
+	close(child.ends[0]);
+	if (result != QUIESCE_PENDING)
+		process_wait(pid, NO_DEADLINE);
 	return result;
 }

@@ -7,18 +7,23 @@
 
 #include "build.h"
 #include "image.h"
+#include "lib/iscsi_name.h"
+#include "lib/module.h"
+#include "lib/tree.h"
 #include "netns.h"
 #include "rehearsal.h"
-#include "tree.h"
 
-/* LUNs are the core's, the same under each driver, and hosts would see further ones in ALUA. */
+/*
+ * LUNs are not rehearsed: they are the core's under both drivers, and hosts would see the further
+ * ports in ALUA.
+ */
 #define PER_TARGET	(LAYERS(TARGETS, TPG_VALUES) | LAYERS(ACLS, ACL_VALUES) | LAYER(PARAMS))
 #define FABRIC_PATH	TARGET_DIR "/" FABRIC
 
 struct trial {
 	struct losses *losses;
 	const char *driver;
-	bool back;	/* on the old driver, under scratch names */
+	bool back;	/* the trial is on the old driver, under scratch names */
 };
 
 static char *trial_path(const struct trial *trial, const struct step *step)
@@ -45,7 +50,7 @@ static void try_value(const struct trial *trial, struct step *step, const char *
 {
 	char *value;
 
-	/* Discovery might list the scratch target otherwise. */
+	/* With this attribute off, discovery would list the scratch target. */
 	if (trial->back && !strcmp(basename(path), "tpg_enabled_sendtargets"))
 		return;
 	if (build_value(step, path)) {
@@ -63,7 +68,10 @@ static void try_value(const struct trial *trial, struct step *step, const char *
 	free(value);
 }
 
-/* Stops at a directory that cannot be made, since no switch can do without one. */
+/*
+ * Makes the plan's steps under the trial's names. It stops at a directory that cannot be made,
+ * since no switch can do without one.
+ */
 static int replay(const struct trial *trial, struct plan *plan, unsigned int layers)
 {
 	struct step *step;
@@ -94,12 +102,12 @@ static int replay(const struct trial *trial, struct plan *plan, unsigned int lay
 int rehearsal_clear(void)
 {
 	if (!strcmp(driver_our_fabric() ?: "", REHEARSAL) &&
-	    (demolish_fabric(REHEARSAL) || driver_unload(&our_driver)))
+	    (remove_fabric(REHEARSAL) || module_unload(our_driver.module)))
 		return -1;
-	return demolish_scratch();
+	return remove_scratch();
 }
 
-/* Ours runs beside the in-tree driver, with its portals where nobody reaches them. */
+/* tcm_iscsi runs beside the in-tree driver, with its portals where nobody can reach them. */
 static int rehearse_ours(struct move *move, struct losses *losses)
 {
 	const struct trial trial = { losses, our_driver.name };
@@ -112,23 +120,22 @@ static int rehearse_ours(struct move *move, struct losses *losses)
 	return err;
 }
 
-/* Ours turns it away with EBUSY, once the kernel has accepted it and found all its symbols. */
+/*
+ * tcm_iscsi refuses the in-tree module with EBUSY, but only after the kernel has accepted that
+ * module and found all of its symbols.
+ */
 static int try_in_tree(void)
 {
-	char *why = driver_try(&in_tree_driver, NULL);
-	int err = why && !strstr(why, strerror(EBUSY)) ? -1 : 0;
+	int err = module_load(in_tree_driver.module, NULL, true);
 
-	if (err)
-		warnx("cannot load %s; dmesg may say why\n%s", in_tree_driver.module, why);
-	free(why);
-	return err;
+	return err == -EBUSY ? 0 : driver_report(&in_tree_driver, err);
 }
 
-/* For when no driver serves. */
+/* Loads and unloads a driver. This is the whole rehearsal when no driver serves. */
 int rehearse_load(const struct driver *driver)
 {
 	return driver_load(driver, driver == &our_driver ? "fabric=" REHEARSAL : NULL) ?:
-	       driver_unload(driver);
+	       module_unload(driver->module);
 }
 
 /* Finds all @losses and marks their steps. Fails if not even --force could go ahead. */
@@ -146,7 +153,7 @@ int rehearse(struct move *move, struct losses *losses)
 		err = move->to == &our_driver ? image_try() : try_in_tree();
 	if (err)
 		return err;
-	move->policy = driver_name_policy();
+	move->policy = iscsi_name_policy(".");
 	err = losses_find(losses, move);
 	if (beside)
 		err = err ?: rehearse_ours(move, losses);

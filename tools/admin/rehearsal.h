@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Trying a switch or a reload out while the old driver serves. */
+/* Tries a switch or a reload out while the old driver serves. */
 #ifndef _ADMIN_REHEARSAL_H
 #define _ADMIN_REHEARSAL_H
 

@@ -4,15 +4,17 @@
 
 #include "driver.h"
 #include "fields.h"
+#include "lib/backstore.h"
+#include "lib/tree.h"
 #include "reservation.h"
-#include "tree.h"
 
 #define KEY_LABEL	"iSCSI Node: "
+#define HOLDER_LABEL	"SPC-3 Reservation: iSCSI Initiator: "
 #define ISID_LABEL	",i,0x"
 #define RECORD_HOST	"initiator_fabric=iSCSI,target_fabric=iSCSI,initiator_node=%s,%s%s,"
 #define RECORD_KEY	"sa_res_key=%llu,res_holder=%d,res_type=%u,res_all_tg_pt=%d,"
 #define RECORD_PORT	"target_node=%s,tpgt=%lu,target_lun=%llu,mapped_lun=%llu"
-/* The core's list ends without a word where a line does not fit in 4 KiB. */
+/* The core silently cuts its list of keys off at the first line that does not fit in 4 KiB. */
 #define SURELY_WHOLE	(4096 - 300)
 
 static const char *const types[] = {
@@ -24,15 +26,6 @@ static const char *const types[] = {
 	[8] = "Exclusive Access, All Registrants",
 };
 
-/* A copy of what follows @label, up to one of @ends. Empty if there is no such label. */
-static char *text_after(const char *text, const char *label, const char *ends)
-{
-	const char *start = strstr(text ?: "", label);
-
-	start = start ? start + strlen(label) : "";
-	return must(strndup(start, strcspn(start, ends)));
-}
-
 static unsigned long long number_after(const char *text, const char *label)
 {
 	const char *start = strstr(text ?: "", label);
@@ -40,15 +33,7 @@ static unsigned long long number_after(const char *text, const char *label)
 	return start ? strtoull(start + strlen(label), NULL, 0) : 0;
 }
 
-static char *read_after(const char *device, const char *file, const char *label)
-{
-	char *text = tree_read("%s/%s", device, file), *found = text_after(text, label, "\n");
-
-	free(text);
-	return found;
-}
-
-/* Takes over @line. */
+/* The new key becomes the owner of @line. */
 static struct key *add_key(struct reservation *res, char *line)
 {
 	char *name = text_after(line, KEY_LABEL, " "), *isid = strstr(name, ISID_LABEL);
@@ -68,7 +53,7 @@ static void key_free(struct key *key)
 	free(key->line);
 	free(key->name);
 	free(key->isid);
-	free(key->site.tpg);
+	free(key->port.tpg);
 }
 
 static bool same_key(const struct key *a, const struct key *b)
@@ -76,7 +61,7 @@ static bool same_key(const struct key *a, const struct key *b)
 	return a->value == b->value && !strcmp(a->name, b->name) && !strcmp(a->isid, b->isid);
 }
 
-/* Whether each key of @part has its own equal in @whole, which it then swaps to the same place. */
+/* Returns whether @whole has an equal for each key of @part, and moves each to the same index. */
 static bool align_keys(struct reservation *whole, const struct reservation *part)
 {
 	size_t i, j;
@@ -105,8 +90,8 @@ static void add_stored_key(struct reservation *res, const char *record)
 					      *isid ? ISID_LABEL : "", isid,
 					      number_after(record, "\nsa_res_key=")));
 
-	free(key->site.tpg);
-	key->site = (struct site){
+	free(key->port.tpg);
+	key->port = (struct key_port){
 		format(TARGET_DIR "/" FABRIC "/%s/tpgt_%llu", target,
 		       number_after(record, "\ntpgt=")),
 		number_after(record, "\ntarget_lun="), number_after(record, "\nmapped_lun=")
@@ -116,11 +101,14 @@ static void add_stored_key(struct reservation *res, const char *record)
 	free(name);
 }
 
-/* With APTPL the rest of a long list is in that file, provided that it has the others too. */
+/*
+ * With APTPL, the keys that the list has cut off are in the core's file. The file is trusted only
+ * if it also has all the keys that are listed.
+ */
 static void complete_from_file(struct reservation *res, const char *device)
 {
-	char *state = read_after(device, "pr/res_aptpl_active", "Status: ");
-	char *serial = read_after(device, "wwn/vpd_unit_serial", "Number: ");
+	char *state = tree_read_after(device, "pr/res_aptpl_active", "Status: ");
+	char *serial = backstore_serial(device);
 	char *root = tree_read(TARGET_DIR "/dbroot");
 	char *path = format(".%s/pr/aptpl_%s", root ?: "", serial);
 	char *text = strcmp(state, "Activated") ? NULL : tree_read_whole(path, NULL);
@@ -151,9 +139,9 @@ static void complete_from_file(struct reservation *res, const char *device)
 
 static void read_holder(struct reservation *res, const char *device)
 {
-	char *who = read_after(device, "pr/res_holder", "SPC-3 Reservation: iSCSI Initiator: ");
-	char *ports = read_after(device, "pr/res_pr_all_tgt_pts", "Reservation: ");
-	char *type = read_after(device, "pr/res_pr_type", "Type: ");
+	char *who = tree_read_after(device, "pr/res_holder", HOLDER_LABEL);
+	char *ports = tree_read_after(device, "pr/res_pr_all_tgt_pts", "Reservation: ");
+	char *type = tree_read_after(device, "pr/res_pr_type", "Type: ");
 	char *port = tree_read("%s/pr/res_pr_holder_tg_port", device);
 	char *target = text_after(port, "Endpoint: ", "\n");
 	unsigned int i;
@@ -170,7 +158,7 @@ static void read_holder(struct reservation *res, const char *device)
 	free(who);
 }
 
-/* The core's list of keys, or NULL after reporting why not. */
+/* Returns the core's list of keys, or NULL after it has reported an error. */
 char *reservation_list(const char *device)
 {
 	char *list = tree_read("%s/pr/res_pr_registered_i_pts", device);
@@ -202,7 +190,7 @@ static int read_shown(struct reservation *res, const char *device)
 	return 0;
 }
 
-/* Only what iSCSI hosts have registered. */
+/* Reads the keys that iSCSI hosts have registered. Those of other fabrics are left out. */
 int reservation_read(struct reservation *res, const char *device)
 {
 	int err = read_shown(res, device);
@@ -212,7 +200,10 @@ int reservation_read(struct reservation *res, const char *device)
 	return err;
 }
 
-/* ALL_TG_PT shows only for the holder. But it makes keys with no ISID on the other ports. */
+/*
+ * The core shows ALL_TG_PT only for the holder. For other keys, the sign of it is an equal key
+ * without an ISID on another port.
+ */
 static bool is_for_all_ports(const struct reservation *res, const struct key *key)
 {
 	const struct key *other;
@@ -225,8 +216,8 @@ static bool is_for_all_ports(const struct reservation *res, const struct key *ke
 
 static int load_key(const struct reservation *res, const struct key *key, const char *device)
 {
-	unsigned long tag = strtoul(basename(key->site.tpg) + strlen("tpgt_"), NULL, 0);
-	char *target = path_part(key->site.tpg, 1), *nexus, *record;
+	unsigned long tag = strtoul(basename(key->port.tpg) + strlen("tpgt_"), NULL, 0);
+	char *target = path_part(key->port.tpg, 1), *nexus, *record;
 	bool holds;
 	int err;
 
@@ -237,7 +228,7 @@ static int load_key(const struct reservation *res, const struct key *key, const 
 			key->name, *key->isid ? "initiator_sid=" : "", key->isid,
 			key->value, holds, holds ? res->type : 0,
 			holds ? res->all_ports : is_for_all_ports(res, key),
-			target, tag, key->site.lun, key->site.mapped_lun);
+			target, tag, key->port.lun, key->port.mapped_lun);
 	err = tree_write(record, "%s/pr/res_aptpl_metadata", device);
 	if (err)
 		tree_fail("give the keys back to", device);
@@ -247,18 +238,18 @@ static int load_key(const struct reservation *res, const struct key *key, const 
 	return err;
 }
 
-/* Nothing may export the backstore. Each key then sleeps until its ACL maps its LUN. */
-int reservation_load(const struct reservation *res, const char *device)
+/* No LUN may export the backstore. Each key then stays inactive until its ACL maps its LUN. */
+int reservation_restore(const struct reservation *res, const char *device)
 {
 	size_t i;
 
 	for (i = 0; i < res->count; i++)
-		if (*res->keys[i].site.tpg && load_key(res, &res->keys[i], device))
+		if (*res->keys[i].port.tpg && load_key(res, &res->keys[i], device))
 			return -1;
 	return 0;
 }
 
-/* Whether the backstore has just these keys and this holder, as far as it shows. */
+/* Returns whether the backstore has just these keys and this holder, as far as the core shows. */
 bool reservation_holds(const struct reservation *res, const char *device)
 {
 	struct reservation now, copy = *res;
@@ -274,7 +265,7 @@ bool reservation_holds(const struct reservation *res, const char *device)
 	return same;
 }
 
-int reservation_save(const struct reservation *res, const char *path)
+int reservation_save_file(const struct reservation *res, const char *path)
 {
 	FILE *file = tree_draft(path);
 	const struct key *key;
@@ -286,14 +277,14 @@ int reservation_save(const struct reservation *res, const char *path)
 	fields_put_number(file, res->all_ports);
 	for (key = res->keys; key < res->keys + res->count; key++) {
 		fields_put_text(file, key->line);
-		fields_put_text(file, key->site.tpg);
-		fields_put_number(file, key->site.lun);
-		fields_put_number(file, key->site.mapped_lun);
+		fields_put_text(file, key->port.tpg);
+		fields_put_number(file, key->port.lun);
+		fields_put_number(file, key->port.mapped_lun);
 	}
 	return tree_publish(file, path);
 }
 
-int reservation_recall(struct reservation *res, const char *path)
+int reservation_load_file(struct reservation *res, const char *path)
 {
 	struct fields fields;
 
@@ -304,12 +295,12 @@ int reservation_recall(struct reservation *res, const char *path)
 	res->holder = fields_copy(&fields);
 	res->all_ports = fields_number(&fields);
 	while (fields_left(&fields)) {
-		struct site *site = &add_key(res, fields_copy(&fields))->site;
+		struct key_port *port = &add_key(res, fields_copy(&fields))->port;
 
-		free(site->tpg);
-		site->tpg = fields_copy(&fields);
-		site->lun = fields_number(&fields);
-		site->mapped_lun = fields_number(&fields);
+		free(port->tpg);
+		port->tpg = fields_copy(&fields);
+		port->lun = fields_number(&fields);
+		port->mapped_lun = fields_number(&fields);
 	}
 	fields_close(&fields);
 	return 0;

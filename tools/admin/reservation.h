@@ -6,17 +6,17 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Where a host registered a key. The core does not show that. */
-struct site {
-	char *tpg;	/* its path; empty while unknown */
+/* The target port and LUN through which a host registered a key. The core does not show them. */
+struct key_port {
+	char *tpg;	/* the TPG's path; empty while it is unknown */
 	unsigned long long lun, mapped_lun;
 };
 
 struct key {
-	char *line;	/* in the core's list. No other registration ever has the same. */
+	char *line;	/* its line in the core's list, which is unique */
 	char *name, *isid;
 	unsigned long long value;
-	struct site site;
+	struct key_port port;
 };
 
 struct reservation {
@@ -31,11 +31,11 @@ struct reservation {
 int reservation_read(struct reservation *res, const char *device);
 char *reservation_list(const char *device);
 bool key_is_listed(const struct key *key, const char *list);
-int reservation_load(const struct reservation *res, const char *device);
+int reservation_restore(const struct reservation *res, const char *device);
 bool reservation_holds(const struct reservation *res, const char *device);
 
-int reservation_save(const struct reservation *res, const char *path);
-int reservation_recall(struct reservation *res, const char *path);
+int reservation_save_file(const struct reservation *res, const char *path);
+int reservation_load_file(struct reservation *res, const char *path);
 void reservation_free(struct reservation *res);
 
 #endif

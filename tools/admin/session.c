@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "clock.h"
+#include "lib/clock.h"
+#include "lib/tree.h"
 #include "session.h"
-#include "tree.h"
 
 static void session_free(struct session *sess)
 {
@@ -74,7 +74,7 @@ void sessions_free(struct sessions *list)
 	free(list->all);
 }
 
-/* A copy of a name in "info" with its escapes undone. */
+/* Returns a name from "info" with its escapes undone. The caller frees it. */
 char *session_name(const struct session *sess, const char *key)
 {
 	const char *from = record_get(&sess->info, key);

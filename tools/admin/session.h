@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The sessions of one moment. */
+/* A snapshot of the sessions in /sys/class/tcm_iscsi. */
 #ifndef _ADMIN_SESSION_H
 #define _ADMIN_SESSION_H
 
 #include <stddef.h>
 
-#include "record.h"
+#include "lib/record.h"
 
 struct session {
 	unsigned int id;
@@ -15,9 +15,9 @@ struct session {
 };
 
 struct sessions {
-	struct session *all;	/* by rising id */
+	struct session *all;	/* sorted by id */
 	size_t count;
-	double time;		/* of monotonic_time() */
+	double time;		/* when it was taken, by monotonic_time() */
 };
 
 #define for_each_session(sess, list) \

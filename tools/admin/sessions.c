@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* tcm-iscsi sessions */
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "clock.h"
 #include "command.h"
 #include "driver.h"
-#include "json.h"
+#include "lib/clock.h"
+#include "lib/json.h"
 #include "session.h"
-#include "tree.h"
 
 static const struct counter {
 	const char *key;
@@ -36,7 +36,7 @@ static void record_object(const char *key, const struct record *record)
 {
 	json_open(key, '{');
 	record_json(record);
-	json_close('}');
+	json_close();
 }
 
 static void print_json(const struct sessions *now, const struct sessions *before)
@@ -55,16 +55,16 @@ static void print_json(const struct sessions *now, const struct sessions *before
 		json_open("connections", '[');
 		for (i = 0; i < sess->conn_count; i++)
 			record_object(NULL, &sess->conns[i]);
-		json_close(']');
+		json_close();
 		if (before) {
 			json_open("per_second", '{');
 			for (counter = counters; counter->key; counter++)
 				json_number(counter->key, rate(sess, counter->key, now, before));
-			json_close('}');
+			json_close();
 		}
-		json_close('}');
+		json_close();
 	}
-	json_close(']');
+	json_close();
 }
 
 static const char *peer_of(const struct session *sess)
@@ -73,8 +73,8 @@ static const char *peer_of(const struct session *sess)
 }
 
 /*
- * The names come late: they are long, and their width on a screen is not their length.
- * The column that only rate limits bring follows them, so that it moves no other.
+ * The names come last, because they are long and their width on a screen is not their length. Only
+ * the optional column for rate limits follows them, so that it moves no other.
  */
 static void print_table(const struct sessions *now, const struct sessions *before)
 {

@@ -7,34 +7,32 @@
 #include <err.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <sys/sysmacros.h>
 
-#include "clock.h"
 #include "driver.h"
+#include "lib/backstore.h"
+#include "lib/clock.h"
+#include "lib/tree.h"
 #include "plan.h"
 #include "session.h"
 #include "stall.h"
-#include "tree.h"
 
 #define POLL_SECONDS	0.05
 #define TICK_SECONDS	0.01	/* the kernel's clock may be this coarse */
 #define THROTTLED	"throttled_ms"
-#define SESSION_COUNT	"fabric_statistics/iscsi_instance/sessions"
+#define SESSION_COUNT	"../fabric_statistics/iscsi_instance/sessions"
 
 /**
  * struct lun - a LUN that is being watched
  * @link: its link to its backstore
  * @tpg: the path of its TPG
- * @device: the block device of its backstore, or 0 if none is known
+ * @disk: the block device of its backstore, or an empty string
  * @completed: how many requests that device had completed when the watch began
  * @stalled: the device has held requests, and completed none, since then
  * @suspect: its TPG has a command that does not end
  */
 struct lun {
 	const struct step *link;
-	char *tpg;
-	dev_t device;
+	char *tpg, *disk;
 	unsigned long long completed;
 	bool stalled, suspect;
 };
@@ -44,40 +42,18 @@ struct watch {
 	struct lun *luns;	/* one for each link, and then an empty one */
 };
 
-/* A fileio backstore is looked up only in /dev, because any other file system may hang. */
-static dev_t device_of(const char *backstore)
-{
-	char *info = tree_read("%s/info", backstore), *path = NULL;
-	const char *numbers = strstr(info ?: "", "Major: "), *file = strstr(info ?: "", "File: ");
-	unsigned int major, minor;
-	struct stat status;
-	dev_t device = 0;
-
-	if (numbers && sscanf(numbers, "Major: %u Minor: %u", &major, &minor) == 2)
-		device = makedev(major, minor);
-	else if (file && sscanf(file, "File: %ms", &path) == 1 && !strncmp(path, "/dev/", 5) &&
-		 !stat(path, &status))
-		device = status.st_rdev;
-	free(path);
-	free(info);
-	return device;
-}
-
 /* A suspended device-mapper device holds requests without counting them. */
-static bool holds_requests(dev_t device, unsigned long long *completed)
+static bool holds_requests(const char *disk, unsigned long long *completed)
 {
-	char *folder = format("sys/dev/block/%u:%u", major(device), minor(device));
-	char *counts = tree_read("%s/stat", folder), *state = tree_read("%s/dm/suspended", folder);
-	unsigned long long reads = 0, writes = 0, in_flight = 0;
-	bool suspended = state && *state == '1';
+	char *folder = format("sys/class/block/%s", disk), *counts = tree_read("%s/stat", folder);
+	bool suspended = tree_reads(folder, "dm/suspended", "1");
+	unsigned long long reads, writes;
 
-	if (counts && sscanf(counts, "%llu %*u %*u %*u %llu %*u %*u %*u %llu", &reads, &writes,
-			     &in_flight) == 3)
+	if (counts && sscanf(counts, "%llu %*u %*u %*u %llu", &reads, &writes) == 2)
 		*completed = reads + writes;
-	free(state);
 	free(counts);
 	free(folder);
-	return in_flight || suspended;
+	return suspended || disk_in_flight(disk) > 0;
 }
 
 static void watch_begin(struct watch *watch, const char *fabric)
@@ -90,8 +66,8 @@ static void watch_begin(struct watch *watch, const char *fabric)
 	watch->luns = must(calloc(watch->links.count + 1, sizeof(*lun)));
 	lun = watch->luns;
 	for_each_step(link, &watch->links) {
-		*lun = (struct lun){ link, step_tpg(link), device_of(link->value) };
-		lun->stalled = lun->device && holds_requests(lun->device, &lun->completed);
+		*lun = (struct lun){ link, step_tpg(link), backstore_disk(link->value) };
+		lun->stalled = *lun->disk && holds_requests(lun->disk, &lun->completed);
 		lun++;
 	}
 }
@@ -102,7 +78,7 @@ static void update_disks(struct watch *watch)
 	struct lun *lun;
 
 	for (lun = watch->luns; lun->link; lun++) {
-		lun->stalled = lun->stalled && holds_requests(lun->device, &completed) &&
+		lun->stalled = lun->stalled && holds_requests(lun->disk, &completed) &&
 			       completed == lun->completed;
 		lun->suspect = false;
 	}
@@ -140,8 +116,10 @@ static void watch_end(struct watch *watch)
 			      shown(basename(lun->link->value)));
 		free(path);
 	}
-	for (lun = watch->luns; lun->link; lun++)
+	for (lun = watch->luns; lun->link; lun++) {
 		free(lun->tpg);
+		free(lun->disk);
+	}
 	free(watch->luns);
 	plan_free(&watch->links);
 }
@@ -194,11 +172,8 @@ static bool suspect_by_disks(struct watch *watch)
 	bool any = false;
 
 	for (lun = watch->luns; lun->link; lun++) {
-		char *count = lun->stalled ? tree_read("%s/../" SESSION_COUNT, lun->tpg) : NULL;
-
-		lun->suspect = count && strcmp(count, "0");
+		lun->suspect = lun->stalled && tree_read_number(lun->tpg, SESSION_COUNT) > 0;
 		any |= lun->suspect;
-		free(count);
 	}
 	return any;
 }

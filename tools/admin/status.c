@@ -8,12 +8,12 @@
 #include "command.h"
 #include "drain.h"
 #include "driver.h"
-#include "fallback.h"
 #include "image.h"
 #include "journal.h"
-#include "json.h"
-#include "record.h"
-#include "tree.h"
+#include "lib/json.h"
+#include "lib/record.h"
+#include "lib/tree.h"
+#include "load.h"
 
 static void show_driver(bool json)
 {
@@ -21,18 +21,17 @@ static void show_driver(bool json)
 	const char *fabric = driver_our_fabric();
 	enum drain_state drain = drain_state();
 	bool outdated = image_differs();
-	glob_t sessions;
+	size_t sessions = tree_count(CLASS_DIR, "session[0-9]*");
 
-	tree_find(&sessions, CLASS_DIR "/session[0-9]*");
 	if (json) {
 		json_string("driver", serving ? serving->name : NULL);
 		json_string("driver_at_boot", choice_get()->name);
 		json_string("fabric", fabric);
-		json_bool("drained", drain == DRAINED);
-		json_bool("unfinished_switch", journal_exists());
-		json_bool("installed_differs", outdated);
+		json_boolean("drained", drain == DRAINED);
+		json_boolean("unfinished_switch", journal_exists());
+		json_boolean("installed_differs", outdated);
 		if (fabric)
-			json_number("sessions", sessions.gl_pathc);
+			json_number("sessions", sessions);
 	} else {
 		printf("Driver: %s (after a boot: %s)\n", serving ? serving->name : "none",
 		       choice_get()->name);
@@ -46,60 +45,36 @@ static void show_driver(bool json)
 			printf("%s: \"tcm-iscsi drain --undo\" reopens\n",
 			       drain == DRAINED ? "Drained" : "Partly drained");
 		if (fabric)
-			printf("Sessions: %zu\n", sessions.gl_pathc);
+			printf("Sessions: %zu\n", sessions);
 	}
 	fallback_show(json);
-	globfree(&sessions);
-}
-
-/* The entries of a TPG's subdirectory. A name may hold what is special in a pattern. */
-static void find_in_tpg(glob_t *found, const char *tpg, const char *pattern)
-{
-	char *quoted = must(calloc(2, strlen(tpg) + 1)), *to = quoted;
-
-	for (; *tpg; *to++ = *tpg++)
-		if (strchr("\\*?[]{},", *tpg))
-			*to++ = '\\';
-	tree_find(found, "%s/%s", quoted, pattern);
-	free(quoted);
-}
-
-static size_t count_in_tpg(const char *tpg, const char *pattern)
-{
-	glob_t found;
-	size_t count;
-
-	find_in_tpg(&found, tpg, pattern);
-	count = found.gl_pathc;
-	globfree(&found);
-	return count;
 }
 
 static void show_tpg(const char *tpg, bool json)
 {
-	size_t luns = count_in_tpg(tpg, "lun/lun_*"), acls = count_in_tpg(tpg, "acls/*");
+	size_t luns = tree_count(tpg, "lun/lun_*"), acls = tree_count(tpg, "acls/*");
 	char *fabric = path_part(tpg, 2), *target = path_part(tpg, 1), *path;
-	char *enable = tree_read("%s/enable", tpg);
 	char *redirect = tree_read("%s/attrib/redirect_address", tpg);
-	bool redirects = redirect && strcmp(redirect, "none"), enabled = enable && *enable == '1';
+	bool redirects = redirect && strcmp(redirect, "none");
+	bool enabled = tree_reads(tpg, "enable", "1");
 	unsigned long tag = strtoul(basename(tpg) + strlen("tpgt_"), NULL, 0);
 	glob_t portals;
 
-	find_in_tpg(&portals, tpg, "np/*");
+	tree_find_in(&portals, tpg, "np/*");
 	if (json) {
 		json_open(NULL, '{');
 		json_string("fabric", fabric);
 		json_string("target", shown(target));
 		json_number("tpgt", tag);
-		json_bool("enabled", enabled);
+		json_boolean("enabled", enabled);
 		json_number("luns", luns);
 		json_number("acls", acls);
 		json_string("redirect", redirects ? redirect : NULL);
 		json_open("portals", '[');
 		for_each_path(path, &portals)
 			json_string(NULL, shown(basename(path)));
-		json_close(']');
-		json_close('}');
+		json_close();
+		json_close();
 	} else {
 		printf("  %s TPG %lu: %s, LUNs: %zu, ACLs: %zu\n", shown(target), tag,
 		       enabled ? "enabled" : "DISABLED", luns, acls);
@@ -112,7 +87,6 @@ static void show_tpg(const char *tpg, bool json)
 	}
 	globfree(&portals);
 	free(redirect);
-	free(enable);
 	free(target);
 	free(fabric);
 }
@@ -134,7 +108,7 @@ static void show_tpgs(bool json)
 	for_each_path(path, &found)
 		show_tpg(path, json);
 	if (json)
-		json_close(']');
+		json_close();
 	globfree(&found);
 }
 
@@ -168,7 +142,7 @@ static void show_refusals(bool json)
 		if (refusal.count && json) {
 			json_open(NULL, '{');
 			record_json(&refusal);
-			json_close('}');
+			json_close();
 		} else if (refusal.count) {
 			if (!count++)
 				puts("\nRefused logins, newest first:");
@@ -177,7 +151,7 @@ static void show_refusals(bool json)
 		record_free(&refusal);
 	}
 	if (json)
-		json_close(']');
+		json_close();
 	else if (!count)
 		printf("\nRefused logins: %s\n",
 		       driver_our_fabric() ? "none" : "only tcm_iscsi records them; see dmesg");
@@ -192,6 +166,6 @@ int status_command(const struct options *opts)
 	show_tpgs(opts->json);
 	show_refusals(opts->json);
 	if (opts->json)
-		json_close('}');
+		json_close();
 	return EXIT_SUCCESS;
 }

@@ -4,21 +4,23 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
+#include "build.h"
 #include "choice.h"
 #include "command.h"
 #include "dbroot.h"
 #include "drain.h"
-#include "fallback.h"
-#include "grace.h"
 #include "image.h"
-#include "json.h"
-#include "lock.h"
+#include "lib/backstore.h"
+#include "lib/iscsi_name.h"
+#include "lib/json.h"
+#include "lib/module.h"
+#include "lib/tree.h"
+#include "load.h"
 #include "move.h"
 #include "rehearsal.h"
-#include "script.h"
 #include "stall.h"
-#include "tree.h"
 
 /* A command that is still in flight after this long would hold the switch up. */
 #define STUCK_SECONDS	5
@@ -46,14 +48,14 @@ struct request {
 	bool reload;
 	struct move move;	/* its @from is NULL if no driver is loaded */
 	struct losses losses;
-	char *saved;		/* the script, if it stays */
+	char *saved;		/* the script's path, if the script is kept */
 };
 
 static const struct driver *parse_driver(char *word)
 {
 	char *c;
 
-	word = trim(word);
+	word = text_trim(word);
 	for (c = word; *c; c++)
 		if (*c == '-')
 			*c = '_';
@@ -78,7 +80,10 @@ static bool is_stopped(const struct request *req)
 	return losses->count && !req->opts->force;
 }
 
-/* A copy of the secrets stays only if it holds something that the kernel no longer does. */
+/*
+ * Ends the move. The script has secrets, so it is kept only if it has something that the kernel no
+ * longer has.
+ */
 static enum outcome conclude(struct request *req, enum outcome outcome)
 {
 	struct move *move = &req->move;
@@ -100,7 +105,7 @@ static enum outcome conclude(struct request *req, enum outcome outcome)
 }
 
 /* After a reload that has left no module to serve, the in-tree driver is the way out. */
-static enum outcome divert(struct request *req)
+static enum outcome resume_on_in_tree(struct request *req)
 {
 	struct move *move = &req->move;
 
@@ -112,8 +117,8 @@ static enum outcome divert(struct request *req)
 	return move_resume(move, true, req->opts->abandon);
 }
 
-/* Returns whether that has settled the request too. */
-static bool take_up(struct request *req, enum outcome *outcome)
+/* Resumes an unfinished move, and returns whether that has settled the request too. */
+static bool resume(struct request *req, enum outcome *outcome)
 {
 	struct move *move = &req->move;
 	bool same;
@@ -129,7 +134,7 @@ static bool take_up(struct request *req, enum outcome *outcome)
 	same = move->to == req->to && (move->from == move->to) == req->reload;
 	*outcome = move_resume(move, move->to == req->to, req->opts->abandon);
 	if (*outcome == BROKEN && move->from != req->to && move->to != req->to) {
-		*outcome = divert(req);
+		*outcome = resume_on_in_tree(req);
 		same = true;
 	}
 	if (conclude(req, *outcome) == BROKEN || (*outcome == SWITCHED && same))
@@ -140,7 +145,7 @@ static bool take_up(struct request *req, enum outcome *outcome)
 	return false;
 }
 
-/* There are no targets to move. */
+/* Only loads the driver and makes it the choice, as there are no targets to move. */
 static enum outcome choose(const struct request *req)
 {
 	if (!req->opts->dry_run)
@@ -148,31 +153,24 @@ static enum outcome choose(const struct request *req)
 	return !req->move.from && !tree_is_copy && rehearse_load(req->to) ? FAILED : POSSIBLE;
 }
 
-/* A record may outlast its backstore, and then guards nothing. */
+/* The driver's list may name a backstore that is gone, so this goes by those that exist. */
 static bool a_backstore_is_shared(void)
 {
-	char *list = tree_read(CLASS_DIR "/shared"), *lines = format("\n%s\n", list ?: "");
-	char *path, *index, *line;
 	bool shared = false;
 	glob_t found;
+	char *path;
 
-	tree_find(&found, TARGET_DIR "/core/*/*/statistics/scsi_dev/indx");
-	for_each_path(path, &found) {
-		index = tree_read("%s", path);
-		line = format("\n%s\n", index ?: "none");
-		shared = shared || strstr(lines, line);
-		free(line);
-		free(index);
-	}
+	tree_find(&found, TARGET_DIR "/core/*_*/*");
+	for_each_path(path, &found)
+		shared = shared || backstore_is_shared(path);
 	globfree(&found);
-	free(lines);
-	free(list);
 	return shared;
 }
 
 static bool can_begin(const struct request *req)
 {
-	if (req->to == &our_driver && req->move.from != req->to && driver_is_loaded(req->to)) {
+	if (req->to == &our_driver && req->move.from != req->to &&
+	    module_is_loaded(req->to->module)) {
 		warnx("tcm_iscsi is loaded with fabric=%s; unload it first", driver_our_fabric());
 		return false;
 	}
@@ -210,10 +208,13 @@ static enum outcome attempt(struct request *req)
 
 	if (!tree_is_copy && rehearsal_clear() && !journal_exists())
 		return FAILED;
-	if (journal_exists() && take_up(req, &outcome))
+	if (journal_exists() && resume(req, &outcome))
 		return outcome;
-	*move = (struct move){ driver_serving(), req->to, driver_name_policy(), driver_max_logins(),
-			       req->opts->force };
+	*move = (struct move){
+		driver_serving(), req->to, iscsi_name_policy("."),
+		MAX(tree_read_number("sys/module/tcm_iscsi/parameters", "max_logins"), 0),
+		req->opts->force
+	};
 	if (!can_begin(req))
 		return FAILED;
 	if (!req->reload && (!move->from || move->from == move->to))
@@ -244,13 +245,13 @@ static void print_json(const struct request *req, enum outcome outcome)
 		json_open(NULL, '{');
 		json_string("where", req->losses.all[i].where);
 		json_string("what", req->losses.all[i].what);
-		json_close('}');
+		json_close();
 	}
-	json_close(']');
-	json_close('}');
+	json_close();
+	json_close();
 }
 
-static int carry_out(struct request *req)
+static int run_request(struct request *req)
 {
 	static const int signals[] = {
 		SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM, SIGTSTP, SIGTTOU, 0
@@ -262,13 +263,13 @@ static int carry_out(struct request *req)
 		errx(EXIT_USAGE, "with --root, %s can only do a --dry-run",
 		     req->reload ? "reload" : "switch");
 	if (!tree_is_copy) {
-		lock_configuration();
-		grace_relax();
+		driver_lock();
+		build_restore_rcu();
 	}
 	/* The old driver lacks the same folders, so a failure here is no reason to stay on it. */
 	if (!req->opts->dry_run)
 		dbroot_prepare_all();
-	/* A dropped terminal must leave neither the targets down nor a rehearsal up. */
+	/* A lost terminal must leave neither the targets down nor a rehearsal in place. */
 	for (number = signals; *number; number++)
 		signal(*number, SIG_IGN);
 	req->move.from = driver_serving();
@@ -293,10 +294,10 @@ static int carry_out(struct request *req)
 
 int switch_command(const struct options *opts)
 {
-	return carry_out(&(struct request){ opts, parse_driver(opts->args[0]) });
+	return run_request(&(struct request){ opts, parse_driver(opts->args[0]) });
 }
 
 int reload_command(const struct options *opts)
 {
-	return carry_out(&(struct request){ opts, &our_driver, true });
+	return run_request(&(struct request){ opts, &our_driver, true });
 }

@@ -1,27 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <err.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
-#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "clock.h"
 #include "control.h"
-#include "program.h"
-#include "sibling.h"
+#include "lib/clock.h"
+#include "lib/lock.h"
+#include "lib/process.h"
 
 #define UNIT		"tcm-iscsi-gateway.service"
 #define LOG_FILE	GATEWAY_DIR "/daemon.log"
 /* The daemon gets this much less time, so that its own reason for a failure arrives. */
 #define MARGIN		0.25
 #define STUCK_SECONDS	10
+#define POLL_SECONDS	0.05
+
+static bool has_systemd(void)
+{
+	return tree_has("/run/systemd/system");
+}
 
 /* Returns all of the reply, or NULL with errno set. */
 static char *exchange(const char *verb, const char *image, double deadline, size_t *size)
@@ -52,6 +55,18 @@ static char *exchange(const char *verb, const char *image, double deadline, size
 	return NULL;
 }
 
+/* A daemon that has not read the request may be starting again, so it is worth a second try. */
+static char *exchange_or_retry(const char *verb, const char *image, double deadline, size_t *size)
+{
+	double last = sooner(deadline, has_systemd() ? RESTART_SECONDS : 0);
+	char *reply;
+
+	while (!(reply = exchange(verb, image, deadline, size)) && errno != EAGAIN &&
+	       errno != EACCES && monotonic_time() < last)
+		sleep_for(POLL_SECONDS);
+	return reply;
+}
+
 static const char *why_not(void)
 {
 	if (errno == EAGAIN)
@@ -68,7 +83,7 @@ int control_ask(const char *verb, const char *image, double deadline, char **dat
 	size_t length;
 	int number;
 
-	reply = exchange(verb, image, deadline, &length);
+	reply = exchange_or_retry(verb, image, deadline, &length);
 	if (!reply) {
 		warnx("%s: %s", about, why_not());
 		return -1;
@@ -88,69 +103,54 @@ int control_ask(const char *verb, const char *image, double deadline, char **dat
 	return number;
 }
 
-bool control_is_up(double deadline)
+static bool is_success(char *reply)
 {
-	char *reply = exchange("ping", NO_IMAGE, deadline, NULL);
-	bool up = reply && *reply == '0';
+	bool success = reply && *reply == '0';
 
 	free(reply);
-	return up;
+	return success;
+}
+
+bool control_is_up(double deadline)
+{
+	return is_success(exchange("ping", NO_IMAGE, deadline, NULL));
+}
+
+bool control_is_back(double deadline)
+{
+	return is_success(exchange_or_retry("ping", NO_IMAGE, deadline, NULL));
 }
 
 static bool start_unit(void)
 {
 	static const char *const argv[] = { "systemctl", "start", UNIT, NULL };
-	int status = -1;
+	struct output errors = { STDERR_FILENO };
+	bool started = has_systemd() && !process_run(argv, NO_DEADLINE, &errors);
 
-	if (tree_has("/run/systemd/system"))
-		free(program_run(argv, STDERR_FILENO, NULL, &status));
-	return !status;
+	free(errors.data);
+	return started;
 }
 
-/* It must keep nothing of its caller, which may wait for a pipe or kill its process group. */
 static pid_t start_directly(void)
 {
-	char *path = sibling_path(DAEMON_NAME), *argv[2] = { path };
-	posix_spawn_file_actions_t files;
-	posix_spawnattr_t attributes;
-	sigset_t none;
-	pid_t pid;
-	int error;
+	char *path = process_path_beside(DAEMON_NAME);
+	pid_t pid = process_start_daemon((const char *[]){ path, NULL }, LOG_FILE);
 
-	sigemptyset(&none);
-	posix_spawnattr_init(&attributes);
-	posix_spawnattr_setsigmask(&attributes, &none);
-	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK);
-	posix_spawn_file_actions_init(&files);
-	posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
-	posix_spawn_file_actions_addopen(&files, STDOUT_FILENO, LOG_FILE,
-					 O_WRONLY | O_CREAT | O_APPEND, 0600);
-	posix_spawn_file_actions_adddup2(&files, STDOUT_FILENO, STDERR_FILENO);
-	posix_spawn_file_actions_addclosefrom_np(&files, STDERR_FILENO + 1);
-	error = posix_spawn(&pid, path, &files, &attributes, argv, environ);
-	if (error)
-		warnx("cannot run %s: %s", path, strerror(error));
-	posix_spawn_file_actions_destroy(&files);
-	posix_spawnattr_destroy(&attributes);
 	free(path);
-	return error ? -1 : pid;
+	return pid;
 }
 
-/* One that holds its file has not died. All that it knows is in Ceph and in the kernel. */
+/* A daemon that holds its file has not died. Killing it loses nothing, as it keeps no state. */
 static void end_stuck_one(double deadline)
 {
-	FILE *file = fopen(PID_FILE, "re");
-	int pid;
+	long pid = tree_read_number("/", PID_FILE);
 
-	if (!file)
+	if (pid <= 1 || !lock_is_held(PID_FILE))
 		return;
-	if (flock(fileno(file), LOCK_SH | LOCK_NB) && fscanf(file, "%d", &pid) == 1 && pid > 1) {
-		warnx("ending the daemon, which does not answer");
-		kill(pid, SIGKILL);
-		while (flock(fileno(file), LOCK_SH | LOCK_NB) && monotonic_time() < deadline)
-			sleep_for(0.05);
-	}
-	fclose(file);
+	warnx("ending the daemon, which does not answer");
+	kill(pid, SIGKILL);
+	while (lock_is_held(PID_FILE) && monotonic_time() < deadline)
+		sleep_for(POLL_SECONDS);
 }
 
 int control_start(double deadline)
@@ -170,7 +170,7 @@ int control_start(double deadline)
 			      pid ? LOG_FILE : "journalctl -u " UNIT);
 			return -1;
 		}
-		sleep_for(0.05);
+		sleep_for(POLL_SECONDS);
 	}
 	return 0;
 }
@@ -178,9 +178,11 @@ int control_start(double deadline)
 int control_once(const char *verb, const struct config *config, double deadline)
 {
 	char *seconds = format("%.2f", deadline - monotonic_time() - MARGIN);
-	const char *const argv[] = { DAEMON_NAME, verb, config->path, seconds, NULL };
-	int err = sibling_run(argv);
+	char *path = process_path_beside(DAEMON_NAME);
+	const char *const argv[] = { path, verb, config->path, seconds, NULL };
+	int status = process_run(argv, NO_DEADLINE, NULL);
 
+	free(path);
 	free(seconds);
-	return err;
+	return status ? -1 : 0;
 }

@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * How the command reaches the daemon. A request is the line "VERB IMAGE SECONDS". The reply
- * is a line with a number, and then why it failed, if that is negative, or else any data.
+ * The command's requests to the daemon. A request is the line "VERB IMAGE SECONDS". The reply
+ * begins with a line that has a number. If that is negative, the reason for the failure follows,
+ * and otherwise any data.
  */
 #ifndef _GATEWAY_CONTROL_H
 #define _GATEWAY_CONTROL_H
 
-#include "config.h"
-#include "tree.h"
+#include "file/config.h"
+#include "lib/tree.h"
 
 #define GATEWAY_DIR	"/" RUN_DIR "/gateway"
 #define CONTROL_SOCKET	GATEWAY_DIR "/socket"
@@ -15,14 +16,24 @@
 #define PID_FILE	GATEWAY_DIR "/daemon.pid"
 #define NO_IMAGE	"-"
 
-/* These report their errors, and return -1. */
+/* The command and the daemon are installed side by side, and run each other. */
+#define COMMAND_NAME	"tcm-iscsi-gateway"
+#define DAEMON_NAME	"tcm-iscsi-gatewayd"
+/* systemd has this long to bring the daemon back. */
+#define RESTART_SECONDS	2
+
+/* ROLE_UNKNOWN means that Ceph or the daemon has not answered. */
+enum role { ROLE_STOPPED, ROLE_STANDBY, ROLE_ACTIVE, ROLE_FENCED, ROLE_UNKNOWN };
+
+/* The next three functions report their errors, and return -1. */
 int control_start(double deadline);
-/* Returns the reply's number. @data, which is for free(), and @size may be NULL. */
+/* Returns the reply's number. @data and @size may be NULL. The caller frees *@data. */
 int control_ask(const char *verb, const char *image, double deadline, char **data, size_t *size);
-/* For a file of assignments, which has no daemon: runs its program for one request. */
+/* A gateway that stands alone has no daemon, so this runs the daemon's program for one request. */
 int control_once(const char *verb, const struct config *config, double deadline);
 
-/* Says nothing. */
+/* These two print nothing. The second gives systemd time to restart the daemon. */
 bool control_is_up(double deadline);
+bool control_is_back(double deadline);
 
 #endif

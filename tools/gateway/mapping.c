@@ -1,17 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <err.h>
 #include <errno.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-#include "clock.h"
+#include "lib/clock.h"
+#include "lib/process.h"
+#include "lib/tree.h"
 #include "mapping.h"
-#include "tree.h"
 
 #define BUS		"/sys/bus/rbd"
 #define EXCLUSIVE_LOCK	0x4
@@ -80,7 +77,7 @@ int mapping_describe(const char *device, const struct image *image, struct mappi
 	return 0;
 }
 
-/* It rereads the image's header through the mapping. */
+/* A refresh rereads the image's header through the mapping, which fails if that is blocklisted. */
 bool mapping_is_fenced(const struct mapping *mapping)
 {
 	return tree_write("1", BUS "/devices/%s/refresh", number_of(mapping->device)) &&
@@ -103,32 +100,7 @@ int mapping_remove(const struct mapping *mapping)
 	return 0;
 }
 
-/* Has rbd print the device to @out. Returns 0, -ETIMEDOUT or -EIO. */
-static int run_rbd(const struct config *config, const char *spec, int out, double deadline)
-{
-	pid_t pid = fork();
-	int status = -1;
-
-	if (!pid) {
-		prctl(PR_SET_PDEATHSIG, SIGKILL);
-		dup2(out, STDOUT_FILENO);
-		execlp("rbd", "rbd", "--id", config->ceph_user, "device", "map", "--options",
-		       "noshare,lock_on_read,noudev", spec, NULL);
-		warn("cannot run rbd, of the package ceph-common");
-		_exit(EXIT_FAILURE);
-	}
-	while (pid > 0 && !waitpid(pid, &status, WNOHANG)) {
-		if (monotonic_time() > deadline) {
-			kill(pid, SIGKILL);
-			waitpid(pid, NULL, 0);
-			return -ETIMEDOUT;
-		}
-		sleep_for(POLL_SECONDS);
-	}
-	return status ? -EIO : 0;
-}
-
-/* An rbd that is killed may have made its mapping, and not yet have said so. */
+/* An rbd that was killed may have made its mapping without having printed the device. */
 static void remove_unreported(const struct image *image, const glob_t *before)
 {
 	struct mapping mapping;
@@ -158,16 +130,21 @@ static bool has_exclusive_lock(const struct mapping *mapping)
 int mapping_create(const struct config *config, const struct image *image,
 		   struct mapping *mapping, double deadline)
 {
-	char *spec = format("%s/%s", image->pool, image->rbd), said[64] = "";
-	int out = memfd_create("rbd", MFD_CLOEXEC), err;
+	char *spec = format("%s/%s", image->pool, image->rbd), *device;
+	const char *const argv[] = {
+		"rbd", "--id", config->ceph_user, "device", "map",
+		"--options", "noshare,lock_on_read,noudev", spec, NULL
+	};
+	struct output said = { STDOUT_FILENO };
 	glob_t before;
+	int err;
 
 	tree_find(&before, "/sys/block/rbd*");
-	err = out < 0 ? -EIO : run_rbd(config, spec, out, deadline);
-	if (!err && pread(out, said, sizeof(said) - 1, 0) > 0)
-		said[strcspn(said, "\n")] = '\0';
-	if (err || mapping_describe(basename(said), image, mapping)) {
+	err = process_run(argv, deadline, &said);
+	device = text_after(said.data, "/dev/", "\n");
+	if (err || mapping_describe(device, image, mapping)) {
 		warnx("cannot map %s%s", spec, err == -ETIMEDOUT ? " in time; is Ceph answering?" :
+		      err == EXIT_NOT_RUN ? " without rbd, of the package ceph-common" :
 		      err ? "" : " with the options noshare and lock_on_read");
 		remove_unreported(image, &before);
 		err = -1;
@@ -177,7 +154,8 @@ int mapping_create(const struct config *config, const struct image *image,
 		err = -1;
 	}
 	globfree(&before);
-	close(out);
+	free(device);
+	free(said.data);
 	free(spec);
 	return err;
 }

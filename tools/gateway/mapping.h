@@ -1,15 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An image as a block device, through the kernel's rbd driver. */
+/* A mapping makes an image a block device, through the kernel's rbd driver. */
 #ifndef _GATEWAY_MAPPING_H
 #define _GATEWAY_MAPPING_H
 
-#include "config.h"
+#include "file/config.h"
 
 /**
- * struct mapping - one of them
+ * struct mapping - a mapped image
  * @device: its name in /dev
- * @address: its own address in Ceph, which is what gets fenced
- * @image_id: Ceph's for the image, which a later one of the same name does not have
+ * @address: its own client address in Ceph, which is what gets fenced
+ * @image_id: Ceph's id for the image, which a later image of the same name does not have
  * @pool_id: the cluster's fsid and the pool's number, within which @image_id is unique
  */
 struct mapping {

@@ -1,16 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <endian.h>
 #include <errno.h>
+#include <json-c/json.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "barrier.h"
-#include "trouble.h"
-
-#define COUNT_LABEL	"\"pg_num\":"
+#include "daemon/barrier.h"
+#include "lib/text.h"
 
 /* An image may keep its data in another pool than its header. */
-static int find_data_pool(struct disk *disk, int64_t *pool)
+static int find_data_pool(rados_ioctx_t io, const char *header, int64_t *pool)
 {
 	rados_read_op_t op = must(rados_create_read_op());
 	const char *wanted = "data_pool_id";
@@ -19,9 +18,9 @@ static int find_data_pool(struct disk *disk, int64_t *pool)
 	size_t size;
 	int err;
 
-	*pool = rados_ioctx_get_id(disk->io);
+	*pool = rados_ioctx_get_id(io);
 	rados_read_op_omap_get_vals_by_keys(op, &wanted, 1, &entries, NULL);
-	err = rados_read_op_operate(op, disk->io, disk->header, 0);
+	err = rados_read_op_operate(op, io, header, 0);
 	if (!err && !rados_omap_get_next2(entries, &key, &value, NULL, &size) && key &&
 	    size == sizeof(*pool)) {
 		memcpy(pool, value, size);
@@ -32,30 +31,46 @@ static int find_data_pool(struct disk *disk, int64_t *pool)
 	return err;
 }
 
+static void add_string(struct json_object *object, const char *key, const char *text)
+{
+	if (json_object_object_add(object, key, must(json_object_new_string(text))))
+		must(NULL);
+}
+
 static int count_groups(rados_ioctx_t io)
 {
-	char name[256], *command, *reply = NULL, *text, *label;
+	struct json_object *request, *answer;
+	char name[256], *reply = NULL, *text;
 	int result = rados_ioctx_get_pool_name(io, name, sizeof(name));
+	const char *command;
 	size_t size = 0;
 
 	if (result < 0)
 		return result;
-	command = format("{\"prefix\":\"osd pool get\",\"pool\":\"%s\",%s}", name,
-			 "\"var\":\"pg_num\",\"format\":\"json\"");
-	result = rados_mon_command(rados_ioctx_get_cluster(io), (const char **)&command, 1, "", 0,
-				   &reply, &size, NULL, NULL);
+	request = must(json_object_new_object());
+	add_string(request, "prefix", "osd pool get");
+	add_string(request, "pool", name);
+	add_string(request, "var", "pg_num");
+	add_string(request, "format", "json");
+	command = must((char *)json_object_to_json_string(request));
+	result = rados_mon_command(rados_ioctx_get_cluster(io), &command, 1, "", 0, &reply, &size,
+				   NULL, NULL);
 	text = must(strndup(size ? reply : "", size));
-	label = strstr(text, COUNT_LABEL);
+	answer = json_tokener_parse(text);
 	if (!result)
-		result = label ? atoi(label + strlen(COUNT_LABEL)) : -EBADMSG;
+		result = json_object_get_int(json_object_object_get(answer, "pg_num")) ?: -EBADMSG;
+	json_object_put(answer);
+	json_object_put(request);
 	rados_buffer_free(reply);
-	free(command);
 	free(text);
 	return result;
 }
 
-/* Cut into a power of two of parts, no fewer than its groups, a pool has each part in one group. */
-static int visit_groups(rados_ioctx_t io, size_t groups)
+/*
+ * Lists one object from each slice of the pool. When the slices are a power of two, and at least as
+ * many as the placement groups, each slice lies within one group.
+ */
+static int reach_groups(rados_ioctx_t io, size_t groups)
 {
 	rados_object_list_cursor begin = rados_object_list_begin(io);
 	rados_object_list_cursor end = rados_object_list_end(io);
@@ -80,19 +95,19 @@ static int visit_groups(rados_ioctx_t io, size_t groups)
 	return found;
 }
 
-int barrier_pass(struct disk *disk)
+int barrier_pass(rados_ioctx_t header_io, const char *header)
 {
 	rados_ioctx_t io;
 	int64_t pool;
 	int result;
 
-	result = find_data_pool(disk, &pool) ?:
-		 rados_ioctx_create2(rados_ioctx_get_cluster(disk->io), pool, &io);
-	if (!result) {
-		result = count_groups(io);
-		if (result >= 0)
-			result = visit_groups(io, result);
-		rados_ioctx_destroy(io);
-	}
-	return disk_check(disk, result, "bring the blocklist to its OSDs");
+	result = find_data_pool(header_io, header, &pool) ?:
+		 rados_ioctx_create2(rados_ioctx_get_cluster(header_io), pool, &io);
+	if (result)
+		return result;
+	result = count_groups(io);
+	if (result >= 0)
+		result = reach_groups(io, result);
+	rados_ioctx_destroy(io);
+	return result < 0 ? result : 0;
 }

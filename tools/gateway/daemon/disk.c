@@ -1,13 +1,71 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <err.h>
 #include <errno.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "disk.h"
-#include "trouble.h"
+#include "daemon/disk.h"
+#include "daemon/log.h"
+#include "lib/clock.h"
+
+/* No call into librados takes more seconds than this. */
+#define CALL_TIMEOUT	"5"
+
+/* This lock is held during an attempt to connect, and guards the variables below. */
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static _Atomic unsigned int attempts;
+static int outcome = -ENOTCONN;
+static rados_t connection;
+
+static int open_cluster(rados_t *cluster, const char *user)
+{
+	int err = rados_create(cluster, user);
+
+	if (err)
+		return err;
+	err = rados_conf_read_file(*cluster, NULL);
+	rados_conf_set(*cluster, "client_mount_timeout", CALL_TIMEOUT);
+	rados_conf_set(*cluster, "rados_mon_op_timeout", CALL_TIMEOUT);
+	rados_conf_set(*cluster, "rados_osd_op_timeout", CALL_TIMEOUT);
+	err = err ?: rados_connect(*cluster);
+	if (err)
+		rados_shutdown(*cluster);
+	return err;
+}
+
+/*
+ * The daemon has one connection to Ceph, whose address is not a mapping's and is never fenced.
+ * The first @user to succeed is kept. Returns 0, or librados's error.
+ */
+static int ceph_connect(const char *user, rados_t *cluster)
+{
+	unsigned int before = attempts;
+	int err;
+
+	pthread_mutex_lock(&lock);
+	/* Threads that have waited for another's attempt share its failure. */
+	if (outcome && attempts == before) {
+		outcome = open_cluster(&connection, user);
+		attempts++;
+	}
+	err = outcome;
+	*cluster = connection;
+	pthread_mutex_unlock(&lock);
+	return err;
+}
+
+bool ceph_retries(int err, double deadline)
+{
+	/* Somebody has blocklisted the daemon itself. The next daemon will have a new address. */
+	if (err == -ESHUTDOWN) {
+		warnx("Ceph has blocklisted this daemon");
+		_Exit(EXIT_FAILURE);
+	}
+	return err == -ETIMEDOUT && monotonic_time() < deadline;
+}
 
 struct disk *disk_create(const struct config *config, const struct image *image,
 			 const struct store *store)
@@ -21,7 +79,7 @@ struct disk *disk_create(const struct config *config, const struct image *image,
 		.store = *store,
 		.role_lock = PTHREAD_MUTEX_INITIALIZER,
 		.arbiter = -1,
-		.learn_lock = PTHREAD_MUTEX_INITIALIZER,
+		.enforce_lock = PTHREAD_MUTEX_INITIALIZER,
 	};
 	snprintf(disk->object, sizeof(disk->object), "tcm_iscsi.reservations.%s",
 		 store->mapping.image_id);
@@ -41,32 +99,40 @@ void disk_put(struct disk *disk)
 	free(disk);
 }
 
-struct errand {
+struct disk_thread {
 	struct disk *disk;
 	void (*work)(struct disk *disk);
 };
 
-static void *run_errand(void *data)
+static void *run_thread(void *data)
 {
-	struct errand *errand = data;
+	struct disk_thread *start = data;
 
-	errand->work(errand->disk);
-	disk_put(errand->disk);
-	free(errand);
+	start->work(start->disk);
+	disk_put(start->disk);
+	free(start);
 	return NULL;
 }
 
 void disk_spawn(struct disk *disk, void (*work)(struct disk *disk))
 {
-	struct errand *errand = must(malloc(sizeof(*errand)));
+	struct disk_thread *start = must(malloc(sizeof(*start)));
 	pthread_t thread;
 
-	*errand = (struct errand){ disk, work };
+	*start = (struct disk_thread){ disk, work };
 	disk->references++;
-	errno = pthread_create(&thread, NULL, run_errand, errand);
+	errno = pthread_create(&thread, NULL, run_thread, start);
 	if (errno)
 		err(EXIT_FAILURE, "cannot start a thread");
 	pthread_detach(thread);
+}
+
+bool disk_is_current(const struct disk *disk, const struct config *config)
+{
+	const struct image *image = config ? config_image(config, disk->name) : NULL;
+	struct store now;
+
+	return image && !store_find(image, &now) && now.index == disk->store.index;
 }
 
 int disk_connect(struct disk *disk, double deadline)
@@ -94,6 +160,6 @@ int disk_check(const struct disk *disk, int err, const char *what)
 {
 	if (err >= 0)
 		return 0;
-	return trouble("%s: cannot %s: %s", disk->name, what,
+	return log_error("%s: cannot %s: %s", disk->name, what,
 		       err == -ETIMEDOUT ? "Ceph does not answer" : strerror(-err));
 }

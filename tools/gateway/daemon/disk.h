@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An image as the daemon serves it: one backstore on one mapping, for as long as those last. */
+/* A disk is an image as the daemon serves it: one backstore on one mapping, while those last. */
 #ifndef _DAEMON_DISK_H
 #define _DAEMON_DISK_H
 
@@ -7,30 +7,31 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
-#include "ceph.h"
+#include <rados/librados.h>
+
 #include "store.h"
 
 typedef _Atomic rados_ioctx_t atomic_ioctx_t;
 
 /**
- * struct disk - one of them; freed with its last reference
- * @next: among those that are served
- * @references: that list's, its threads' and those of requests
- * @config: the last file that has it. Files are never freed.
- * @name: the image's in the first
- * @store: its backstore
- * @object: the name of the object with its reservations, which gateways also talk through
- * @header: the name of the image's own object, which has its lock
- * @retired: its threads are to end
- * @fenced: Ceph refuses its mapping, for good
- * @io: its pool, once there is a connection
- * @role_lock: held for a change of role, or a look at it
- * @must_yield: another gateway has asked for it
- * @lock_waiters: how many of our reads may be waiting for the image's lock
- * @half_fenced: those whose fence a promotion could not make last, or NULL
- * @arbiter: the driver's device, or -1 until it serves the backstore
- * @learn_lock: held from reading the reservations until they are enforced; guards setting @arbiter
- * @enforced: 1 more than the version that is, or 0
+ * struct disk - a served image; it is freed with its last reference
+ * @next: the next one in the list of served disks
+ * @references: one for that list, and one for each thread and request that uses the disk
+ * @config: the latest file that has the image. Files are never freed.
+ * @name: the image's name
+ * @store: the backstore
+ * @object: the name of the object with the reservations, which also carries notifications
+ * @header: the name of the image's header object, which has its exclusive lock
+ * @retired: the disk is no longer served, and its threads are to end
+ * @fenced: Ceph refuses the mapping, for good
+ * @io: the image's pool, once there is a connection
+ * @role_lock: held while the role is changed or read
+ * @must_yield: another gateway has asked this one to step down
+ * @lock_waiters: how many of the daemon's reads may be waiting for the exclusive lock
+ * @half_fenced: the writers whose fence a promotion could not make permanent, or NULL
+ * @arbiter: the descriptor of the driver's device, or -1 until it serves the backstore
+ * @enforce_lock: held while reservations are given to the driver; it guards setting @arbiter
+ * @enforced: 1 more than the version that the driver enforces, or 0
  * @settled: 1 more than a version that is known to hold on every gateway, or 0
  */
 struct disk {
@@ -49,7 +50,7 @@ struct disk {
 	atomic_uint lock_waiters;
 	struct writers *_Atomic half_fenced;
 	atomic_int arbiter;
-	pthread_mutex_t learn_lock;
+	pthread_mutex_t enforce_lock;
 	atomic_ullong enforced;
 	atomic_ullong settled;
 };
@@ -57,12 +58,16 @@ struct disk {
 struct disk *disk_create(const struct config *config, const struct image *image,
 			 const struct store *store);
 void disk_put(struct disk *disk);
-/* Has a thread of its own call @work, with a reference. */
+/* Runs @work in a new thread, which holds a reference to the disk. */
 void disk_spawn(struct disk *disk, void (*work)(struct disk *disk));
-/* Sets @io, trying at least once. Returns 0, or -1 after trouble(). */
+/* Returns whether @config, which may be NULL, has the image, with the same backstore. */
+bool disk_is_current(const struct disk *disk, const struct config *config);
+/* Sets @io, trying at least once. Returns 0, or -1 after log_error(). */
 int disk_connect(struct disk *disk, double deadline);
-/* Returns 0, or for an error of librados trouble(), saying that it cannot do @what. */
+/* Returns 0 unless @err is an error of librados. Then it logs "cannot @what", and returns -1. */
 int disk_check(const struct disk *disk, int err, const char *what);
+/* Returns whether a request to Ceph that has ended with @err should be made again. */
+bool ceph_retries(int err, double deadline);
 
 static inline const struct image *disk_image(const struct disk *disk)
 {

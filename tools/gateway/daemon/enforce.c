@@ -8,17 +8,20 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "barrier.h"
-#include "call.h"
-#include "clock.h"
-#include "enforce.h"
-#include "record.h"
-#include "trouble.h"
-#include "writers.h"
+#include "daemon/barrier.h"
+#include "daemon/enforce.h"
+#include "daemon/log.h"
+#include "daemon/notify.h"
+#include "daemon/pr_object.h"
+#include "daemon/writers.h"
+#include "lib/clock.h"
 
-/* How many calls a writer may miss. Counted, since this machine may be the one that stalls. */
-#define CALLS		5
-#define CALL_SECONDS	1
+/*
+ * A writer may miss this many notifications. They are counted, not timed, since this machine may be
+ * the one that stalls.
+ */
+#define ROUNDS		5
+#define ROUND_SECONDS	1
 
 static int become_arbiter(struct disk *disk)
 {
@@ -31,7 +34,7 @@ static int become_arbiter(struct disk *disk)
 		disk->arbiter = fd;
 		return 0;
 	}
-	trouble("%s: cannot serve it through /dev/" TCMI_ARBITER_DEVICE ": %m", disk->name);
+	log_error("%s: cannot serve it through /dev/" TCMI_ARBITER_DEVICE ": %m", disk->name);
 	if (fd >= 0)
 		close(fd);
 	return -1;
@@ -49,66 +52,83 @@ static int install(struct disk *disk, const struct pr_state *state)
 	int err = TEMP_FAILURE_RETRY(ioctl(disk->arbiter, TCMI_ARBITER_ENFORCE, &rules));
 
 	if (err)
-		trouble("%s: the driver does not take its reservations: %m", disk->name);
+		log_error("%s: the driver does not take its reservations: %m", disk->name);
 	else
 		disk->enforced = state->version + 1;
 	free(array);
 	return err;
 }
 
-/* Reads them unless @disk->enforced has reached @enough. */
-static int learn(struct disk *disk, uint64_t enough, double deadline)
+/* Reads and enforces the stored reservations, unless @disk->enforced has reached @enough. */
+static int read_and_enforce(struct disk *disk, uint64_t enough, double deadline)
 {
-	struct record *record;
+	struct pr_object *object;
 	int err = 0;
 
 	if (disk->enforced >= enough)
 		return 0;
-	pthread_mutex_lock(&disk->learn_lock);
+	pthread_mutex_lock(&disk->enforce_lock);
 	if (disk->enforced < enough) {
-		record = must(calloc(1, sizeof(*record)));
-		err = disk_connect(disk, deadline) ?: record_read(disk, record, deadline) ?:
-		      become_arbiter(disk) ?: install(disk, &record->state);
-		free(record);
+		object = must(calloc(1, sizeof(*object)));
+		err = disk_connect(disk, deadline) ?: pr_object_read(disk, object, deadline) ?:
+		      become_arbiter(disk) ?: install(disk, &object->state);
+		free(object);
 	}
-	pthread_mutex_unlock(&disk->learn_lock);
+	pthread_mutex_unlock(&disk->enforce_lock);
 	return err;
 }
 
 int enforce_latest(struct disk *disk, double deadline)
 {
-	return learn(disk, UINT64_MAX, deadline);
+	return read_and_enforce(disk, UINT64_MAX, deadline);
 }
 
 int enforce_here(struct disk *disk, uint64_t version, double deadline)
 {
-	return learn(disk, version + 1, deadline);
+	return read_and_enforce(disk, version + 1, deadline);
 }
 
-/* Leaves in @writers those that could write and have not answered. */
-static int call_round(struct disk *disk, uint64_t version, struct writers *writers, double deadline)
+/* Enforces a state that the caller has just read or stored, unless a later one holds already. */
+static int enforce_state(struct disk *disk, const struct pr_state *state)
+{
+	int err = 0;
+
+	if (disk->enforced > state->version)
+		return 0;
+	pthread_mutex_lock(&disk->enforce_lock);
+	if (disk->enforced <= state->version)
+		err = become_arbiter(disk) ?: install(disk, state);
+	pthread_mutex_unlock(&disk->enforce_lock);
+	return err;
+}
+
+/*
+ * Notifies the gateways once, and lists in @writers those that could write and have not answered.
+ */
+static int notify_round(struct disk *disk, uint64_t version, struct writers *writers,
+			double deadline)
 {
 	struct writer *other;
-	struct call call;
+	struct notify notify;
 	size_t count = 0;
 	char text[32];
 	int err;
 
-	snprintf(text, sizeof(text), CALL_LEARN "%" PRIu64, version);
-	call_start(&call, disk, text);
-	err = disk_check(disk, call_wait(&call), "reach the other gateways") ?:
+	snprintf(text, sizeof(text), NOTIFY_UPDATE "%" PRIu64, version);
+	notify_start(&notify, disk, text);
+	err = disk_check(disk, notify_wait(&notify), "reach the other gateways") ?:
 	      writers_list(disk, writers, deadline);
 	if (!err) {
 		for (other = writers->others; other < writers->others + writers->count; other++)
-			if (!other->fenced && !call_has_reached(&call, other->address))
+			if (!other->fenced && !notify_has_reached(&notify, other->address))
 				writers->others[count++] = *other;
 		writers->count = count;
 	}
-	call_end(&call);
+	notify_end(&notify);
 	return err;
 }
 
-/* Leaves in @silent those that @again has too. */
+/* Keeps in @silent only the writers that are in @again too. */
 static void intersect(struct writers *silent, const struct writers *again)
 {
 	size_t i, j, count = 0;
@@ -120,34 +140,40 @@ static void intersect(struct writers *silent, const struct writers *again)
 	silent->count = count;
 }
 
-/* One that enters the list after the first round reads the reservations by itself. */
-int enforce_everywhere(struct disk *disk, uint64_t version, double deadline)
+/* A writer that enters the list after the first round reads the reservations by itself. */
+int enforce_everywhere(struct disk *disk, const struct pr_state *state, double deadline)
 {
+	uint64_t version = state->version;
 	double start = monotonic_time(), left;
 	struct writers silent, again;
-	unsigned int calls;
+	unsigned int rounds;
 	size_t i;
 
 	if (disk->settled == version + 1)
 		return 0;
-	/* Nothing was ever reserved, which even a gateway without a daemon agrees with. */
+	/* In version 0 nothing was ever reserved, so the other gateways need not be told. */
 	if (!version)
-		return enforce_here(disk, version, deadline);
-	if (enforce_here(disk, version, deadline) || call_round(disk, version, &silent, deadline))
+		return enforce_state(disk, state);
+	if (enforce_state(disk, state) || notify_round(disk, version, &silent, deadline))
 		return -1;
-	for (calls = 1; silent.count && calls < CALLS; calls++) {
-		/* A daemon that is starting again has no watch, so the call ends at once. */
-		left = start + calls * CALL_SECONDS - monotonic_time();
+	for (rounds = 1; silent.count && rounds < ROUNDS; rounds++) {
+		/*
+		 * A daemon that is restarting has no watch, so the last round may have ended at
+		 * once.
+		 */
+		left = start + rounds * ROUND_SECONDS - monotonic_time();
 		if (left > 0)
 			sleep_for(left);
-		if (call_round(disk, version, &again, deadline))
+		if (notify_round(disk, version, &again, deadline))
 			return -1;
 		intersect(&silent, &again);
 	}
 	for (i = 0; i < silent.count; i++) {
 		warnx("%s: fencing %s, which does not take new reservations", disk->name,
 		      silent.others[i].address);
-		if (writers_fence(disk, silent.others[i].address, deadline) || barrier_pass(disk) ||
+		if (writers_fence(disk, silent.others[i].address, deadline) ||
+		    disk_check(disk, barrier_pass(disk->io, disk->header),
+			       "bring the blocklist to its OSDs") ||
 		    writers_mark(disk, silent.others[i].address, deadline))
 			return -1;
 	}

@@ -1,15 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Making the stored reservations hold. These return 0, or -1 after trouble(). */
+/* Makes the drivers enforce the stored reservations. These return 0, or -1 after log_error(). */
 #ifndef _DAEMON_ENFORCE_H
 #define _DAEMON_ENFORCE_H
 
-#include "disk.h"
+#include "daemon/disk.h"
+#include "reservations/execute.h"
 
-/* On this gateway, as they are now. */
+/* Enforces the latest stored reservations on this gateway. */
 int enforce_latest(struct disk *disk, double deadline);
-/* On this gateway, unless @version or a later one holds already. */
+/* Does the same, unless @version or a later one is enforced already. */
 int enforce_here(struct disk *disk, uint64_t version, double deadline);
-/* On each gateway that could write. One that does not answer is blocklisted. */
-int enforce_everywhere(struct disk *disk, uint64_t version, double deadline);
+/* Enforces @state on each gateway that could write, and blocklists any that does not answer. */
+int enforce_everywhere(struct disk *disk, const struct pr_state *state, double deadline);
 
 #endif

@@ -1,36 +1,145 @@
 // SPDX-License-Identifier: GPL-2.0
 /* tcm-iscsi-gatewayd: all of the gateway that talks to Ceph. It keeps no state of its own. */
 #include <err.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 #include <unistd.h>
 
-#include "clock.h"
 #include "control.h"
-#include "role.h"
-#include "roster.h"
-#include "server.h"
+#include "daemon/arbiter.h"
+#include "daemon/disk_list.h"
+#include "daemon/log.h"
+#include "daemon/pr_object.h"
+#include "daemon/role.h"
+#include "file/read.h"
+#include "lib/clock.h"
+#include "lib/lock.h"
+#include "lib/process.h"
+#include "reservations/format.h"
 
-static void be_the_only_one(void)
+struct reply {
+	void *data;
+	size_t size;
+	bool restarts;
+};
+
+static int reservations(struct disk *disk, double deadline, struct reply *reply)
 {
-	int fd;
+	struct pr_object *object = must(calloc(1, sizeof(*object)));
+	int err = disk_connect(disk, deadline) ?: pr_object_read(disk, object, deadline);
 
-	mkdir("/" RUN_DIR, 0755);
-	mkdir(GATEWAY_DIR, 0700);
-	fd = open(PID_FILE, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+	if (!err)
+		reply->data = must(pr_encode(&object->state, &reply->size));
+	free(object);
+	return err;
+}
+
+static int ask_disk(const char *verb, struct disk *disk, double deadline, struct reply *reply)
+{
+	if (!strcmp(verb, "promote"))
+		return role_promote(disk, deadline);
+	if (!strcmp(verb, "demote"))
+		return role_demote(disk, deadline);
+	if (!strcmp(verb, "role"))
+		return role_get(disk, deadline);
+	if (!strcmp(verb, "clear"))
+		return arbiter_clear(disk, deadline);
+	if (!strcmp(verb, "reservations"))
+		return reservations(disk, deadline, reply);
+	return log_error("this daemon cannot %s; restart it", verb);
+}
+
+static int perform(char *line, struct reply *reply)
+{
+	char *verb = strsep(&line, " "), *name = strsep(&line, " ");
+	struct disk *disk;
+	int result;
+
+	if (!line)
+		return log_error("a request lacks its image or its time");
+	if (!strcmp(verb, "ping"))
+		return 0;
+	if (!strcmp(verb, "reload")) {
+		result = disk_list_reload();
+		reply->restarts = result > 0;
+		return result;
+	}
+	disk = disk_list_find(name);
+	if (!disk)
+		return -1;
+	result = ask_disk(verb, disk, monotonic_time() + strtod(line, NULL), reply);
+	disk_put(disk);
+	return result;
+}
+
+static void restart(void)
+{
+	char *path = process_path_beside(DAEMON_NAME);
+
+	warnx("starting again, for another Ceph user");
+	execl(path, path, NULL);
+	err(EXIT_FAILURE, "%s", path);
+}
+
+static void *serve(void *connection)
+{
+	int result, fd = (intptr_t)connection;
+	FILE *stream = must(fdopen(fd, "w"));
+	struct reply reply = {};
+	char line[1024] = "";
+
+	if (read(fd, line, sizeof(line) - 1) > 0) {
+		result = perform(line, &reply);
+		fprintf(stream, "%d\n%s", result, result < 0 ? log_last_error() : "");
+		if (reply.data)
+			fwrite(reply.data, 1, reply.size, stream);
+	}
+	fclose(stream);
+	free(reply.data);
+	if (reply.restarts)
+		restart();
+	return NULL;
+}
+
+/* Serves each request of control.h in a thread of its own. Only root may reach the socket. */
+static void serve_requests(void)
+{
+	struct sockaddr_un address = { AF_UNIX, CONTROL_SOCKET };
+	int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	pthread_t thread;
+	intptr_t fd;
+
+	unlink(CONTROL_SOCKET);
+	if (listener < 0 || bind(listener, (struct sockaddr *)&address, sizeof(address)) ||
+	    listen(listener, SOMAXCONN))
+		err(EXIT_FAILURE, CONTROL_SOCKET);
+	for (;;) {
+		fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+		if (fd < 0) {
+			log_error("cannot take a request: %m");
+			sleep_for(0.1);
+		} else if (pthread_create(&thread, NULL, serve, (void *)fd)) {
+			close(fd);
+		} else {
+			pthread_detach(thread);
+		}
+	}
+}
+
+static void take_pid_file(void)
+{
+	int fd = lock_take(PID_FILE, 0, "the daemon is running already");
+
 	if (fd < 0)
-		err(EXIT_FAILURE, "%s", geteuid() ? "run this as root" : PID_FILE);
-	if (flock(fd, LOCK_EX | LOCK_NB))
-		errx(EXIT_FAILURE, "the daemon is running already");
+		exit(EXIT_FAILURE);
 	if (ftruncate(fd, 0) || dprintf(fd, "%d\n", getpid()) < 0)
 		err(EXIT_FAILURE, PID_FILE);
 }
 
-/* See control_once(). */
+/* Performs one request for a gateway that stands alone; see control_once(). */
 static int run_once(int (*change)(struct disk *disk, double deadline), char **arguments)
 {
 	struct config *config = config_read(arguments[0]);
@@ -39,11 +148,11 @@ static int run_once(int (*change)(struct disk *disk, double deadline), char **ar
 
 	if (!config)
 		return EXIT_FAILURE;
-	if (!config->legacy)
+	if (config_is_cluster(config))
 		errx(EXIT_FAILURE, "%s is for the daemon", arguments[0]);
 	if (store_find(config->images, &store))
 		errx(EXIT_FAILURE, "run gateway-setup start first");
-	if (change == role_promote && store_is_shared(store.path))
+	if (change == role_promote && backstore_is_shared(store.path))
 		errx(EXIT_FAILURE, "a cluster's file has taken this image over; use that one");
 	return change(disk_create(config, config->images, &store), deadline) ? EXIT_FAILURE : 0;
 }
@@ -52,19 +161,21 @@ int main(int argc, char **argv)
 {
 	if (chdir("/"))
 		err(EXIT_FAILURE, "/");
-	/* Whole lines, also from several threads. */
+	/* This keeps the lines of different threads apart. */
 	setlinebuf(stderr);
-	/* librados's threads are still running, so its destructors must not. */
+	/* _Exit() skips librados's destructors, which must not run while its threads do. */
 	if (argc == 4 && !strcmp(argv[1], "promote"))
 		_Exit(run_once(role_promote, argv + 2));
 	if (argc == 4 && !strcmp(argv[1], "demote"))
 		_Exit(run_once(role_demote, argv + 2));
 	if (argc > 1)
 		errx(2, "takes no arguments; see tcm-iscsi-gateway(8)");
-	/* It may have been started by hand. Its repairs must go by the applied file alone. */
+	/*
+	 * The daemon may have been started by hand. Its repairs must go by the applied file alone.
+	 */
 	unsetenv("GATEWAY_CONF");
 	signal(SIGPIPE, SIG_IGN);
-	be_the_only_one();
-	roster_reload();
-	server_run();
+	take_pid_file();
+	disk_list_reload();
+	serve_requests();
 }

@@ -5,37 +5,62 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "call.h"
-#include "clock.h"
-#include "enforce.h"
-#include "gateway.h"
-#include "nudge.h"
-#include "quiet.h"
-#include "role.h"
-#include "sibling.h"
-#include "trouble.h"
-#include "writers.h"
+#include "control.h"
+#include "daemon/enforce.h"
+#include "daemon/log.h"
+#include "daemon/notify.h"
+#include "daemon/role.h"
+#include "daemon/writers.h"
+#include "lib/clock.h"
+#include "lib/process.h"
+#include "lib/record.h"
 
-#define QUIET_SECONDS	20	/* for the commands of a gateway that steps down */
-#define FENCING_SECONDS	5	/* of a promotion's time, what waiting for that must leave */
-#define GUARD_SECONDS	2
+#define DEMOTE_SECONDS	20	/* a gateway that steps down waits this long for its commands */
+#define FENCING_SECONDS	5	/* a promotion keeps this much of its time for fencing */
+#define MONITOR_SECONDS	2
 #define POLL_SECONDS	0.01
 #define BLOCK_SIZE	4096
+
+#define NOTIFY_SECONDS	0.4
+#define NOTIFY_MS	1000
+
+#define IDLE_POLL_SECONDS	0.005
+#define TICK_SECONDS		0.01	/* the kernel's clock may be this coarse */
+/* An old command that has not come to the device in this time is for another LUN. */
+#define DOUBT_SECONDS		1
 
 static int set_active(struct disk *disk, bool active)
 {
 	if (store_is_active(&disk->store) == active)
 		return 0;
 	if (store_set_active(&disk->store, active))
-		return trouble("%s: cannot set its ALUA state", disk->name);
-	if (!disk->config->legacy)
+		return log_error("%s: cannot set its ALUA state", disk->name);
+	if (config_is_cluster(disk->config))
 		warnx("%s: %s", disk->name, active ? "active" : "standby");
 	return 0;
 }
 
 /*
- * Takes the image's lock, as any I/O does. Taking it from a fenced holder makes our kernel
- * fetch the blocklist, which each OSD must then have to serve us.
+ * The rbd driver asks the holder of a lock to release it, and then sleeps for 10 s or until it is
+ * notified of a release. It misses a notification that comes before it sleeps, so this repeats it.
+ */
+static void repeat_lock_notification(struct disk *disk)
+{
+	/* This is RELEASED_LOCK in version 2, readable by version 1, from no client. */
+	static const char released[26] = { 2, 1, 20, 0, 0, 0, 1 };
+
+	for (;;) {
+		sleep_for(NOTIFY_SECONDS);
+		if (!disk->lock_waiters || disk->retired)
+			break;
+		rados_notify2(disk->io, disk->header, released, sizeof(released), NOTIFY_MS, NULL,
+			      NULL);
+	}
+}
+
+/*
+ * Takes the image's exclusive lock, as any I/O does. To take it from a fenced holder, our kernel
+ * fetches the blocklist. Each OSD must then have that blocklist before it serves us.
  */
 static int take_lock(struct disk *disk)
 {
@@ -43,12 +68,12 @@ static int take_lock(struct disk *disk)
 	char *block = must(aligned_alloc(BLOCK_SIZE, BLOCK_SIZE));
 	int fd = open(path, O_RDONLY | O_DIRECT | O_CLOEXEC), err = 0;
 
-	if (fd >= 0)
-		nudge_begin(disk);
+	if (fd >= 0 && !disk->lock_waiters++ && disk->io && config_is_cluster(disk->config))
+		disk_spawn(disk, repeat_lock_notification);
 	if (fd < 0 || read(fd, block, BLOCK_SIZE) < 0)
-		err = trouble("%s: cannot read %s: %m", disk->name, path);
+		err = log_error("%s: cannot read %s: %m", disk->name, path);
 	if (fd >= 0) {
-		nudge_end(disk);
+		disk->lock_waiters--;
 		close(fd);
 	}
 	free(block);
@@ -56,23 +81,15 @@ static int take_lock(struct disk *disk)
 	return err;
 }
 
-/* The backstore may be gone, and its device another image's. */
-static bool is_current(const struct disk *disk)
-{
-	struct store now;
-
-	return !store_find(disk_image(disk), &now) && now.index == disk->store.index;
-}
-
 /* A promotion may stall for any time. One that is stale must neither ask nor fence anyone. */
 static int may_go_on(struct disk *disk, const struct writers *writers, double deadline)
 {
 	if (monotonic_time() > deadline)
-		return trouble("%s: out of time; is Ceph answering?", disk->name);
+		return log_error("%s: out of time; is Ceph answering?", disk->name);
 	if (disk->must_yield || (writers && !writers->has_self))
-		return trouble("%s: another gateway has taken it over meanwhile", disk->name);
-	if (!is_current(disk))
-		return trouble("%s: it has been mapped anew meanwhile", disk->name);
+		return log_error("%s: another gateway has taken it over meanwhile", disk->name);
+	if (!disk_is_current(disk, disk->config))
+		return log_error("%s: it has been mapped anew meanwhile", disk->name);
 	return 0;
 }
 
@@ -81,38 +98,38 @@ static int list_writers(struct disk *disk, struct writers *writers, double deadl
 	return writers_list(disk, writers, deadline) ?: may_go_on(disk, writers, deadline);
 }
 
-static bool has_live_writer(const struct writers *writers, const struct call *answered)
+static bool has_live_writer(const struct writers *writers, const struct notify *answered)
 {
 	const struct writer *other;
 
 	for (other = writers->others; other < writers->others + writers->count; other++)
-		if (!other->fenced && (!answered || call_has_reached(answered, other->address)))
+		if (!other->fenced && (!answered || notify_has_reached(answered, other->address)))
 			return true;
 	return false;
 }
 
-static void start_asking(struct disk *disk, const struct writers *writers, struct call *call)
+static void start_asking(struct disk *disk, const struct writers *writers, struct notify *notify)
 {
-	char text[sizeof(CALL_YIELD) + sizeof(writers->others)] = CALL_YIELD;
+	char text[sizeof(NOTIFY_YIELD) + sizeof(writers->others)] = NOTIFY_YIELD;
 	size_t i;
 
 	for (i = 0; i < writers->count; i++)
 		strcat(strcat(text, writers->others[i].address), " ");
-	call_start(call, disk, text);
+	notify_start(notify, disk, text);
 }
 
 /* Waits while one of @writers may yet step down, and keeps that list up to date. */
-static int await_yielding(struct disk *disk, struct writers *writers, const struct call *call,
+static int await_yielding(struct disk *disk, struct writers *writers, const struct notify *notify,
 			  double deadline)
 {
-	double last = sooner(deadline - FENCING_SECONDS, QUIET_SECONDS);
+	double last = sooner(deadline - FENCING_SECONDS, DEMOTE_SECONDS);
 
 	for (;;) {
-		bool over = call_is_over(call);
+		bool over = notify_is_over(notify);
 
 		if (list_writers(disk, writers, deadline))
 			return -1;
-		if (!has_live_writer(writers, over ? call : NULL) ||
+		if (!has_live_writer(writers, over ? notify : NULL) ||
 		    (over && monotonic_time() > last))
 			return 0;
 		sleep_for(POLL_SECONDS);
@@ -129,7 +146,7 @@ static int fence_all(struct disk *disk, const struct writers *writers, double de
 	return 0;
 }
 
-/* In breaking the lock, the kernel has cut the fence down to an hour. */
+/* When it broke the lock, the kernel cut each fence down to an hour, so they are renewed. */
 static int finish_fencing(struct disk *disk, const struct writers *writers, double deadline)
 {
 	size_t i;
@@ -142,24 +159,24 @@ static int finish_fencing(struct disk *disk, const struct writers *writers, doub
 	return 0;
 }
 
-/* Hosts come back while the lock is taken: their commands wait for it in the kernel. */
+/* Hosts may return before the lock is taken, since their commands wait for it in the kernel. */
 static int take_over(struct disk *disk, const struct writers *writers, double deadline)
 {
 	size_t i;
 
-	for (i = 0; i < writers->count && !disk->config->legacy; i++)
+	for (i = 0; i < writers->count && config_is_cluster(disk->config); i++)
 		warnx("%s: fencing %s", disk->name, writers->others[i].address);
 	if (fence_all(disk, writers, deadline) || may_go_on(disk, NULL, deadline) ||
 	    set_active(disk, true))
 		return -1;
-	/* The backstore goes by its name, which another may have had by then. */
-	if (!is_current(disk))
+	/* set_active() goes by the backstore's name, which a new backstore may have had by then. */
+	if (!disk_is_current(disk, disk->config))
 		return may_go_on(disk, NULL, deadline);
 	if (take_lock(disk))
 		return -1;
 	if (!finish_fencing(disk, writers, deadline))
 		return 0;
-	if (disk->config->legacy)
+	if (!config_is_cluster(disk->config))
 		return -1;
 	free(atomic_exchange(&disk->half_fenced,
 			     memcpy(must(malloc(sizeof(*writers))), writers, sizeof(*writers))));
@@ -168,9 +185,9 @@ static int take_over(struct disk *disk, const struct writers *writers, double de
 
 static int promote(struct disk *disk, double deadline)
 {
-	bool shared = !disk->config->legacy;
+	bool shared = config_is_cluster(disk->config);
 	struct writers writers;
-	struct call call;
+	struct notify notify;
 	int err;
 
 	if (may_go_on(disk, NULL, deadline) || writers_enter(disk, deadline) ||
@@ -178,17 +195,65 @@ static int promote(struct disk *disk, double deadline)
 		return -1;
 	if (!shared || !has_live_writer(&writers, NULL))
 		return take_over(disk, &writers, deadline);
-	start_asking(disk, &writers, &call);
-	err = await_yielding(disk, &writers, &call, deadline) ?:
+	start_asking(disk, &writers, &notify);
+	err = await_yielding(disk, &writers, &notify, deadline) ?:
 	      take_over(disk, &writers, deadline);
-	call_end(&call);
+	notify_end(&notify);
 	return err;
+}
+
+static bool has_command_from_before(const char *stats_file, double time)
+{
+	double age = monotonic_time() - time - TICK_SECONDS;
+	struct record stats;
+	bool found;
+
+	record_parse(&stats, tree_read("%s", stats_file));
+	found = record_number(&stats, "in_flight") &&
+		record_number(&stats, "oldest_ms") / 1e3 >= age;
+	record_free(&stats);
+	return found;
+}
+
+static bool any_command_from_before(double time)
+{
+	bool found = false;
+	glob_t files;
+	char *path;
+
+	tree_find(&files, CLASS_DIR "/session*/stats");
+	for_each_path(path, &files)
+		found = found || has_command_from_before(path, time);
+	globfree(&files);
+	return found;
+}
+
+/*
+ * Waits for the commands that the backstore took while it was active. The device does not count one
+ * that has passed the ALUA check and is still on its way, so the sessions are read too.
+ */
+static int await_commands(const struct disk *disk, double deadline)
+{
+	double start = monotonic_time();
+	unsigned int idle_looks = 0;
+	bool doubt;
+
+	for (;;) {
+		doubt = any_command_from_before(start);
+		idle_looks = disk_in_flight(disk->store.mapping.device) ? 0 : idle_looks + 1;
+		if (idle_looks > (doubt ? DOUBT_SECONDS / IDLE_POLL_SECONDS : 0))
+			return 0;
+		if (monotonic_time() > deadline)
+			return log_error("%s: writes are still under way", disk->name);
+		sleep_for(IDLE_POLL_SECONDS);
+	}
 }
 
 /* If this fails, the gateway stays listed, and the next promotion fences it. */
 static int demote(struct disk *disk, double deadline)
 {
-	return set_active(disk, false) ?: quiet_await(disk, sooner(deadline, QUIET_SECONDS)) ?:
+	return set_active(disk, false) ?:
+	       await_commands(disk, sooner(deadline, DEMOTE_SECONDS)) ?:
 	       disk_connect(disk, deadline) ?: writers_remove(disk, disk_address(disk), deadline);
 }
 
@@ -200,9 +265,10 @@ int role_promote(struct disk *disk, double deadline)
 	if (disk_connect(disk, deadline))
 		return -1;
 	if (disk->fenced || mapping_is_fenced(&disk->store.mapping))
-		return trouble("%s: this gateway is fenced; %s", disk->name,
-			       disk->config->legacy ? "run gateway-setup stop, and then start" :
-						      "it will be a standby again in a moment");
+		return log_error("%s: this gateway is fenced; %s", disk->name,
+				 config_is_cluster(disk->config) ?
+				 "it will be a standby again in a moment" :
+				 "run gateway-setup stop, and then start");
 	pthread_mutex_lock(&disk->role_lock);
 	disk->must_yield = false;
 	was_active = store_is_active(&disk->store);
@@ -227,7 +293,7 @@ void role_yield(struct disk *disk)
 {
 	pthread_mutex_lock(&disk->role_lock);
 	if (disk->must_yield)
-		demote(disk, monotonic_time() + QUIET_SECONDS);
+		demote(disk, monotonic_time() + DEMOTE_SECONDS);
 	disk->must_yield = false;
 	pthread_mutex_unlock(&disk->role_lock);
 }
@@ -247,7 +313,7 @@ static int look(struct disk *disk, double deadline)
 	return set_active(disk, false) ?: ROLE_FENCED;
 }
 
-int role_look(struct disk *disk, double deadline)
+int role_get(struct disk *disk, double deadline)
 {
 	int role;
 
@@ -257,16 +323,17 @@ int role_look(struct disk *disk, double deadline)
 	return role;
 }
 
-/* It ends with a reload, which retires the disk. One run sees to all that are fenced. */
+/* Runs "repair", which maps all fenced images anew. Its final reload retires this disk. */
 static void repair(struct disk *disk)
 {
-	static const char *const argv[] = { COMMAND_NAME, "repair", NULL };
 	static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+	char *path = process_path_beside(COMMAND_NAME);
 
 	pthread_mutex_lock(&lock);
 	if (!disk->retired)
-		sibling_run(argv);
+		process_run((const char *[]){ path, "repair", NULL }, NO_DEADLINE, NULL);
 	pthread_mutex_unlock(&lock);
+	free(path);
 }
 
 /*
@@ -277,21 +344,24 @@ static bool is_fenced(struct disk *disk)
 {
 	if (store_is_active(&disk->store))
 		take_lock(disk);
-	/* That read tells nothing: one of a block that was never written does not ask Ceph. */
+	/*
+	 * That read cannot show a fence, since a block that was never written is read without Ceph.
+	 */
 	return mapping_is_fenced(&disk->store.mapping);
 }
 
-void role_guard(struct disk *disk)
+void role_monitor(struct disk *disk)
 {
 	struct writers *half_fenced = NULL;
 
-	for (; !disk->retired; sleep_for(GUARD_SECONDS)) {
+	for (; !disk->retired; sleep_for(MONITOR_SECONDS)) {
 		half_fenced = half_fenced ?: atomic_exchange(&disk->half_fenced, NULL);
 		if (half_fenced && !finish_fencing(disk, half_fenced, 0)) {
 			free(half_fenced);
 			half_fenced = NULL;
 		}
-		if (!disk->fenced && is_current(disk) && is_fenced(disk) && is_current(disk)) {
+		if (!disk->fenced && disk_is_current(disk, disk->config) && is_fenced(disk) &&
+		    disk_is_current(disk, disk->config)) {
 			warnx("%s: this gateway is fenced", disk->name);
 			disk->fenced = true;
 			set_active(disk, false);

@@ -5,34 +5,34 @@
 #include <string.h>
 #include <time.h>
 
-#include "call.h"
-#include "enforce.h"
-#include "role.h"
-#include "trouble.h"
-#include "watch.h"
+#include "daemon/enforce.h"
+#include "daemon/notify.h"
+#include "daemon/role.h"
+#include "daemon/watch.h"
+#include "lib/text.h"
 
-/* After this, Ceph no longer waits for a gateway that is silent. It must exceed librados's 5. */
+/* After this long, Ceph no longer waits for a silent gateway. It must exceed librados's 5 s. */
 #define WATCH_SECONDS	15
 
-/* A call to learn, which librados's own thread must not wait for. */
-struct lesson {
-	struct lesson *next;
+/* A PR update is a NOTIFY_UPDATE that is queued, since librados's thread must not wait for it. */
+struct update {
+	struct update *next;
 	uint64_t id, handle, version;
 };
 
 /**
- * struct watch - on a disk's object
- * @disk: which
- * @handle: librados's, or 0
- * @broken: calls may have been missed
- * @lessons: those that wait, in no order
- * @work: posted for each of those, and for a break
+ * struct watch - a RADOS watch on a disk's reservation object
+ * @disk: the disk
+ * @handle: librados's handle, or 0
+ * @broken: notifications may have been missed
+ * @updates: the PR updates that wait, in no order
+ * @work: posted for each PR update, and when the watch breaks
  */
 struct watch {
 	struct disk *disk;
 	uint64_t handle;
 	atomic_bool broken;
-	struct lesson *_Atomic lessons;
+	struct update *_Atomic updates;
 	sem_t work;
 };
 
@@ -43,26 +43,27 @@ static void answer(struct disk *disk, uint64_t id, uint64_t handle, bool agrees)
 	rados_notify_ack(disk->io, disk->object, id, handle, text, strlen(text));
 }
 
-static void queue_lesson(struct watch *watch, uint64_t id, uint64_t handle, uint64_t version)
+static void queue_update(struct watch *watch, uint64_t id, uint64_t handle, uint64_t version)
 {
-	struct lesson *lesson = must(malloc(sizeof(*lesson)));
+	struct update *update = must(malloc(sizeof(*update)));
 
-	*lesson = (struct lesson){ watch->lessons, id, handle, version };
-	while (!atomic_compare_exchange_weak(&watch->lessons, &lesson->next, lesson))
+	*update = (struct update){ watch->updates, id, handle, version };
+	while (!atomic_compare_exchange_weak(&watch->updates, &update->next, update))
 		;
 	sem_post(&watch->work);
 }
 
-static void on_call(void *arg, uint64_t id, uint64_t handle, uint64_t from, void *data, size_t size)
+static void on_notification(void *arg, uint64_t id, uint64_t handle, uint64_t from,
+			    void *data, size_t size)
 {
 	struct watch *watch = arg;
 	struct disk *disk = watch->disk;
 	char *text = must(strndup(size ? data : "", size));
 	char *self = format(" %s ", disk_address(disk));
-	bool yields = !strncmp(text, CALL_YIELD, strlen(CALL_YIELD)) && strstr(text, self);
+	bool yields = !strncmp(text, NOTIFY_YIELD, strlen(NOTIFY_YIELD)) && strstr(text, self);
 
-	if (!strncmp(text, CALL_LEARN, strlen(CALL_LEARN))) {
-		queue_lesson(watch, id, handle, strtoull(text + strlen(CALL_LEARN), NULL, 10));
+	if (!strncmp(text, NOTIFY_UPDATE, strlen(NOTIFY_UPDATE))) {
+		queue_update(watch, id, handle, strtoull(text + strlen(NOTIFY_UPDATE), NULL, 10));
 	} else {
 		answer(disk, id, handle, yields);
 		if (yields && !atomic_exchange(&disk->must_yield, true))
@@ -89,7 +90,7 @@ static void unwatch(struct watch *watch)
 	watch->handle = 0;
 }
 
-/* The first reading makes the object, and the second covers the time without a watch. */
+/* The first read makes the object if need be. The second covers the time without a watch. */
 static int renew(struct watch *watch)
 {
 	struct disk *disk = watch->disk;
@@ -99,31 +100,31 @@ static int renew(struct watch *watch)
 	unwatch(watch);
 	if (enforce_latest(disk, 0))
 		return -1;
-	err = rados_watch3(disk->io, disk->object, &handle, on_call, on_error, WATCH_SECONDS,
-			   watch);
+	err = rados_watch3(disk->io, disk->object, &handle, on_notification, on_error,
+			   WATCH_SECONDS, watch);
 	if (disk_check(disk, err, "watch its reservations"))
 		return -1;
 	watch->handle = handle;
 	return enforce_latest(disk, 0);
 }
 
-static void take_lessons(struct watch *watch)
+static void apply_updates(struct watch *watch)
 {
-	struct lesson *next, *lesson = atomic_exchange(&watch->lessons, NULL);
+	struct update *next, *update = atomic_exchange(&watch->updates, NULL);
 	struct disk *disk = watch->disk;
 	bool failed = disk->retired;
 
-	for (; lesson; lesson = next) {
-		next = lesson->next;
-		failed = failed || enforce_here(disk, lesson->version, 0);
-		answer(disk, lesson->id, lesson->handle, !failed);
-		free(lesson);
+	for (; update; update = next) {
+		next = update->next;
+		failed = failed || enforce_here(disk, update->version, 0);
+		answer(disk, update->id, update->handle, !failed);
+		free(update);
 	}
 	if (failed)
 		watch->broken = true;
 }
 
-void watch_calls(struct disk *disk)
+void watch_serve(struct disk *disk)
 {
 	struct watch watch = { disk, .broken = true };
 	struct timespec soon;
@@ -135,9 +136,9 @@ void watch_calls(struct disk *disk)
 		clock_gettime(CLOCK_MONOTONIC, &soon);
 		soon.tv_sec++;
 		sem_clockwait(&watch.work, CLOCK_MONOTONIC, &soon);
-		take_lessons(&watch);
+		apply_updates(&watch);
 	}
 	unwatch(&watch);
-	take_lessons(&watch);
+	apply_updates(&watch);
 	sem_destroy(&watch.work);
 }

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Answers the calls of call.h. */
+/* Answers the notifications of notify.h. */
 #ifndef _DAEMON_WATCH_H
 #define _DAEMON_WATCH_H
 
-#include "disk.h"
+#include "daemon/disk.h"
 
-/* A thread, until the disk retires. */
-void watch_calls(struct disk *disk);
+/* Serves the disk's watch until the disk is retired. It needs a thread of its own. */
+void watch_serve(struct disk *disk);
 
 #endif

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "trouble.h"
-#include "writers.h"
+#include "daemon/writers.h"
+#include "lib/text.h"
 
 /* Writes may wait behind a fence for as long as their machine is frozen. */
 #define FENCE_SECONDS	(10 * 365 * 24 * 3600)
@@ -67,7 +68,7 @@ int writers_list(struct disk *disk, struct writers *writers, double deadline)
 	return disk_check(disk, err, "read the list of its writers");
 }
 
-/* Without @value, the entry goes. */
+/* Sets the entry for @address, or removes it if @value is NULL. */
 static int change(struct disk *disk, const char *address, const char *value, double deadline)
 {
 	size_t key_size = strlen(address), value_size = value ? strlen(value) : 0;

@@ -3,20 +3,20 @@
  * An object beside the image lists the address of each mapping that may still write. A gateway
  * enters its own before it looks at the others or at the reservations, and whoever changes
  * those looks at the list afterwards. So of two that act at once, one always sees the other.
- * These return 0, or -1 after trouble().
+ * These return 0, or -1 after log_error().
  */
 #ifndef _DAEMON_WRITERS_H
 #define _DAEMON_WRITERS_H
 
-#include "disk.h"
+#include "daemon/disk.h"
 
 #define WRITERS_MAX	64
 
 /**
- * struct writers - the list
- * @has_self: this disk's mapping is in it, and not marked
- * @count: how many others are
- * @others: for each, its address, and whether it is marked as blocklisted
+ * struct writers - a copy of the list
+ * @has_self: this disk's own mapping is listed, and not marked as fenced
+ * @count: the number of other writers
+ * @others: the address of each, and whether it is marked as fenced
  */
 struct writers {
 	bool has_self;
@@ -30,7 +30,7 @@ struct writers {
 int writers_list(struct disk *disk, struct writers *writers, double deadline);
 int writers_enter(struct disk *disk, double deadline);
 int writers_remove(struct disk *disk, const char *address, double deadline);
-/* Blocklists @address. It stays in the list, for the next promotion to finish with. */
+/* Blocklists @address. It stays in the list until the next promotion removes it. */
 int writers_fence(struct disk *disk, const char *address, double deadline);
 int writers_mark(struct disk *disk, const char *address, double deadline);
 

@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <err.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <linux/tcm_iscsi.h>
+
+#include "apply/backstore.h"
+#include "apply/change.h"
+#include "apply/layout.h"
+#include "apply/lun.h"
+#include "lib/tree.h"
+
+/*
+ * rtslib saves the file udev_path as the device, and restores only onto a block device. This
+ * is a directory, since targetcli cannot make a fileio while any udev_path leads nowhere.
+ */
+#define MARKER		"/" RUN_DIR "/only-tcm-iscsi-gateway-may-export-this"
+#define SERIAL_FILE	"wwn/vpd_unit_serial"
+#define IMPLICIT_ONLY	"1"
+
+/* All that is needed to make a backstore, or to make it again in an undo. */
+struct spec {
+	const char *path, *device, *serial, *group_id;
+	bool shared;
+};
+
+/* Hosts know their disks by the result, so it must never change. */
+static uint64_t digest(const char *text, uint64_t state)
+{
+	for (; *text; text++) {
+		state = (state ^ (unsigned char)*text) * 0x9e3779b97f4a7c15;
+		state ^= state >> 29;
+	}
+	return state;
+}
+
+/* The default serial is a digest, since only its first 25 digits reach the NAA identifier. */
+const char *backstore_serial_for(const struct image *image, const struct mapping *mapping)
+{
+	const char *identity = format("%s/%s/", mapping->pool_id, mapping->image_id);
+
+	return image->serial ?:
+	       format("%016" PRIx64 "%016" PRIx64, digest(identity, 1), digest(identity, 2));
+}
+
+int backstore_check_keys(const char *path)
+{
+	if (!strstr(tree_read("%s/pr/res_pr_registered_i_pts", path) ?: "", " Key: "))
+		return 0;
+	warnx("%s has reservation keys that only this gateway knows; %s", basename(path),
+	      "have its hosts unregister, or stop the gateway first");
+	return -1;
+}
+
+bool backstore_is_ours(const char *path)
+{
+	bool blank = tree_reads(path, "enable", "0") && tree_reads(path, "udev_path", "");
+
+	return tree_reads(path, "udev_path", MARKER) ||
+	       tree_has(format("%s/alua/" STORE_GROUP, path)) ||
+	       (blank && (!strcmp(path_parent(path), STORE_FIRST_HBA) ||
+			  !strcmp(path_parent(path), store_own_hba(basename(path)))));
+}
+
+/* rtslib restores each backstore into an HBA of its own choice. */
+const char **backstore_find_all(const struct image *image)
+{
+	const char **all = NULL, *hba, *path;
+	size_t count = 0;
+
+	for_each_entry(hba, TARGET_DIR "/core", "iblock_*") {
+		path = format("%s/%s", hba, basename(store_path(image)));
+		if (!backstore_is_ours(path))
+			continue;
+		all = must(reallocarray(all, count + 1, sizeof(*all)));
+		all[count++] = path;
+	}
+	all = must(reallocarray(all, count + 1, sizeof(*all)));
+	all[count] = NULL;
+	return all;
+}
+
+static int tell_driver(unsigned long request, long index)
+{
+	int fd = index < 0 ? -1 : open("/dev/" TCMI_ARBITER_DEVICE, O_RDWR | O_CLOEXEC), err;
+	__u32 number = index;
+
+	if (fd < 0)
+		return -1;
+	err = ioctl(fd, request, &number);
+	close(fd);
+	return err;
+}
+
+static void share_store(const void *path)
+{
+	if (!change_allowed() || !tell_driver(TCMI_ARBITER_SHARE, backstore_index(path)))
+		return;
+	warn("cannot share the reservations of %s through /dev/" TCMI_ARBITER_DEVICE "%s",
+	     basename(path), tree_has("dev/" TCMI_ARBITER_DEVICE) ? "" :
+	     ", which an older tcm_iscsi lacks until \"tcm-iscsi reload\"");
+	change_fail();
+}
+
+static void unshare_store(const void *path)
+{
+	tell_driver(TCMI_ARBITER_UNSHARE, backstore_index(path));
+}
+
+void backstore_share(const char *path)
+{
+	if (backstore_is_shared(path))
+		return;
+	change_as_one(share_store, unshare_store, path);
+	/* A host may have registered since conflicts_check(). */
+	if (!change_failed() && backstore_check_keys(path))
+		change_fail();
+}
+
+void backstore_mark(const char *path)
+{
+	if (!tree_has(MARKER)) {
+		mkdir("/" RUN_DIR, 0755);
+		mkdir(MARKER, 0755);
+	}
+	change_set(path, "udev_path", MARKER);
+}
+
+/* This also completes a backstore that destroy() has begun to remove. */
+static void build(const void *data)
+{
+	const struct spec *spec = data;
+	const char *path = spec->path, *group = format("%s/alua/" STORE_GROUP, path);
+
+	change_mkdir(path_parent(path));
+	change_mkdir(path);
+	if (!tree_reads(path, "enable", "1")) {
+		backstore_mark(path);
+		change_write(path, "control", format("udev_path=/dev/%s", spec->device), NULL);
+		change_write(path, "enable", "1", NULL);
+		change_write(path, SERIAL_FILE, spec->serial, NULL);
+	}
+	if (spec->shared)
+		share_store(path);
+	if (tree_has(group))
+		return;
+	change_mkdir(group);
+	change_write(group, "tg_pt_gp_id", spec->group_id, NULL);
+	change_write(group, "alua_access_state", ALUA_STANDBY, NULL);
+	/* An initiator must not make a gateway active, since it cannot fence. */
+	change_write(group, "alua_access_type", IMPLICIT_ONLY, NULL);
+}
+
+static void destroy(const void *data)
+{
+	const struct spec *spec = data;
+	long index = backstore_is_shared(spec->path) ? backstore_index(spec->path) : -1;
+	const char *group;
+
+	for_each_entry(group, spec->path, "alua/*")
+		if (strcmp(basename(group), "default_tg_pt_gp"))
+			change_rmdir(group);
+	change_rmdir(spec->path);
+	if (change_failed())
+		return;
+	tell_driver(TCMI_ARBITER_UNSHARE, index);
+	/* This fails, as it should, if the HBA has another backstore. */
+	rmdir(path_parent(spec->path));
+}
+
+static const struct spec *kept(struct spec spec)
+{
+	return memcpy(must(malloc(sizeof(spec))), &spec, sizeof(spec));
+}
+
+void backstore_make(const struct config *config, const struct image *image,
+		    const struct mapping *mapping)
+{
+	const char *path = store_path(image);
+
+	if (!config_is_cluster(config))
+		path = format(STORE_FIRST_HBA "/%s", basename(path));
+	change_as_one(build, destroy, kept((struct spec){
+		path, mapping->device, backstore_serial_for(image, mapping),
+		format("%u", config->self->number), config_is_cluster(config)
+	}));
+}
+
+void backstore_remove(const char *path)
+{
+	const char *lun;
+
+	for_each_entry(lun, TARGET_DIR, ALL_LUNS)
+		if (layout_leads_to(lun, path))
+			lun_remove(lun);
+	change_as_one(destroy, build, kept((struct spec){
+		path, backstore_disk(path), backstore_serial(path),
+		tree_read("%s/alua/" STORE_GROUP "/tg_pt_gp_id", path) ?: "",
+		backstore_is_shared(path)
+	}));
+}

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "apply/layout.h"
+#include "file/names.h"
+#include "lib/tree.h"
+
+char **layout_find(const char *folder, const char *pattern)
+{
+	static char *none;
+	glob_t found;
+
+	tree_find_in(&found, folder, pattern);
+	return found.gl_pathv ?: &none;
+}
+
+const char *layout_link(const char *folder)
+{
+	struct stat status;
+	const char *path;
+
+	for_each_entry(path, folder, "*")
+		if (!lstat(path, &status) && S_ISLNK(status.st_mode))
+			break;
+	return path;
+}
+
+const char *layout_linked(const char *folder)
+{
+	const char *link = layout_link(folder), *to = link ? realpath(link, NULL) : NULL;
+
+	return to ? to + strlen("/") : NULL;
+}
+
+bool layout_leads_to(const char *folder, const char *path)
+{
+	return !strcmp(layout_linked(folder) ?: "", path);
+}
+
+const char *layout_fabric(void)
+{
+	return format(TARGET_DIR "/%s", tree_read(CLASS_DIR "/fabric") ?: "iscsi");
+}
+
+const char *layout_named(const char *folder, const char *name)
+{
+	const char *own = format("%s/%s", folder, name), *path;
+
+	if (tree_has(own))
+		return own;
+	for_each_entry(path, folder, "*")
+		if (name_equal(basename(path), name))
+			return path;
+	return own;
+}
+
+const char *layout_tpg(const struct config *config, const struct target *target)
+{
+	return format("%s/tpgt_%u", layout_named(layout_fabric(), target->name),
+		      config->self->number);
+}
+
+const char *layout_lun(const char *tpg, unsigned int number)
+{
+	return format("%s/lun/lun_%u", tpg, number);
+}

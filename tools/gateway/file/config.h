@@ -1,0 +1,133 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The configuration that a gateway's file describes. */
+#ifndef _FILE_CONFIG_H
+#define _FILE_CONFIG_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define CONFIG_DEFAULT	"/etc/tcm-iscsi/gateway.conf"
+#define NUMBER_MAX	65535	/* for a gateway, and for a relative target port */
+
+/**
+ * struct gateway - a machine
+ * @name: its host name, which is also its node in Pacemaker
+ * @number: its portal group tag and ALUA group
+ * @portals: its portals, as configfs spells them
+ * @portal_count: the length of @portals
+ */
+struct gateway {
+	char *name;
+	unsigned int number;
+	char **portals;
+	size_t portal_count;
+};
+
+struct target {
+	char *name;
+};
+
+/**
+ * struct image - an RBD image, exported as one LUN
+ * @name: its name for commands, hosts and Pacemaker, of letters, digits, '.', '_' and '-'
+ * @pool: its pool in Ceph
+ * @rbd: its name in that pool
+ * @serial: the unit serial number, or NULL for one made from its identity in Ceph
+ * @target: the target that exports it
+ * @lun: its LUN in that target
+ * @preferred: the gateway that is active for it while all is well
+ */
+struct image {
+	char *name;
+	char *pool;
+	char *rbd;
+	char *serial;
+	const struct target *target;
+	unsigned int lun;
+	const struct gateway *preferred;
+};
+
+/* A CHAP account has both a user and a secret, or neither. */
+struct account {
+	char *user;
+	char *secret;
+};
+
+/* An image, and the number that a host sees it under. */
+struct host_lun {
+	const struct image *image;
+	unsigned int number;
+};
+
+/**
+ * struct host - an initiator, which has an ACL in each target where it has a LUN
+ * @name: its iSCSI name, as the file spells it
+ * @chap: the account with which it authenticates
+ * @mutual: the account with which the target authenticates to it
+ * @sources: its allowed addresses as value_sources() spells them, or NULL for any
+ * @luns: the images that it sees
+ * @lun_count: the length of @luns
+ */
+struct host {
+	char *name;
+	struct account chap, mutual;
+	char *sources;
+	struct host_lun *luns;
+	size_t lun_count;
+};
+
+/**
+ * struct config - the whole file
+ * @path: the file's absolute path
+ * @text: its bytes, as they were read
+ * @size: the length of @text
+ * @ceph_user: the Ceph user, without "client."
+ * @self: the gateway that this machine is, or NULL
+ */
+struct config {
+	char *path;
+	char *text;
+	size_t size;
+	char *ceph_user;
+	const struct gateway *self;
+	struct gateway *gateways;
+	struct target *targets;
+	struct image *images;
+	struct host *hosts;
+	size_t gateway_count, target_count, image_count, host_count;
+};
+
+static inline const struct image *nth_image(const struct config *config, size_t n)
+{
+	return n < config->image_count ? &config->images[n] : NULL;
+}
+
+static inline const struct target *nth_target(const struct config *config, size_t n)
+{
+	return n < config->target_count ? &config->targets[n] : NULL;
+}
+
+#define for_each_image(image, config) \
+	for (size_t n_ = 0; ((image) = nth_image(config, n_)); n_++)
+#define for_each_target(target, config) \
+	for (size_t n_ = 0; ((target) = nth_target(config, n_)); n_++)
+
+/*
+ * The gateways of a cluster run the daemon and share their reservations. A gateway that stands
+ * alone does neither, and does not touch the other LUNs and ACLs of its TPG.
+ */
+static inline bool config_is_cluster(const struct config *config)
+{
+	return config->gateway_count > 1;
+}
+
+void config_free(struct config *config);
+const struct image *config_image(const struct config *config, const char *name);
+unsigned int config_relative_port(const struct config *config, const struct target *target,
+				  const struct gateway *gateway);
+/* Returns another port number, for when that one is taken on this machine. */
+unsigned int config_spare_port(const struct target *target, const struct gateway *gateway,
+			       unsigned int attempt);
+bool config_same_store(const struct image *a, const struct image *b);
+
+#endif
