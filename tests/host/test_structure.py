@@ -15,6 +15,9 @@ TESTS = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py")
 PUBLIC_TYPES = {"se_node_acl", "se_portal_group", "se_session", "se_tpg_np", "se_wwn"}
 PUBLIC_FIELDS = {"initiatorname", "dynamic_node_acl", "queue_depth", "acl_tag", "se_tpg",
                  "acl_fabric_stat_group", "fabric_stat_group", "wwn_group", "tpg_np_group"}
+# Every user of a kernel socket installs its callbacks through these.
+PUBLIC_SOCKET_FIELDS = {"sk_user_data", "sk_data_ready", "sk_write_space", "sk_state_change",
+                        "sk_callback_lock", "sk_state"}
 
 
 def module(path):
@@ -45,11 +48,26 @@ def test_no_files_include_each_other_in_a_circle():
     assert len(order) == len({module(path) for path in SOURCES})
 
 
-def test_each_file_declares_its_functions_in_its_own_header():
+def public_functions(path):
+    return re.findall(r"^(?!static)\w[^(\n]*\b(tcmi_\w+)\(", code(path), re.MULTILINE)
+
+
+def test_no_files_call_each_other_in_a_circle():
+    """Files that share a header could do so without including each other."""
+    files = [path for path in SOURCES if path.suffix == ".c"]
+    home = {name: path for path in files for name in public_functions(path)}
+    calls = {path: {home[name] for name in re.findall(r"tcmi_\w+", code(path)) if name in home}
+             - {path} for path in files}
+    assert len(list(graphlib.TopologicalSorter(calls).static_order())) == len(files)
+
+
+def test_each_file_declares_its_functions_in_one_header_of_its_folder():
+    """That is the header of the same name, if there is one."""
     for path in (path for path in SOURCES if path.suffix == ".c"):
-        header = path.with_suffix(".h").read_text()
-        public = re.findall(r"^(?!static)\w[^(\n]*\b(tcmi_\w+)\(", path.read_text(), re.MULTILINE)
-        assert [name for name in public if f"{name}(" not in header] == [], path
+        own = path.with_suffix(".h")
+        headers = [own] if own.exists() else path.parent.glob("*.h")
+        assert any(all(f"{name}(" in code(header) for name in public_functions(path))
+                   for header in headers), path
 
 
 def private_uses(text):
@@ -66,9 +84,22 @@ def test_only_one_folder_uses_the_private_state_of_the_target_core():
     assert users == {"core"}
 
 
-def test_the_page_names_each_file_of_that_folder_with_tests_that_exist():
+def private_uses_of_tcp(text):
+    return ({*re.findall(r"(?:\.|->)(sk_\w+)", text)} - PUBLIC_SOCKET_FIELDS
+            | {*re.findall(r"net/tcp\.h>|\b(?:tcp|inet|inet6)_c?sk\w*|struct (?:tcp|inet\w*)_sock|"
+                           r"\bICSK_\w+|\bSOCK_(?!STREAM)\w+|\bsock_(?:re)?set_flag", text)})
+
+
+def test_only_one_file_uses_the_private_state_of_tcp():
+    users = {str(path.relative_to(DRIVER)) for path in (*SOURCES, *DRIVER.glob("*.[ch]"))
+             if private_uses_of_tcp(code(path))}
+    assert users == {"net/tcp.c"}
+
+
+def test_the_page_names_each_of_those_files_with_tests_that_exist():
     rows = re.findall(r"^``(\w+/\w+\.c)`` .*``(test_\w+)``$", PAGE, re.MULTILINE)
-    assert {name for name, _ in rows} >= {f"core/{path.name}" for path in DRIVER.glob("core/*.c")}
+    assert {name for name, _ in rows} >= {
+        "net/tcp.c", *(f"core/{path.name}" for path in DRIVER.glob("core/*.c"))}
     assert [test for _, test in rows if f"def {test}" not in TESTS] == []
 
 

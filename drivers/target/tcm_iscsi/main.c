@@ -5,7 +5,7 @@
 #include "config/fabric.h"
 #include "config/sysfs.h"
 #include "core/configfs.h"
-#include "full_feature/transport.h"
+#include "full_feature/command.h"
 #include "login/pool.h"
 #include "node/cpus.h"
 #include "scsi/target.h"

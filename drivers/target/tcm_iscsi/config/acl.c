@@ -67,7 +67,7 @@ static int info_show(const struct tcmi_attr *attr, void *field, char *page)
 					 "No active iSCSI Session for Initiator Endpoint: ",
 					 acl->name.text);
 	len = info_print(sess, page);
-	tcmi_acl_session_unlock(sess);
+	tcmi_session_unlock_and_put(sess);
 	return len;
 }
 
@@ -147,7 +147,7 @@ static int result_show(const struct tcmi_attr *attr, void *field, char *page)
 	if (!sess)
 		return sysfs_emit(page, "No Active iSCSI Session\n");
 	len = sysfs_emit(page, "%u\n", tcmi_session_param(sess, attr->key));
-	tcmi_acl_session_unlock(sess);
+	tcmi_session_unlock_and_put(sess);
 	return len;
 }
 
@@ -164,13 +164,13 @@ static void *parent_acl(struct config_item *item)
 	return base_acl(item->ci_parent);
 }
 
-static void retune(void *acl)
+static void apply_to_sessions(void *acl)
 {
-	tcmi_sessions_retune(acl);
+	tcmi_sessions_apply_acl(acl);
 }
 
-static struct tcmi_dir base_dir = { TCMI_ATTRS(base_attrs), base_acl, retune };
-static struct tcmi_dir attrib_dir = { TCMI_ATTRS(attrib_attrs), parent_acl, retune };
+static struct tcmi_dir base_dir = { TCMI_ATTRS(base_attrs), base_acl, apply_to_sessions };
+static struct tcmi_dir attrib_dir = { TCMI_ATTRS(attrib_attrs), parent_acl, apply_to_sessions };
 static struct tcmi_dir param_dir = { TCMI_ATTRS(param_attrs), parent_acl };
 
 /*

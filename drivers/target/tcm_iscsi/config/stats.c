@@ -208,7 +208,7 @@ static int session_show(const struct tcmi_attr *attr, void *field, char *page,
 	if (!sess)
 		return 0;
 	len = show(attr, (void *)sess + attr->offset, page);
-	tcmi_acl_session_unlock(sess);
+	tcmi_session_unlock_and_put(sess);
 	return len;
 }
 

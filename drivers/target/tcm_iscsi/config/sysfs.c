@@ -8,7 +8,7 @@
 #include "config/fabric.h"
 #include "config/sysfs.h"
 #include "login/journal.h"
-#include "session/closing.h"
+#include "session/conn.h"
 #include "session/task.h"
 
 #define CONN_LINE_MAX	320

@@ -1,25 +1,31 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * This file tells hosts of the unit attentions that no command has come for; RFC 7143 11.9. The
+ * core tells a fabric of no change, so one work item scans for them while there are sessions.
+ */
 #include <scsi/scsi_common.h>
 
-#include "full_feature/async_event.h"
+#include "full_feature/pdu.h"
 #include "scsi/unit_attention.h"
 #include "session/registry.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 
-/* A poll is made each second, or less often in proportion if it has more steps than this. */
+/* A scan is made each second, or less often in proportion if it has more steps than this. */
 #define STEPS_PER_SECOND	8192
 #define STEPS_PER_SESSION	4	/* Each of its LUNs is one more. */
 
 /* This many messages may be unsent or unacknowledged on a connection. The rest follow them. */
 #define BATCH			16
 
-/* The others follow from a host's own commands, or are announced once for all its LUNs. */
+/*
+ * These are sent for each LUN. The rest follow from a host's own commands, or are sent only once.
+ */
 #define OF_A_LUN \
 	(~(TCMI_UAS_OF_COMMANDS | TCMI_UA(PREVIOUS_CONFLICT) | TCMI_UA(LUNS_CHANGED)))
 
-static void poll_sessions(struct work_struct *work);
-static DECLARE_DELAYED_WORK(poll_work, poll_sessions);
+static void scan_sessions(struct work_struct *work);
+static DECLARE_DELAYED_WORK(scan_work, scan_sessions);
 
 static struct tcmi_conn *first_live_conn(struct tcmi_session *sess)
 {
@@ -44,7 +50,7 @@ static bool send_due(struct tcmi_conn *conn, u64 lun, struct tcmi_ua_queue *queu
 		__clear_bit(first, &queue->due);
 		int_to_scsilun(lun, &message.lun);
 		tcmi_sense_build(&data[sizeof(__be16)], tcmi_ua_sense(queue, first));
-		tcmi_async_event(conn, &message, data, sizeof(data));
+		tcmi_async_message(conn, &message, data, sizeof(data));
 	}
 	return !queue->due;
 }
@@ -69,8 +75,8 @@ void tcmi_async_events_send(struct tcmi_session *sess)
 		tcmi_conn_ask_for_ack(conn);
 }
 
-/* Commands have the time between two polls to come for a unit attention. */
-static bool ripen(struct tcmi_ua_queue *queue, unsigned long kinds)
+/* A unit attention is due for a message if no command has taken it between two scans. */
+static bool mark_due(struct tcmi_ua_queue *queue, unsigned long kinds)
 {
 	unsigned long pending = READ_ONCE(queue->pending) & kinds;
 
@@ -85,7 +91,7 @@ static bool ripen(struct tcmi_ua_queue *queue, unsigned long kinds)
  * Boot firmware takes an Asynchronous Message for an error, but it answers no NOP-In either.
  * So a session is pinged before its first message, and gets none unless it has answered.
  */
-static void poll_session(struct tcmi_session *sess)
+static void scan_session(struct tcmi_session *sess)
 {
 	struct tcmi_nexus_state *state = sess->nexus->state;
 	struct tcmi_conn *conn = first_live_conn(sess);
@@ -96,9 +102,9 @@ static void poll_session(struct tcmi_session *sess)
 	tcmi_ua_update(sess->nexus, TCMI_ALL_LUNS);
 	if (!conn)
 		return;
-	any = ripen(&state->target, TCMI_UA(LUNS_CHANGED));
+	any = mark_due(&state->target, TCMI_UA(LUNS_CHANGED));
 	xa_for_each(&state->queues, lun, queue)
-		any |= ripen(queue, OF_A_LUN);
+		any |= mark_due(queue, OF_A_LUN);
 	if (!any)
 		return;
 	if (sess->pings == TCMI_PINGS_UNTRIED) {
@@ -110,7 +116,7 @@ static void poll_session(struct tcmi_session *sess)
 		tcmi_session_kick(sess);
 }
 
-static void poll_sessions(struct work_struct *work)
+static void scan_sessions(struct work_struct *work)
 {
 	struct tcmi_session *sess;
 	unsigned long steps = 0;
@@ -120,23 +126,23 @@ static void poll_sessions(struct work_struct *work)
 			continue;
 		mutex_lock(&sess->lock);
 		if (sess->acl && sess->state == TCMI_SESSION_ACTIVE) {
-			poll_session(sess);
+			scan_session(sess);
 			steps += STEPS_PER_SESSION + READ_ONCE(sess->nexus->luns);
 		}
 		mutex_unlock(&sess->lock);
 		cond_resched();
 	}
 	if (steps)
-		schedule_delayed_work(&poll_work, DIV_ROUND_UP(steps, STEPS_PER_SECOND) * HZ);
+		schedule_delayed_work(&scan_work, DIV_ROUND_UP(steps, STEPS_PER_SECOND) * HZ);
 }
 
 /* This is called for each new session. */
 void tcmi_async_events_start(void)
 {
-	schedule_delayed_work(&poll_work, HZ);
+	schedule_delayed_work(&scan_work, HZ);
 }
 
 void tcmi_async_events_stop(void)
 {
-	cancel_delayed_work_sync(&poll_work);
+	cancel_delayed_work_sync(&scan_work);
 }

@@ -1,15 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * This file takes the SCSI Command PDU (RFC 7143 11.3), and gives the SCSI layer the transport
+ * protocol services for the command (SAM-5 5.4).
+ */
 #include <linux/slab.h>
 #include <scsi/scsi_common.h>
 #include <trace/events/tcm_iscsi.h>
 
 #include "compat.h"
-#include "full_feature/abort.h"
 #include "full_feature/command.h"
-#include "full_feature/data_in.h"
-#include "full_feature/data_out.h"
+#include "full_feature/pdu.h"
+#include "scsi/memory.h"
+#include "scsi/target.h"
 #include "scsi/task_set.h"
-#include "session/closing.h"
+#include "session/conn.h"
+#include "session/task.h"
 
 static_assert(TCMI_SIMPLE == ISCSI_ATTR_SIMPLE && TCMI_ORDERED == ISCSI_ATTR_ORDERED &&
 	      TCMI_HEAD_OF_QUEUE == ISCSI_ATTR_HEAD_OF_QUEUE && TCMI_ACA == ISCSI_ATTR_ACA);
@@ -37,7 +42,7 @@ static void command_deliver(struct tcmi_task *task)
 	task->sess->counters.commands++;
 	trace_tcmi_command_start(task->sess->id, &task->req, cmd->lun, cmd->cdb[0],
 				 cmd->length);
-	if (unlikely(nexus->tmf_count) && tcmi_abort_has_overtaken(io))
+	if (unlikely(nexus->tmf_count) && tcmi_tmf_has_overtaken(io))
 		tcmi_cmd_cancel(cmd, false);
 	else
 		tcmi_cmd_deliver(cmd, nexus);
@@ -51,7 +56,10 @@ static bool command_emit(struct tcmi_task *task)
 		return tcmi_data_in_emit(io);
 	if (likely(!tcmi_cmd_has_failed(&io->cmd)) || tcmi_data_out_is_open(io))
 		return tcmi_data_out_emit(io);
-	/* An ACA condition has overtaken its R2T, so no data will come to move it on. */
+	/*
+	 * An ACA condition has failed the command before its R2T, so no data will come to move it
+	 * on.
+	 */
 	tcmi_task_unqueue(task);
 	tcmi_cmd_step(&io->cmd);
 	return false;
@@ -77,7 +85,7 @@ static void command_release(struct tcmi_task *task)
 		trace_tcmi_command_end(task->sess->id, &task->req, io->cmd.status,
 				       task->answered, task->born);
 	if (unlikely(tcmi_data_out_is_open(io)))
-		tcmi_session_expect_strays(task->sess);
+		tcmi_session_expect_late_data(task->sess);
 	tcmi_cmd_release(&io->cmd, task->answered);
 	if (unlikely(io->cmd.cdb != short_cdb(io)))
 		kfree(io->cmd.cdb);
@@ -92,7 +100,7 @@ static const struct tcmi_task_ops command_ops = {
 	.release = command_release,
 };
 
-/* RFC 7143 11.3.1, 11.3.4. Returns what is wrong with @req, or NULL. */
+/* Returns what is wrong with @req by RFC 7143 11.3.1 and 11.3.4, or NULL. */
 static const char *format_error(const struct iscsi_scsi_req *req, u32 data_len)
 {
 	u32 length = be32_to_cpu(req->data_length);
@@ -123,7 +131,7 @@ static void take_header(struct tcmi_scsi_task *io, struct iscsi_scsi_req *hdr)
 	cmd->buffer = &io->task.buffer;
 }
 
-/* RFC 7143 11.2.2. Returns -EPROTO if the additional header segments are malformed. */
+/* Reads the CDB with its extension (RFC 7143 11.2.2). Returns -EPROTO for a malformed AHS. */
 static int read_cdb(struct tcmi_scsi_task *io, const u8 *ahs)
 {
 	u32 left = io->task.req.hlength * 4, cdb_len = ISCSI_CDB_SIZE, len, size;
@@ -183,14 +191,104 @@ int tcmi_command_header(struct tcmi_conn *conn)
 	return 0;
 }
 
-int tcmi_commands_init(void)
+static struct tcmi_scsi_task *scsi_task_of_cmd(struct tcmi_cmd *cmd)
 {
-	task_cache = kmem_cache_create("tcmi_command", sizeof(struct tcmi_scsi_task), 0,
-				       SLAB_HWCACHE_ALIGN, NULL);
-	return task_cache ? 0 : -ENOMEM;
+	return container_of(cmd, struct tcmi_scsi_task, cmd);
 }
 
-void tcmi_commands_exit(void)
+static bool receive_data(struct tcmi_cmd *cmd)
 {
+	return tcmi_data_out_step(scsi_task_of_cmd(cmd));
+}
+
+static void send_status(struct tcmi_cmd *cmd, bool fence)
+{
+	struct tcmi_scsi_task *io = scsi_task_of_cmd(cmd);
+	struct tcmi_task *task = &io->task;
+
+	if (!cmd->data_len) {
+		/* Only another initiator's abort ends a write whose data is on its way. */
+		tcmi_data_out_abandon(io);
+		tcmi_task_stop_receiving(task);
+		tcmi_buffer_release(&task->buffer, &task->sess->pool);
+		tcmi_memory_refund(cmd);
+		if (unlikely(cmd->length && !cmd->write)) {
+			cmd->overflow = false;
+			cmd->residual = cmd->length;
+		}
+	}
+	task->fenced = fence && tcmi_session_wants_fences(task->sess);
+	/* A queued R2T is no longer due, and its place must not take the status past a fence. */
+	tcmi_task_unqueue(task);
+	tcmi_task_send(task);
+}
+
+static void free_cmd(struct tcmi_cmd *cmd)
+{
+	tcmi_task_free(&scsi_task_of_cmd(cmd)->task);
+}
+
+static void hand_back(struct tcmi_cmd *cmd)
+{
+	tcmi_task_return(&scsi_task_of_cmd(cmd)->task);
+}
+
+static void request_acks(struct tcmi_nexus *nexus)
+{
+	struct tcmi_session *sess = nexus->session;
+	struct tcmi_conn *conn;
+
+	list_for_each_entry(conn, &sess->conns, node)
+		if (!list_empty(&conn->unacked))
+			tcmi_conn_ask_for_ack(conn);
+}
+
+static void terminated(struct tcmi_cmd *cmd)
+{
+	scsi_task_of_cmd(cmd)->task.conn->terminated = true;
+}
+
+static void cleared(struct tcmi_task_set *set)
+{
+	tcmi_tmf_announce_terminated(set, NULL);
+}
+
+static void wake(struct tcmi_nexus *nexus, unsigned long delay)
+{
+	if (delay)
+		tcmi_session_kick_after(nexus->session, delay);
+	else
+		tcmi_session_kick(nexus->session);
+}
+
+static const struct tcmi_transport_ops transport_ops = {
+	.receive_data = receive_data,
+	.send_status = send_status,
+	.free = free_cmd,
+	.request_acks = request_acks,
+	.terminated = terminated,
+	.cleared = cleared,
+	.hand_back = hand_back,
+	.wake = wake,
+};
+
+int tcmi_transport_init(void)
+{
+	int err;
+
+	task_cache = kmem_cache_create("tcmi_command", sizeof(struct tcmi_scsi_task), 0,
+				       SLAB_HWCACHE_ALIGN, NULL);
+	if (!task_cache)
+		return -ENOMEM;
+	err = tcmi_scsi_init(&transport_ops);
+	if (err)
+		kmem_cache_destroy(task_cache);
+	return err;
+}
+
+void tcmi_transport_exit(void)
+{
+	tcmi_async_events_stop();
+	tcmi_scsi_exit();
 	kmem_cache_destroy(task_cache);
 }

@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "full_feature/data_in.h"
-#include "full_feature/data_out.h"
-#include "net/send.h"
+/* This file sends read data and status, and sends them again; RFC 7143 11.4, 11.7, 11.16. */
+#include "full_feature/command.h"
+#include "net/link.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 
 #define SENSE_HEADER_LEN	8
 
 static_assert(ISCSI_FLAG_CMD_OVERFLOW == ISCSI_FLAG_DATA_OVERFLOW);
 static_assert(ISCSI_FLAG_CMD_UNDERFLOW == ISCSI_FLAG_DATA_UNDERFLOW);
 
-/* Where a Data-In PDU lies in the data, and whether it ends a sequence. */
+/* This says where a Data-In PDU lies in the data, and whether it ends a sequence. */
 struct extent {
 	u32 offset;
 	u32 len;
@@ -51,7 +51,7 @@ static u8 residual_flag(const struct tcmi_cmd *cmd)
 	return cmd->overflow ? ISCSI_FLAG_CMD_OVERFLOW : ISCSI_FLAG_CMD_UNDERFLOW;
 }
 
-/* Returns the offset after the PDU. */
+/* Sends the Data-In PDU with @data_sn, and returns the offset after it. */
 static u32 send_data(struct tcmi_scsi_task *io, u32 data_sn)
 {
 	struct extent extent = extent_of(io, data_sn);
@@ -67,7 +67,7 @@ static u32 send_data(struct tcmi_scsi_task *io, u32 data_sn)
 		.offset = cpu_to_be32(extent.offset),
 	};
 
-	/* Where PDUs may be asked for again, the status has one of its own. */
+	/* At the recovery levels that allow a SNACK, the status has a PDU of its own. */
 	if (last && !erl && !tcmi_cmd_has_failed(&io->cmd)) {
 		hdr.flags |= ISCSI_FLAG_DATA_STATUS | residual_flag(&io->cmd);
 		hdr.residual_count = cpu_to_be32(io->cmd.residual);
@@ -87,7 +87,7 @@ static u32 send_data(struct tcmi_scsi_task *io, u32 data_sn)
 	return extent.offset + extent.len;
 }
 
-/* RFC 7143 11.4.7 */
+/* RFC 7143 11.4.7: the sense data follows its length in the data segment. */
 static void send_with_sense(struct tcmi_link *link, struct iscsi_scsi_rsp *rsp,
 			    const struct tcmi_cmd *cmd)
 {
@@ -141,7 +141,7 @@ bool tcmi_data_in_emit(struct tcmi_scsi_task *io)
 	       in->resend_sn >= in->resend_end;
 }
 
-/* Starts over from what is acknowledged, in PDUs of the current size; RFC 7143 11.5.6. */
+/* Restarts a read after the acknowledged data, in PDUs of the current size; RFC 7143 11.5.6. */
 void tcmi_data_in_restart(struct tcmi_scsi_task *io, u32 exp_data_sn)
 {
 	struct tcmi_data_in *in = &io->in;
@@ -168,7 +168,7 @@ static void resend_run(struct tcmi_scsi_task *io, u32 first, u32 count)
 		first = in->acked_sn;
 	if (first < in->acked_sn || first >= in->next_sn || count > in->next_sn - first)
 		return tcmi_reject_snack(conn, ISCSI_REASON_PROTOCOL_ERROR, in->next_sn);
-	/* RFC 7143 11.16.3: replicas no longer fit, so this takes an R-Data SNACK. */
+	/* RFC 7143 11.16.3: copies would exceed the new limit, so an R-Data SNACK is needed. */
 	if (in->segment > conn->tx_limit)
 		return tcmi_reject(conn, ISCSI_REASON_DATA_SNACK_REJECT);
 
@@ -184,8 +184,8 @@ static void resend_run(struct tcmi_scsi_task *io, u32 first, u32 count)
 }
 
 /*
- * RFC 7143 11.16.2. It names its command only by the tag of a Data-In with the A
- * bit. Unlike other SNACKs it may follow the command's end (11.16.1).
+ * Takes a DataACK (RFC 7143 11.16.2), which names its command only by the tag of a Data-In with
+ * the A bit. Unlike other SNACKs, it may follow the command's end (11.16.1).
  */
 static void take_data_ack(struct tcmi_conn *conn, u32 ttt, u32 next_sn)
 {
@@ -205,7 +205,7 @@ static void take_data_ack(struct tcmi_conn *conn, u32 ttt, u32 next_sn)
 	}
 }
 
-/* Every kind of SNACK but that for status. */
+/* Takes every kind of SNACK except the Status SNACK. */
 void tcmi_data_snack(struct tcmi_conn *conn)
 {
 	const struct iscsi_snack *snack = (const void *)&conn->link->rx.hdr;

@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "full_feature/data_out.h"
-#include "net/send.h"
+/* This file takes immediate, unsolicited and solicited write data; RFC 7143 4.2.5.2, 11.7, 11.8. */
+#include "full_feature/command.h"
+#include "net/link.h"
 #include "scsi/task_set.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 
 /* A Target Transfer Tag is the command's tag and the low bits of the R2TSN. */
 #define TAG_R2T_MASK	0xffff
 
 enum fit {
 	FITS,
-	AFTER_A_GAP,	/* RFC 7143 7.9: implies that PDUs were lost */
+	AFTER_A_GAP,	/* RFC 7143 7.9: this implies that PDUs were lost. */
 	MISPLACED,
 };
 
@@ -28,13 +29,13 @@ static void open_sequence(struct tcmi_data_out *out, u32 start, u32 end)
 	out->since = jiffies;
 }
 
-/* Whether the initiator owes Data-Out. */
+/* Tells whether the initiator owes Data-Out. */
 bool tcmi_data_out_is_open(const struct tcmi_scsi_task *io)
 {
 	return io->out.unsolicited || io->out.r2t_done != io->out.r2t_sn;
 }
 
-/* The command's header is in. Unsolicited data always gets room, so it never blocks the stream. */
+/* Prepares for a write's data. Unsolicited data always gets room, so it never blocks the stream. */
 void tcmi_data_out_begin(struct tcmi_scsi_task *io, u32 immediate_len)
 {
 	u32 first_burst = min(io->cmd.length, param(io, TCMI_KEY_FIRST_BURST));
@@ -130,7 +131,7 @@ bool tcmi_data_out_emit(struct tcmi_scsi_task *io)
 	return !may_solicit(io);
 }
 
-/* RFC 7143 7.8: ask for a part of the open sequence again, or fail the command. */
+/* RFC 7143 7.8: a lost part of the open sequence is asked for again, or fails the command. */
 static void lose(struct tcmi_scsi_task *io, u32 from, u32 to)
 {
 	struct tcmi_data_out *out = &io->out;
@@ -168,10 +169,10 @@ void tcmi_data_out_abandon(struct tcmi_scsi_task *io)
 	out->repeat_r2t = false;
 	out->r2t_done = out->r2t_sn;
 	tcmi_task_stop_receiving(&io->task);
-	tcmi_session_expect_strays(io->task.sess);
+	tcmi_session_expect_late_data(io->task.sess);
 }
 
-/* An R2T SNACK. Earlier R2Ts than the open one have been answered, so they arrived. */
+/* Takes an R2T SNACK. The R2Ts before the open one have been answered, so they have arrived. */
 void tcmi_data_out_snack(struct tcmi_scsi_task *io, u32 first, u32 count)
 {
 	struct tcmi_data_out *out = &io->out;
@@ -185,7 +186,7 @@ void tcmi_data_out_snack(struct tcmi_scsi_task *io, u32 first, u32 count)
 	tcmi_task_send(&io->task);
 }
 
-/* The write that @hdr names, if it is allegiant to @conn and has not run. */
+/* Returns the write that @hdr names, if it is allegiant to @conn and has not run. */
 static struct tcmi_scsi_task *find_write(struct tcmi_conn *conn, const struct iscsi_data *hdr)
 {
 	struct tcmi_scsi_task *io = tcmi_scsi_task_of(tcmi_task_find(conn->sess, hdr->itt));
@@ -196,7 +197,7 @@ static struct tcmi_scsi_task *find_write(struct tcmi_conn *conn, const struct is
 	return io;
 }
 
-/* How many open sequences come before the one that @hdr names, or -1 if it names none. */
+/* Returns how many open sequences come before the one that @hdr names, or -1 if it names none. */
 static int sequence_of(const struct tcmi_scsi_task *io, const struct iscsi_data *hdr)
 {
 	const struct tcmi_data_out *out = &io->out;
@@ -238,12 +239,13 @@ int tcmi_data_out_header(struct tcmi_conn *conn)
 	return 0;
 }
 
-/* Data-Out that belongs to no open sequence. */
-static void take_stray(struct tcmi_conn *conn, const struct iscsi_data *hdr)
+/* Takes Data-Out that belongs to no open sequence. */
+static void take_unexpected_data(struct tcmi_conn *conn, const struct iscsi_data *hdr)
 {
+	u64 until = conn->sess->late_data_until;
 	struct tcmi_scsi_task *io;
 
-	if (conn->sess->strays_until && time_before64(get_jiffies_64(), conn->sess->strays_until))
+	if (until && time_before64(get_jiffies_64(), until))
 		return;
 	tcmi_reject(conn, TCMI_REJECT_INVALID_FIELD);
 	io = find_write(conn, hdr);
@@ -288,7 +290,7 @@ void tcmi_data_out_received(struct tcmi_conn *conn, bool intact)
 		tcmi_reject(conn, ISCSI_REASON_DATA_DIGEST_ERROR);
 	if (unlikely(!io)) {
 		if (intact)
-			take_stray(conn, hdr);
+			take_unexpected_data(conn, hdr);
 		return;
 	}
 	if (!tcmi_cmd_has_failed(&io->cmd))
@@ -299,7 +301,10 @@ void tcmi_data_out_received(struct tcmi_conn *conn, bool intact)
 	}
 }
 
-/* RFC 7143 7.1.4.1 b. Data for any write on the connection counts as progress for all. */
+/*
+ * Applies dataout_timeout (RFC 7143 7.1.4.1 b), and returns false once a write has run out of
+ * retries. Data for any write on the connection counts as progress for all of them.
+ */
 bool tcmi_data_out_watch(struct tcmi_conn *conn)
 {
 	const struct tcmi_acl_attribs *attribs = &conn->sess->acl->attribs;
@@ -312,7 +317,7 @@ bool tcmi_data_out_watch(struct tcmi_conn *conn)
 		return true;
 	list_for_each_entry_safe(task, next, &conn->sess->tasks, node) {
 		io = tcmi_scsi_task_of(task);
-		if (!io || task->conn != conn || task->seat == TCMI_SEAT_NONE ||
+		if (!io || task->conn != conn || task->account == TCMI_ACCT_NONE ||
 		    !tcmi_data_out_is_open(io) || time_before(jiffies, io->out.since + timeout))
 			continue;
 		if (++io->out.retries >= retries)

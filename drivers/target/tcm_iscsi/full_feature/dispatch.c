@@ -1,19 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file checks each PDU of Full Feature Phase, and delivers requests in CmdSN order. */
 #include "full_feature/command.h"
-#include "full_feature/data_in.h"
-#include "full_feature/data_out.h"
-#include "full_feature/dispatch.h"
-#include "full_feature/logout.h"
-#include "full_feature/nop.h"
-#include "full_feature/output.h"
-#include "full_feature/text.h"
-#include "full_feature/tmf.h"
-#include "net/receive.h"
-#include "session/closing.h"
+#include "full_feature/pdu.h"
+#include "net/link.h"
+#include "session/conn.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 
-/* Bytes that one connection may receive in a turn. */
+/* One connection may receive this many bytes in a poll. */
 #define RECEIVE_BUDGET	SZ_512K
 
 #define HAS_DATA	BIT(0)
@@ -24,9 +18,9 @@
  * struct opcode - how to take one kind of PDU
  * @header: checks the header, and sets conn->incoming if the PDU has a task
  * @pdu: acts on the whole PDU
- * @flags: see above
- * @quota: it is taken for immediate delivery while the session has fewer
- *	immediate tasks than this. The steps keep room for the more urgent kinds.
+ * @flags: HAS_DATA, HAS_AHS and IN_DISCOVERY, which say what is allowed
+ * @quota: it is taken for immediate delivery while the session has fewer immediate tasks than
+ *	this. The more urgent kinds have higher quotas, so there is always room for them.
  */
 struct opcode {
 	int (*header)(struct tcmi_conn *conn);
@@ -36,20 +30,20 @@ struct opcode {
 };
 
 /* Returns the reason to reject a new @task for, or 0. */
-static u8 objection(struct tcmi_task *task, const struct opcode *op)
+static u8 reject_reason(struct tcmi_task *task, const struct opcode *op)
 {
-	struct tcmi_task *namesake;
+	struct tcmi_task *same_itt;
 
 	if (task->req.itt == RESERVED_ITT)
 		return TCMI_REJECT_INVALID_FIELD;
 	if ((task->req.opcode & ISCSI_OP_IMMEDIATE) && task->sess->immediate >= op->quota)
 		return ISCSI_REASON_IMM_CMD_REJECT;
-	namesake = tcmi_task_find(task->sess, task->req.itt);
-	if (namesake) {
-		if (!namesake->answered)
+	same_itt = tcmi_task_find(task->sess, task->req.itt);
+	if (same_itt) {
+		if (!same_itt->answered)
 			return ISCSI_REASON_TASK_IN_PROGRESS;
-		/* The acknowledgment is still on its way, on another connection. */
-		hash_del(&namesake->by_itt);
+		/* The old task's acknowledgment is on its way, on another connection. */
+		hash_del(&same_itt->by_itt);
 	}
 	return 0;
 }
@@ -58,11 +52,11 @@ static void deliver(struct tcmi_window *window, struct tcmi_task *task)
 {
 	window->exp++;
 	window->used++;
-	task->seat = TCMI_SEAT_WINDOW;
+	task->account = TCMI_ACCT_WINDOW;
 	task->ops->deliver(task);
 }
 
-/* For a task whose CmdSN the window awaits. Call deliver_early() next. */
+/* Takes a task whose CmdSN the window awaits. Call deliver_out_of_order() next. */
 static void enter_window(struct tcmi_window *window, struct tcmi_task *task)
 {
 	u32 cmd_sn = tcmi_task_cmd_sn(task);
@@ -72,21 +66,21 @@ static void enter_window(struct tcmi_window *window, struct tcmi_task *task)
 		deliver(window, task);
 		return;
 	}
-	list_for_each_entry_reverse(before, &window->early, wait)
+	list_for_each_entry_reverse(before, &window->out_of_order, wait)
 		if (iscsi_sna_lt(tcmi_task_cmd_sn(before), cmd_sn))
 			break;
 	list_add(&task->wait, &before->wait);
-	task->seat = TCMI_SEAT_EARLY;
+	task->account = TCMI_ACCT_OUT_OF_ORDER;
 	tcmi_window_plug(window, cmd_sn);
 }
 
-/* Delivers the early tasks up to the next hole. */
-static void deliver_early(struct tcmi_window *window)
+/* Delivers the tasks that have come out of order, up to the next hole. */
+static void deliver_out_of_order(struct tcmi_window *window)
 {
 	struct tcmi_task *task;
 
 	while (tcmi_window_take_next(window)) {
-		task = list_first_entry_or_null(&window->early, struct tcmi_task, wait);
+		task = list_first_entry_or_null(&window->out_of_order, struct tcmi_task, wait);
 		if (task && tcmi_task_cmd_sn(task) == window->exp) {
 			list_del_init(&task->wait);
 			deliver(window, task);
@@ -115,13 +109,13 @@ static void take_request(struct tcmi_conn *conn, const struct opcode *op, bool i
 	if (unlikely(!intact))
 		reason = ISCSI_REASON_DATA_DIGEST_ERROR;
 	else
-		reason = expected ? objection(task, op) : 0;
+		reason = expected ? reject_reason(task, op) : 0;
 
 	if (unlikely(reason || !expected)) {
 		if (!(task->req.flags & ISCSI_FLAG_CMD_FINAL))
-			tcmi_session_expect_strays(sess);
-		/* RFC 7143 7.3: its CmdSN stays unused, and only a retry could fill the hole. */
-		conn->doomed |= reason && expected && !immediate && !tcmi_session_erl(sess);
+			tcmi_session_expect_late_data(sess);
+		/* RFC 7143 7.3: the CmdSN stays unused, and only a retry could fill the hole. */
+		conn->must_close |= reason && expected && !immediate && !tcmi_session_erl(sess);
 		if (reason)
 			tcmi_reject_task(task, reason);
 		else
@@ -131,13 +125,45 @@ static void take_request(struct tcmi_conn *conn, const struct opcode *op, bool i
 
 	hash_add(sess->by_itt, &task->by_itt, (__force u32)task->req.itt);
 	if (immediate) {
-		task->seat = TCMI_SEAT_IMMEDIATE;
+		task->account = TCMI_ACCT_IMMEDIATE;
 		sess->immediate++;
 		task->ops->deliver(task);
 	} else {
 		enter_window(&sess->window, task);
 	}
-	deliver_early(&sess->window);
+	deliver_out_of_order(&sess->window);
+}
+
+static void nop_deliver(struct tcmi_task *task)
+{
+	struct tcmi_reply *reply = tcmi_reply_of(task);
+
+	tcmi_reply_prepare(reply, ISCSI_OP_NOOP_IN);
+	reply->rsp.lun = task->req.lun;
+	reply->rsp.ttt = cpu_to_be32(ISCSI_RESERVED_TAG);
+	tcmi_task_send(task);
+}
+
+static const struct tcmi_task_ops nop_ops = {
+	.deliver = nop_deliver,
+	.emit = tcmi_reply_emit,
+	.release = tcmi_reply_release,
+};
+
+/* Takes the header of a NOP-Out; RFC 7143 11.18. */
+static int nop_header(struct tcmi_conn *conn)
+{
+	const struct tcmi_rx *rx = &conn->link->rx;
+
+	conn->sess->pings = TCMI_PINGS_KNOWN;
+	if (rx->hdr.itt != RESERVED_ITT)
+		return tcmi_reply_expect(&nop_ops, conn,
+					 min3(rx->data_len, tcmi_params_tx_limit(&conn->params),
+					      (u32)TCMI_SEGMENT_MAX));
+	/* This NOP-Out wants no answer. Only its ExpStatSN and its arrival matter. */
+	if (!(rx->hdr.opcode & ISCSI_OP_IMMEDIATE))
+		return tcmi_conn_format_error(conn, "a NOP-Out without a tag is not immediate");
+	return 0;
 }
 
 static void take_data(struct tcmi_conn *conn, const struct opcode *op, bool intact)
@@ -145,7 +171,7 @@ static void take_data(struct tcmi_conn *conn, const struct opcode *op, bool inta
 	tcmi_data_out_received(conn, intact);
 }
 
-/* A Status SNACK; RFC 7143 11.16. */
+/* Takes a Status SNACK; RFC 7143 11.16. */
 static void resend_status(struct tcmi_conn *conn, const struct iscsi_snack *snack)
 {
 	u32 first = be32_to_cpu(snack->begrun), count = be32_to_cpu(snack->runlength);
@@ -191,14 +217,14 @@ static void refuse_misplaced(struct tcmi_conn *conn, const struct opcode *op, bo
 {
 	const struct iscsi_hdr *hdr = &conn->link->rx.hdr;
 
-	/* A discovery session is at level 0, and these would leave a hole in its CmdSN. */
-	conn->doomed |= tcmi_opcode(hdr) <= ISCSI_OP_SCSI_TMFUNC &&
+	/* A discovery session is at level 0, and a numbered request would leave a CmdSN hole. */
+	conn->must_close |= tcmi_opcode(hdr) <= ISCSI_OP_SCSI_TMFUNC &&
 			!(hdr->opcode & ISCSI_OP_IMMEDIATE);
 	tcmi_reject(conn, ISCSI_REASON_PROTOCOL_ERROR);
 }
 
 static const struct opcode opcodes[] = {
-	[ISCSI_OP_NOOP_OUT]	 = { tcmi_nop_header, take_request, HAS_DATA, 64 },
+	[ISCSI_OP_NOOP_OUT]	 = { nop_header, take_request, HAS_DATA, 64 },
 	[ISCSI_OP_SCSI_CMD]	 = { tcmi_command_header, take_request, HAS_DATA | HAS_AHS, 32 },
 	[ISCSI_OP_SCSI_TMFUNC]	 = { tcmi_tmf_header, take_request, 0, 96 },
 	[ISCSI_OP_LOGIN]	 = { NULL, refuse_misplaced, HAS_DATA },
@@ -247,7 +273,7 @@ static int on_pdu(struct tcmi_link *link, bool intact)
 	if (unlikely(!intact))
 		tcmi_conn_count_fault(conn, TCMI_FAULT_DIGEST);
 	op->pdu(conn, op, intact);
-	if (unlikely(conn->doomed))
+	if (unlikely(conn->must_close))
 		return -EILSEQ;
 	return conn->state != TCMI_CONN_LIVE || tcmi_conn_is_throttled(conn) ? TCMI_RX_PAUSE : 0;
 }
@@ -282,9 +308,9 @@ void tcmi_conn_receive(struct tcmi_conn *conn)
 
 	if (conn->state != TCMI_CONN_LIVE)
 		return;
-	conn->link->rx.prompt = conn->sess->prompt;
 	if (!tcmi_conn_is_throttled(conn))
-		ret = tcmi_rx_run(conn->link, conn->sess->courtesy.bytes ?: RECEIVE_BUDGET);
+		ret = tcmi_rx_run(conn->link, conn->sess->fairness.bytes ?: RECEIVE_BUDGET,
+				  conn->sess->delay_ack);
 	conn->unread = ret == TCMI_RX_PAUSE;
 	if (likely(ret >= 0) || conn->state != TCMI_CONN_LIVE)
 		return;

@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "full_feature/logout.h"
-#include "session/closing.h"
+/*
+ * This file takes Logout Requests (RFC 7143 11.14, 11.15). session/closing.c sends the response to
+ * a successful one, once the cleanup is complete.
+ */
+#include "full_feature/pdu.h"
+#include "session/conn.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 
 static u8 reason_of(const struct iscsi_hdr *hdr)
 {
@@ -30,7 +34,7 @@ static u8 logout_connection(struct tcmi_task *task, struct iscsi_logout_rsp *rsp
 
 	tcmi_conn_acknowledge(conn, be32_to_cpu(req->exp_statsn));
 	if (conn == task->conn)
-		tcmi_task_set_farewell(task);
+		tcmi_task_make_final(task);
 	else
 		conn->logout = task;
 	if (recovery)
@@ -51,7 +55,7 @@ static void logout_deliver(struct tcmi_task *task)
 	if (sess->tpg)
 		tcmi_stats_logout(&sess->tpg->target->stats, whole);
 	if (whole) {
-		tcmi_task_set_farewell(task);
+		tcmi_task_make_final(task);
 		tcmi_session_end(sess, false);
 		return;
 	}

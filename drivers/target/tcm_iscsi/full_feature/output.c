@@ -1,19 +1,38 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "full_feature/nop.h"
-#include "full_feature/output.h"
-#include "net/send.h"
-#include "session/closing.h"
-#include "session/response.h"
+/* This file moves the PDUs that are due from a connection to its link. */
+#include "full_feature/pdu.h"
+#include "net/link.h"
+#include "session/conn.h"
+#include "session/task.h"
 
-/* Sends that one connection may make in a turn. */
+/* One connection may flush its link this many times in a poll. */
 #define SEND_BUDGET		4
 
-/* RFC 7143 11.4.11: the window has opened, and the initiator thinks it is shut. */
-static bool window_has_news(struct tcmi_session *sess)
+/* RFC 7143 11.4.11: the initiator must be told if it thinks that an open window is shut. */
+static bool window_has_reopened(struct tcmi_session *sess)
 {
 	struct tcmi_window *window = &sess->window;
 
 	return iscsi_sna_lt(window->told, window->exp) && tcmi_window_open(window) != window->told;
+}
+
+/* Sends a NOP-In that tells the window, and asks for an answer if a ping is due; RFC 7143 11.19. */
+static void send_nop_in(struct tcmi_conn *conn)
+{
+	struct iscsi_nopin nop = {
+		.opcode = ISCSI_OP_NOOP_IN,
+		.flags = ISCSI_FLAG_CMD_FINAL,
+		.itt = RESERVED_ITT,
+		.ttt = cpu_to_be32(ISCSI_RESERVED_TAG),
+	};
+
+	if (conn->ping) {
+		nop.ttt = cpu_to_be32(conn->stat_sn & S32_MAX);
+		conn->ack_asked = conn->stat_sn;
+		conn->ping = false;
+	}
+	tcmi_stamp_window(conn, &nop);
+	tcmi_tx_pdu(conn->link, &nop, NULL, 0);
 }
 
 static void fill(struct tcmi_conn *conn, size_t enough)
@@ -22,13 +41,13 @@ static void fill(struct tcmi_conn *conn, size_t enough)
 	struct tcmi_task *task;
 
 	if (unlikely(conn->ping) && conn->state == TCMI_CONN_LIVE && tcmi_tx_has_room(conn->link))
-		tcmi_nop_emit(conn);
+		send_nop_in(conn);
 
 	while (tcmi_tx_has_room(conn->link) && conn->link->tx.bytes < enough) {
 		task = list_first_entry_or_null(&conn->send, struct tcmi_task, send);
 		if (!task) {
-			if (unlikely(window_has_news(sess)) && conn->state == TCMI_CONN_LIVE)
-				tcmi_nop_emit(conn);
+			if (unlikely(window_has_reopened(sess)) && conn->state == TCMI_CONN_LIVE)
+				send_nop_in(conn);
 			break;
 		}
 		if (!task->ops->emit(task))
@@ -46,22 +65,22 @@ static void fill(struct tcmi_conn *conn, size_t enough)
 
 void tcmi_conn_send(struct tcmi_conn *conn)
 {
-	/* A connection that is about to end gets no other turn. */
-	bool brief = unlikely(conn->sess->courtesy.bytes) && conn->state == TCMI_CONN_LIVE &&
-		     !conn->doomed;
-	size_t enough = brief ? conn->sess->courtesy.bytes : SIZE_MAX;
+	/* A connection that is about to end gets no further poll, so it has the full budget. */
+	bool brief = unlikely(conn->sess->fairness.bytes) && conn->state == TCMI_CONN_LIVE &&
+		     !conn->must_close;
+	size_t enough = brief ? conn->sess->fairness.bytes : SIZE_MAX;
 	unsigned int budget = brief ? DIV_ROUND_UP(enough, TCMI_TX_BYTES) : SEND_BUDGET;
 	bool more;
 	int err;
 
-	if (conn->state != TCMI_CONN_LIVE && !(conn->farewell && conn->link))
+	if (conn->state != TCMI_CONN_LIVE && !(conn->owes_final && conn->link))
 		return;
 	do {
 		fill(conn, enough);
 		more = --budget && !list_empty(&conn->send);
-		/* A Logout Response shares its segment with the FIN, later in this turn. */
+		/* A Logout Response shares its segment with the FIN, later in this poll. */
 		err = tcmi_tx_flush(conn->link, enough,
-				    more || (conn->farewell && !conn->logout));
+				    more || (conn->owes_final && !conn->logout));
 		if (unlikely(err))
 			return tcmi_conn_fail(conn, TCMI_FAULT_NONE,
 					      err == -ENOMEM ? "out of memory" : NULL);
@@ -78,5 +97,5 @@ bool tcmi_conn_has_work(const struct tcmi_conn *conn)
 		return true;
 	return !conn->link->tx.blocked &&
 	       (!list_empty(&conn->send) || conn->link->tx.bytes ||
-		(live && (conn->ping || window_has_news(conn->sess))));
+		(live && (conn->ping || window_has_reopened(conn->sess))));
 }

@@ -1,21 +1,72 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * A session's work item polls it: it collects what the backends have returned, receives, sends,
+ * and cleans up what has ended.
+ *
+ * Long polls are efficient, but a host that sends one short command at a time waits for them at
+ * each step. So while a CPU serves such a host, the sessions that stream data there make short
+ * polls, and let each of its commands go first.
+ */
+#include <linux/percpu.h>
+#include <linux/sizes.h>
 #include <linux/slab.h>
 
-#include "full_feature/async_event.h"
-#include "full_feature/dispatch.h"
-#include "full_feature/fairness.h"
-#include "full_feature/output.h"
+#include "full_feature/pdu.h"
 #include "full_feature/poll.h"
-#include "full_feature/text.h"
-#include "full_feature/watchdog.h"
-#include "net/send.h"
-#include "net/urgent.h"
+#include "net/link.h"
 #include "scsi/target.h"
 #include "scsi/task_set.h"
-#include "session/closing.h"
+#include "session/conn.h"
 #include "session/registry.h"
-#include "session/response.h"
+#include "session/task.h"
 #include "text/handshake.h"
+
+#define SHORT_COMMAND	SZ_64K
+#define SHORT_POLL_PERIOD	(HZ / 50)
+/* Three work items follow a command's arrival: its submission, its completion and its response. */
+#define YIELDS_MAX		3
+/* Short polls fill the other host's pauses. A longer one now and then keeps the stream's share. */
+#define SHORT_POLL	SZ_16K
+#define LONGER_POLL	SZ_512K
+#define LONGER_EVERY	10
+
+/* This counts the short commands that have come alone. A race costs no more than one poll. */
+static DEFINE_PER_CPU(unsigned int, short_commands);
+
+static bool is_streaming(const struct tcmi_session *sess)
+{
+	return sess->pool.in_use > SHORT_COMMAND / PAGE_SIZE;
+}
+
+/* This is called after a poll in which a command has arrived. */
+static void note_short_command(struct tcmi_session *sess)
+{
+	if (sess->window.used <= 1 && !is_streaming(sess))
+		sess->fairness.seen = this_cpu_inc_return(short_commands);
+}
+
+/*
+ * Sets the budget of the coming poll. Returns true if the session should go to the back of the
+ * CPU's queue instead, which it does at most YIELDS_MAX times in a row.
+ */
+static bool should_yield(struct tcmi_session *sess)
+{
+	struct tcmi_fairness *own = &sess->fairness;
+	unsigned int seen = this_cpu_read(short_commands);
+	bool should_wait = seen != own->seen && is_streaming(sess);
+
+	if (should_wait && own->yields++ < YIELDS_MAX)
+		return true;
+	own->yields = 0;
+	own->seen = seen;
+	if (should_wait)
+		own->yielded_at = jiffies;
+	if (should_wait && ++own->served % LONGER_EVERY == 0)
+		own->bytes = LONGER_POLL;
+	else
+		own->bytes = jiffies - own->yielded_at <= SHORT_POLL_PERIOD ? SHORT_POLL : 0;
+	return false;
+}
 
 static void collect_returned(struct tcmi_session *sess)
 {
@@ -29,12 +80,14 @@ static void collect_returned(struct tcmi_session *sess)
 		task->ops->returned(task);
 }
 
-static bool is_wanted(struct tcmi_session *sess)
+/* At level 0 a session ends with its last connection, and frees its reservations at once. */
+static bool has_usable_conn(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn;
 
 	list_for_each_entry(conn, &sess->conns, node)
-		if (tcmi_conn_keeps_session(conn))
+		if (conn->state == TCMI_CONN_LIVE ||
+		    (conn->state != TCMI_CONN_CLOSED && tcmi_session_erl(sess)))
 			return true;
 	return false;
 }
@@ -44,14 +97,14 @@ static bool is_drained(struct tcmi_session *sess)
 	struct tcmi_task *task;
 
 	list_for_each_entry(task, &sess->tasks, node)
-		if (!tcmi_task_is_farewell(task))
+		if (!tcmi_task_is_final(task))
 			return false;
 	return !sess->acl || tcmi_nexus_is_idle(sess->nexus);
 }
 
 /*
- * The core drops a RESERVE(6) only here, and none of our writes can land any
- * more. So only after this may a Logout Response go out or a successor come in.
+ * The core drops a RESERVE(6) only here, and none of the session's writes can land any more. So
+ * only after this may a Logout Response be sent, or a reinstating session be admitted.
  */
 static void detach(struct tcmi_session *sess)
 {
@@ -73,7 +126,7 @@ static void detach(struct tcmi_session *sess)
 	wake_up_all(&sess->drained);
 }
 
-/* An idle session expects to be prompt if its last commands took less than a tick. */
+/* An idle session expects to answer at once if its last commands took less than a tick. */
 static void time_answers(struct tcmi_session *sess, bool was_idle)
 {
 	bool idle = !sess->window.used;
@@ -81,28 +134,28 @@ static void time_answers(struct tcmi_session *sess, bool was_idle)
 	if (was_idle && !idle)
 		sess->busy_since = jiffies;
 	if (was_idle != idle)
-		sess->prompt = idle && !time_after(jiffies, sess->busy_since);
+		sess->delay_ack = idle && !time_after(jiffies, sess->busy_since);
 }
 
-/* Returns whether another turn has anything to do. */
-static bool take_turn(struct tcmi_session *sess)
+/* Returns whether another poll has anything to do. */
+static bool session_poll(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn, *next;
 	u64 commands = sess->counters.commands;
 	bool was_idle = !sess->window.used, again = false;
 
-	if (unlikely(tcmi_courtesy_passes(sess)))
+	if (unlikely(should_yield(sess)))
 		return true;
 	collect_returned(sess);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_receive(conn);
 	if (sess->counters.commands != commands)
-		tcmi_courtesy_ask(sess);
+		note_short_command(sess);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_send(conn);
 	time_answers(sess, was_idle);
 
-	if (unlikely(!is_wanted(sess)))
+	if (unlikely(!has_usable_conn(sess)))
 		tcmi_session_end(sess, true);
 	if (sess->acl) {
 		tcmi_task_sets_advance(sess->nexus);
@@ -117,9 +170,9 @@ static bool take_turn(struct tcmi_session *sess)
 		if (likely(conn->state == TCMI_CONN_LIVE))
 			continue;
 		tcmi_exchange_end(conn);
-		tcmi_conn_settle(conn);
+		tcmi_conn_clean_up(conn);
 	}
-	/* After all that may hold a response back, since nothing else would wake the session. */
+	/* This follows all that may hold a response back, since nothing else would poll again. */
 	if (unlikely(!list_empty(&sess->held)))
 		tcmi_fence_advance(sess);
 	list_for_each_entry(conn, &sess->conns, node)
@@ -129,7 +182,7 @@ static bool take_turn(struct tcmi_session *sess)
 
 static size_t bytes_held(struct tcmi_session *sess)
 {
-	size_t bytes = (sess->pool.lent + sess->pool.count) * PAGE_SIZE;
+	size_t bytes = (sess->pool.in_use + sess->pool.count) * PAGE_SIZE;
 	struct tcmi_conn *conn;
 
 	list_for_each_entry(conn, &sess->conns, node)
@@ -154,7 +207,7 @@ static void session_work(struct work_struct *work)
 		mutex_unlock(&sess->lock);
 		return;
 	}
-	if (take_turn(sess))
+	if (session_poll(sess))
 		tcmi_session_kick(sess);
 	died = sess->state == TCMI_SESSION_DETACHED && list_empty(&sess->conns);
 	if (unlikely(died))
@@ -170,13 +223,13 @@ static void session_work(struct work_struct *work)
 		tcmi_session_put(sess);
 }
 
-/* Until it is registered, the caller may simply put it. After that it must be ended. */
+/* The caller may simply put the session until it is registered. After that it must end it. */
 struct tcmi_session *tcmi_session_create(void)
 {
 	return tcmi_session_alloc(session_work, tcmi_watchdog_run);
 }
 
-/* Registers a normal session with the core. After a failure, its end cleans up what is set. */
+/* Registers a normal session with the core. After a failure, ending the session cleans up. */
 int tcmi_session_attach(struct tcmi_session *sess, const char *acl_name)
 {
 	int err;
@@ -212,7 +265,10 @@ int tcmi_conn_start(struct tcmi_session *sess, struct tcmi_link *link, struct tc
 	conn->ack_asked = conn->stat_sn;
 	INIT_LIST_HEAD(&conn->send);
 	INIT_LIST_HEAD(&conn->unacked);
-	tcmi_liveness_init(conn);
+	conn->liveness.heard = jiffies;
+	conn->liveness.progress = jiffies;
+	conn->liveness.drained = jiffies;
+	conn->liveness.data = jiffies;
 	list_add_tail(&conn->node, &sess->conns);
 
 	hs->response.tsih = cpu_to_be16(sess->tsih);
@@ -220,7 +276,7 @@ int tcmi_conn_start(struct tcmi_session *sess, struct tcmi_link *link, struct tc
 	hs->response.statsn = cpu_to_be32(stat_sn);
 	tcmi_tx_pdu(link, &hs->response, hs->response_data, hs->response_len);
 
-	/* These apply from the next PDU on. */
+	/* Digests and urgent framing apply from the next PDU on. */
 	link->header_digest = conn->params.value[TCMI_KEY_HEADER_DIGEST] == TCMI_DIGEST_CRC32C;
 	link->data_digest = conn->params.value[TCMI_KEY_DATA_DIGEST] == TCMI_DIGEST_CRC32C;
 	if (conn->params.value[TCMI_KEY_URGENT_FRAMING])

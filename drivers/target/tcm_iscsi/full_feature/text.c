@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file answers Text Requests, including SendTargets; RFC 7143 11.10, 11.11, appendix C. */
 #include <linux/slab.h>
 
-#include "full_feature/text.h"
+#include "full_feature/pdu.h"
 #include "node/access.h"
-#include "session/closing.h"
+#include "session/conn.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 #include "text/negotiation.h"
 
 #define REQUEST_MAX	SZ_32K
@@ -13,13 +14,13 @@
 
 /**
  * struct tcmi_exchange - a sequence of Text Requests; a connection has one at a time
- * @itt: of its requests
- * @ttt: what the next request must echo
- * @history: the keys so far
- * @params: what the connection's will be when the sequence ends
+ * @itt: the Initiator Task Tag of its requests
+ * @ttt: the Target Transfer Tag that the next request must echo
+ * @history: the keys that it has carried so far
+ * @params: the parameters that the connection will have when the sequence ends
  * @request: the text of a request that is being continued
  * @response: the answer to the last whole request
- * @sent: how much of that
+ * @sent: the number of bytes of @response that have been sent
  */
 struct tcmi_exchange {
 	itt_t itt;
@@ -31,7 +32,7 @@ struct tcmi_exchange {
 	size_t sent;
 };
 
-/* The memory that an unfinished one holds. */
+/* Returns the number of bytes that an unfinished exchange holds. */
 size_t tcmi_exchange_size(const struct tcmi_conn *conn)
 {
 	const struct tcmi_exchange *ex = conn->exchange;
@@ -201,6 +202,6 @@ int tcmi_text_header(struct tcmi_conn *conn)
 
 	if ((rx->hdr.flags & both) == both)
 		return tcmi_conn_format_error(conn, "a Text Request is both final and continued");
-	/* One byte too many is enough to refuse it. */
+	/* One byte beyond the limit is enough to have the request refused. */
 	return tcmi_reply_expect(&text_ops, conn, min_t(u32, rx->data_len, REQUEST_MAX + 1));
 }

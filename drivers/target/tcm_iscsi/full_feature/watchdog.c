@@ -1,14 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "full_feature/data_out.h"
-#include "full_feature/output.h"
-#include "full_feature/watchdog.h"
-#include "session/balance.h"
-#include "session/closing.h"
-#include "session/response.h"
+/*
+ * The watchdog applies all of a session's timeouts. No timer is armed for a command or a PDU: it
+ * looks at the byte counts once a second, or, while the session is idle, only when a ping is due.
+ * It measures lack of progress, never duration.
+ */
+#include "full_feature/command.h"
+#include "full_feature/pdu.h"
+#include "full_feature/poll.h"
+#include "net/tcp_private.h"
+#include "session/conn.h"
+#include "session/registry.h"
+#include "session/task.h"
 
-/* In seconds. */
+/* These are in seconds. STALL_MAX applies if nopin_response_timeout is 0. */
 #define DISCOVERY_IDLE_MAX	120
-#define STALL_MAX		60	/* if nopin_response_timeout is 0 */
+#define STALL_MAX		60
 #define SLEEP_MAX		3600
 
 static bool has_passed(unsigned long since, u32 seconds)
@@ -16,22 +22,12 @@ static bool has_passed(unsigned long since, u32 seconds)
 	return time_after_eq(jiffies, since + seconds * HZ);
 }
 
-void tcmi_liveness_init(struct tcmi_conn *conn)
-{
-	conn->liveness = (struct tcmi_liveness){
-		.heard = jiffies,
-		.progress = jiffies,
-		.drained = jiffies,
-		.data = jiffies,
-	};
-}
-
-/* Returns whether the peer has sent anything since the last time. */
+/* Updates the record of @conn, and returns whether the peer has sent anything since the last. */
 static bool sample(struct tcmi_conn *conn)
 {
 	struct tcmi_liveness *seen = &conn->liveness;
 	struct tcmi_link *link = conn->link;
-	u32 acked = tcmi_link_acked(link);
+	u32 acked = tcmi_tcp_acked(link->sock->sk);
 	bool heard = link->rx.bytes != seen->rx_bytes, took = acked != seen->tx_acked;
 
 	seen->rx_bytes = link->rx.bytes;
@@ -43,7 +39,7 @@ static bool sample(struct tcmi_conn *conn)
 	/* The answer to a ping may be late because the ping is behind other data. */
 	if (heard || took)
 		seen->progress = jiffies;
-	/* The last look may be long ago, so a stall counts from the first that sees it. */
+	/* The last check may be long ago, so a stall counts from the first check that sees it. */
 	if (took || !link->tx.blocked || !seen->blocked)
 		seen->drained = jiffies;
 	seen->blocked = link->tx.blocked;
@@ -57,7 +53,7 @@ static u32 answer_timeout(const struct tcmi_session *sess)
 	return sess->acl ? READ_ONCE(sess->acl->attribs.nopin_response_timeout) : 0;
 }
 
-/* Returns the seconds until a live connection next needs a look. */
+/* Returns the seconds until a live connection must next be checked. */
 static u32 watch_live(struct tcmi_conn *conn)
 {
 	struct tcmi_liveness *seen = &conn->liveness;
@@ -65,7 +61,7 @@ static u32 watch_live(struct tcmi_conn *conn)
 	u32 quiet = (jiffies - seen->heard) / HZ, idle_max;
 
 	if (sess->discovery) {
-		/* RFC 7143 7.4.3: no pings here. */
+		/* RFC 7143 7.4.3: a discovery session is not pinged. */
 		if (quiet < DISCOVERY_IDLE_MAX)
 			return DISCOVERY_IDLE_MAX - quiet;
 		tcmi_conn_fail(conn, TCMI_FAULT_NONE, NULL);
@@ -104,14 +100,14 @@ static u32 watch(struct tcmi_conn *conn, bool *heard)
 		return conn->link->tx.blocked ? 1 : sleep;
 	}
 
-	/* RFC 7143 7.6 b, c */
+	/* RFC 7143 7.6 b, c: a connection's state is kept only for Time2Wait and Time2Retain. */
 	if (time_after_eq(jiffies, conn->expires))
 		tcmi_conn_close(conn, true);
 	return 1;
 }
 
 /* An idle session holds no pages. */
-static void shed_memory(struct tcmi_session *sess)
+static void trim_memory(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn;
 
@@ -141,10 +137,10 @@ void tcmi_watchdog_run(struct work_struct *work)
 			   conn->link->tx.blocked;
 	}
 
-	tcmi_cpus_balance(sess);
+	tcmi_balance_session(sess);
 	busy = !list_empty(&sess->tasks);
 	if (!heard || (!busy && !sess->pool.spare))
-		shed_memory(sess);
+		trim_memory(sess);
 	tcmi_session_watch(sess, busy || sess->pool.spare || sess->work_rate ? HZ : sleep * HZ);
 	if (changed || busy)
 		tcmi_session_kick(sess);

@@ -4,9 +4,9 @@
 #include "full_feature/poll.h"
 #include "login/enter.h"
 #include "login/policy.h"
-#include "session/closing.h"
+#include "session/conn.h"
 #include "session/registry.h"
-#include "session/response.h"
+#include "session/task.h"
 
 #define DISCOVERY_DEPTH		8
 /* Connections that a session may remember beyond its live ones. */
@@ -100,7 +100,7 @@ static struct tcmi_session *make_session(struct tcmi_login *login)
 
 static int begin(struct tcmi_login *login)
 {
-	struct tcmi_session *sess, *rival;
+	struct tcmi_session *sess, *old;
 	char acl_name[TCMI_NAME_MAX + 1];
 	int err;
 
@@ -112,8 +112,8 @@ static int begin(struct tcmi_login *login)
 		goto put;
 
 	mutex_lock(&sess->lock);
-	rival = tcmi_registry_add(sess);
-	if (!rival) {
+	old = tcmi_registry_add(sess);
+	if (!old) {
 		/* Its own reference is no longer ours, and may go as soon as we unlock. */
 		tcmi_session_get(sess);
 		err = open_session(login, sess, acl_name);
@@ -123,7 +123,7 @@ static int begin(struct tcmi_login *login)
 	mutex_unlock(&sess->lock);
 	if (sess->tpg)
 		tcmi_tpg_unpin(sess->tpg);
-	err = IS_ERR(rival) ? refuse_for(login, PTR_ERR(rival)) : displace(login, rival);
+	err = IS_ERR(old) ? refuse_for(login, PTR_ERR(old)) : displace(login, old);
 put:
 	tcmi_session_put(sess);
 	return err;

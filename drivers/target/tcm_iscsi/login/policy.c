@@ -120,8 +120,7 @@ struct tcmi_session *tcmi_login_find_session(struct tcmi_login *login)
 	    !memcmp(sess->isid, hs->first.isid, sizeof(sess->isid)) &&
 	    tcmi_name_equal(&sess->name, &login->initiator))
 		return sess;
-	mutex_unlock(&sess->lock);
-	tcmi_session_put(sess);
+	tcmi_session_unlock_and_put(sess);
 	return NULL;
 }
 
@@ -137,8 +136,7 @@ static void joining_policy(struct tcmi_login *login, struct tcmi_policy *policy)
 	login->joined_id = sess->id;
 	login->exp_cmd_sn = sess->window.exp;
 	login->max_cmd_sn = sess->window.max;
-	mutex_unlock(&sess->lock);
-	tcmi_session_put(sess);
+	tcmi_session_unlock_and_put(sess);
 }
 
 /* The handshake's tcmi_admit_fn. */

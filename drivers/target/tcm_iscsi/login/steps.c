@@ -6,8 +6,8 @@
 #include "login/policy.h"
 #include "login/quota.h"
 #include "login/steps.h"
-#include "net/receive.h"
-#include "net/send.h"
+#include "net/link.h"
+#include "net/tcp_private.h"
 
 /* How long a login waits for what it replaces. ESXi gives the whole of it 5 s. */
 #define DRAIN_TIMEOUT	(4 * HZ)
@@ -128,7 +128,7 @@ static bool negotiate(struct tcmi_login *login)
 		return false;
 	if (link->tx.blocked)
 		return true;
-	if (tcmi_rx_run(link, 2 * TCMI_LOGIN_SEGMENT_MAX) < 0)
+	if (tcmi_rx_run(link, 2 * TCMI_LOGIN_SEGMENT_MAX, false) < 0)
 		return false;
 	return !login->whole || take_pdu(login);
 }
@@ -138,7 +138,7 @@ static bool enter(struct tcmi_login *login)
 	int err;
 
 	/* Its initiator gave up waiting, and may have a newer session that this would end. */
-	if (login->awaited && tcmi_link_hung_up(login->link))
+	if (login->awaited && tcmi_tcp_has_hung_up(login->link->sock->sk))
 		return false;
 	err = tcmi_login_enter(login);
 	if (!err)

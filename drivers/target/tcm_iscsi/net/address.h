@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* IP addresses with a port, of either family. */
+/* These are IP addresses of either family with a port, and lists of address prefixes. */
 #ifndef _TCMI_NET_ADDRESS_H
 #define _TCMI_NET_ADDRESS_H
 
@@ -8,8 +8,9 @@
 #include <linux/socket.h>
 
 struct net;
+struct tcmi_prefixes;
 
-/* Prints with %pISc, or %pISpc for the port too. Never IPv4-mapped. */
+/* Print an address with %pISc, or with %pISpc for the port too. It is never IPv4-mapped. */
 union tcmi_address {
 	struct sockaddr sa;
 	struct sockaddr_in in;
@@ -23,6 +24,11 @@ bool tcmi_address_is_any(const union tcmi_address *addr);
 bool tcmi_address_same_host(const union tcmi_address *a, const union tcmi_address *b);
 bool tcmi_address_equal(const union tcmi_address *a, const union tcmi_address *b);
 bool tcmi_address_covers(const union tcmi_address *portal, const union tcmi_address *local);
+
+/* The parser returns NULL for "any", a list to kfree(), or an ERR_PTR() with @reason set. */
+struct tcmi_prefixes *tcmi_prefixes_parse(const char *text, const char **reason);
+int tcmi_prefixes_print(const struct tcmi_prefixes *list, char *buf, size_t size);
+bool tcmi_prefixes_match(const struct tcmi_prefixes *list, const union tcmi_address *addr);
 
 static inline __be16 tcmi_address_port(const union tcmi_address *addr)
 {

@@ -8,20 +8,20 @@
 #include "net/buffer.h"
 
 #define SPARE_PAGES	(SZ_4M / PAGE_SIZE)
-/* What a session may still take once all pools together hold a quarter of memory. */
+/* A session may still take this many pages once all pools hold a quarter of memory. */
 #define RESERVED_PAGES	(SZ_1M / PAGE_SIZE)
 
-/* In all pools, lent or spare. Reuse does not touch it. */
+/* This counts the pages of all pools, in use or spare. Reusing a page does not touch it. */
 static struct percpu_counter all_pages;
 /* This is the sum of the stalled pages of all pools. */
 static atomic_long_t stalled_pages;
 
 /*
- * Guards the list. Nests inside the lock of a pool. Nothing is allocated under it, so
- * the shrinker may wait for it.
+ * This lock guards the list of pools with spare pages, and nests inside the lock of a pool.
+ * Nothing is allocated under it, so the shrinker may wait for it.
  */
-static DEFINE_MUTEX(keepers_lock);
-static LIST_HEAD(keepers);
+static DEFINE_MUTEX(spare_pools_lock);
+static LIST_HEAD(spare_pools);
 static struct shrinker *shrinker;
 
 static void page_discard(struct page *page)
@@ -73,9 +73,9 @@ static void pool_put(struct tcmi_pool *pool, struct page *page)
 			page_discard(page);
 			return;
 		}
-		mutex_lock(&keepers_lock);
-		list_add_tail(&pool->node, &keepers);
-		mutex_unlock(&keepers_lock);
+		mutex_lock(&spare_pools_lock);
+		list_add_tail(&pool->node, &spare_pools);
+		mutex_unlock(&spare_pools_lock);
 	}
 	if (pool->count == SPARE_PAGES)
 		page_discard(pool_take_oldest(pool));
@@ -86,7 +86,7 @@ static unsigned int pool_empty(struct tcmi_pool *pool)
 {
 	unsigned int count = pool->count;
 
-	lockdep_assert_held(&keepers_lock);
+	lockdep_assert_held(&spare_pools_lock);
 	list_del(&pool->node);
 	while (pool->count)
 		page_discard(pool_take_oldest(pool));
@@ -98,19 +98,19 @@ static unsigned int pool_empty(struct tcmi_pool *pool)
 /* Gives the spare pages back to the system. */
 void tcmi_pool_trim(struct tcmi_pool *pool)
 {
-	mutex_lock(&keepers_lock);
+	mutex_lock(&spare_pools_lock);
 	if (pool->spare)
 		pool_empty(pool);
-	mutex_unlock(&keepers_lock);
+	mutex_unlock(&spare_pools_lock);
 }
 
-/* Empties pools that are not in use this moment, oldest first. Returns how many pages went. */
+/* Empties the pools whose lock is free, oldest first. Returns the number of pages freed. */
 static unsigned long reclaim(unsigned long wanted)
 {
 	struct tcmi_pool *pool, *next;
 	unsigned long freed = 0;
 
-	list_for_each_entry_safe(pool, next, &keepers, node) {
+	list_for_each_entry_safe(pool, next, &spare_pools, node) {
 		if (freed >= wanted)
 			break;
 		if (!mutex_trylock(pool->lock))
@@ -126,10 +126,10 @@ static unsigned long count_spare(struct shrinker *unused, struct shrink_control 
 	unsigned long count = 0;
 	struct tcmi_pool *pool;
 
-	mutex_lock(&keepers_lock);
-	list_for_each_entry(pool, &keepers, node)
-		count += data_race(pool->count);	/* an estimate will do */
-	mutex_unlock(&keepers_lock);
+	mutex_lock(&spare_pools_lock);
+	list_for_each_entry(pool, &spare_pools, node)
+		count += data_race(pool->count);	/* An estimate will do. */
+	mutex_unlock(&spare_pools_lock);
 	return count;
 }
 
@@ -137,9 +137,9 @@ static unsigned long scan_spare(struct shrinker *unused, struct shrink_control *
 {
 	unsigned long freed;
 
-	mutex_lock(&keepers_lock);
+	mutex_lock(&spare_pools_lock);
 	freed = reclaim(control->nr_to_scan);
-	mutex_unlock(&keepers_lock);
+	mutex_unlock(&spare_pools_lock);
 	control->nr_scanned = freed;
 	return freed ?: SHRINK_STOP;
 }
@@ -180,7 +180,7 @@ bool tcmi_pools_may_stall_more(void)
  * The spare pages of other pools are taken from them before they can stand in the way. Stalled
  * pages count against neither the quarter nor a session's reserve, but nothing passes the half.
  */
-static bool pool_may_lend(const struct tcmi_pool *pool, unsigned int pages)
+static bool pool_may_grant(const struct tcmi_pool *pool, unsigned int pages)
 {
 	unsigned long used, total = totalram_pages();
 
@@ -189,12 +189,12 @@ static bool pool_may_lend(const struct tcmi_pool *pool, unsigned int pages)
 	used = percpu_counter_read_positive(&all_pages);
 	if (likely(used < total / 4))
 		return true;
-	mutex_lock(&keepers_lock);
+	mutex_lock(&spare_pools_lock);
 	used -= min(used, reclaim(used - total / 4 + pages));
-	mutex_unlock(&keepers_lock);
+	mutex_unlock(&spare_pools_lock);
 	if (used < total / 4 + min_t(unsigned long, atomic_long_read(&stalled_pages), total / 8))
 		return true;
-	return used < total / 2 && pool->lent + pages <= RESERVED_PAGES + pool->stalled;
+	return used < total / 2 && pool->in_use + pages <= RESERVED_PAGES + pool->stalled;
 }
 
 static void buffer_free_table(struct tcmi_buffer *buf)
@@ -206,7 +206,7 @@ static void buffer_free_table(struct tcmi_buffer *buf)
 static void buffer_append(struct tcmi_buffer *buf, struct tcmi_pool *pool, struct page *page)
 {
 	sg_set_page(&buf->sg[buf->pages++], page, PAGE_SIZE, 0);
-	pool->lent++;
+	pool->in_use++;
 }
 
 static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, unsigned int pages)
@@ -215,7 +215,7 @@ static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool,
 	unsigned int i;
 	bool tight;
 
-	if (!pool_may_lend(pool, pages - buf->pages))
+	if (!pool_may_grant(pool, pages - buf->pages))
 		return -ENOMEM;
 	if (pages > 1) {
 		sg = kvmalloc_array(pages, sizeof(*sg), GFP_KERNEL | __GFP_NOWARN);
@@ -242,7 +242,7 @@ static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool,
 	return 0;
 }
 
-/* Makes room for @size bytes and keeps the contents, also when it fails. */
+/* Makes room for @size bytes. The contents of @buf are kept, even if this fails. */
 int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size)
 {
 	unsigned int pages = DIV_ROUND_UP(size, PAGE_SIZE);
@@ -250,7 +250,7 @@ int tcmi_buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, u32 size)
 
 	if (pages <= buf->pages)
 		return 0;
-	/* Most commands want one page, and find it. */
+	/* Most commands need one page, and the pool usually has one to reuse. */
 	page = pages == 1 && !buf->sg ? pool_reuse(pool) : NULL;
 	if (!page)
 		return buffer_grow(buf, pool, pages);
@@ -268,7 +268,7 @@ void tcmi_buffer_release(struct tcmi_buffer *buf, struct tcmi_pool *pool)
 		return;
 	for (i = 0; i < buf->pages; i++)
 		pool_put(pool, sg_page(&buf->sg[i]));
-	pool->lent -= buf->pages;
+	pool->in_use -= buf->pages;
 	buffer_free_table(buf);
 	buf->sg = NULL;
 	buf->pages = 0;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Pages that hold a session's data on its way to or from the network. */
+/* These pages hold a session's data on its way to or from the network. */
 #ifndef _TCMI_NET_BUFFER_H
 #define _TCMI_NET_BUFFER_H
 
@@ -7,13 +7,13 @@
 
 /**
  * struct tcmi_pool - the pages of one session
- * @lock: its owner's, under which all calls are made. Others only ever try it.
- * @node: among the pools that have a @spare
- * @spare: ring of pages that came back, oldest first; NULL while idle
- * @first: index of the oldest
- * @count: pages in the ring
- * @lent: pages in buffers
- * @stalled: how many of those belong to commands whose backend is not making progress
+ * @lock: the session's lock. All calls are made under it, and reclaim only ever tries it.
+ * @node: in the list of the pools that have a @spare ring
+ * @spare: a ring of the pages that buffers have released, oldest first; NULL while idle
+ * @first: the index of the oldest page in the ring
+ * @count: the number of pages in the ring
+ * @in_use: the number of pages in buffers
+ * @stalled: the part of @in_use that belongs to commands whose backend is not making progress
  *
  * A page enters a pool zeroed and never moves to another, so whatever a backend
  * leaves unwritten in a buffer is data that the same session already had.
@@ -24,15 +24,15 @@ struct tcmi_pool {
 	struct page **spare;
 	unsigned int first;
 	unsigned int count;
-	unsigned int lent;
+	unsigned int in_use;
 	unsigned int stalled;
 };
 
 /**
  * struct tcmi_buffer - whole pages from a pool; all zero when empty
  * @sg: one entry for each page
- * @pages: entries in @sg
- * @single: what @sg points to while there is one page
+ * @pages: the number of entries in @sg
+ * @single: the entry that @sg points to while there is only one page
  */
 struct tcmi_buffer {
 	struct scatterlist *sg;
@@ -54,13 +54,13 @@ static inline struct page *tcmi_buffer_page(const struct tcmi_buffer *buf, u32 o
 	return sg_page(&buf->sg[offset >> PAGE_SHIFT]);
 }
 
-/* Valid up to the end of the page. The pages are never in high memory. */
+/* The address is valid up to the end of its page. The pages are never in high memory. */
 static inline u8 *tcmi_buffer_at(const struct tcmi_buffer *buf, u32 offset)
 {
 	return page_address(tcmi_buffer_page(buf, offset)) + offset_in_page(offset);
 }
 
-/* How many of @len bytes from @offset lie in one page. */
+/* Returns how many of the @len bytes from @offset on lie in the same page. */
 static inline u32 tcmi_page_span(u32 offset, u32 len)
 {
 	return min_t(u32, len, PAGE_SIZE - offset_in_page(offset));

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A link's socket: its callbacks, its owner and its end. */
+/* A link takes over the callbacks of its socket, passes them to its owner, and closes it. */
 #include <linux/slab.h>
-#include <net/tcp.h>
+#include <net/sock.h>
 
 #include "net/link.h"
+#include "net/tcp_private.h"
 
 /*
  * TCP calls back only with the socket locked, by a softirq or by its user. So
@@ -19,11 +20,8 @@ static void link_wake(struct sock *sk)
 
 static void link_write_space(struct sock *sk)
 {
-	if (!sk_stream_is_writeable(sk))
-		return;
-	/* TCP sets this again when a send next falls short. */
-	clear_bit(SOCK_NOSPACE, &sk->sk_socket->flags);
-	link_wake(sk);
+	if (tcmi_tcp_take_write_space(sk))
+		link_wake(sk);
 }
 
 static int link_address(union tcmi_address *addr, struct socket *sock,
@@ -72,7 +70,7 @@ void tcmi_link_own(struct tcmi_link *link, const struct tcmi_link_ops *ops, void
 	release_sock(sk);
 }
 
-/* What the socket has taken is still delivered, unless the peer has stopped reading. */
+/* TCP still delivers what the socket has taken, unless the peer has stopped reading. */
 void tcmi_link_close(struct tcmi_link *link)
 {
 	struct msghdr msg = {};
@@ -103,23 +101,9 @@ struct net *tcmi_link_net(const struct tcmi_link *link)
 	return sock_net(link->sock->sk);
 }
 
-/* Whether the peer has closed or reset the connection. Input may remain. */
-bool tcmi_link_hung_up(const struct tcmi_link *link)
-{
-	return READ_ONCE(link->sock->sk->sk_shutdown) & RCV_SHUTDOWN;
-}
-
-/* A number that changes as the peer's TCP acknowledges our bytes. */
-u32 tcmi_link_acked(const struct tcmi_link *link)
-{
-	return READ_ONCE(tcp_sk(link->sock->sk)->snd_una);
-}
-
-/* What the peer has made it and its socket hold. */
+/* Returns the number of bytes that the link and its socket hold on the peer's behalf. */
 size_t tcmi_link_memory(const struct tcmi_link *link)
 {
-	const struct sock *sk = link->sock->sk;
-
 	return link->tx.bytes + (link->tx.scratch ? PAGE_SIZE : 0) +
-	       READ_ONCE(sk->sk_wmem_queued) + atomic_read(&sk->sk_rmem_alloc);
+	       tcmi_tcp_memory(link->sock->sk);
 }

@@ -2,26 +2,25 @@
 #include <linux/kthread.h>
 #include <linux/nsproxy.h>
 #include <linux/slab.h>
+#include <linux/tcp.h>
 #include <net/ip.h>
-#include <net/tcp.h>
 
 #include "compat.h"
 #include "net/listener.h"
+#include "net/tcp_private.h"
 
-/* A site whose hosts all boot at once, with two paths each. */
+/* The backlog is enough for a site whose hosts all boot at once, with two paths each. */
 #define BACKLOG		8192
 #define ACCEPT_BATCH	16
 #define ACCEPT_RETRY	(HZ / 10)
-/* No account has it; see share_port(). */
-#define LISTENER_UID	KUIDT_INIT(-2)
 
 /**
  * struct tcmi_listener - a listening socket
- * @node: in listeners
- * @users: portals that share it
+ * @node: in the list of listeners
+ * @users: the number of portals that share it
  * @addr: where it listens
  * @sock: the socket, which pins its network namespace
- * @data_ready: the socket's own callback
+ * @data_ready: the socket's original sk_data_ready()
  * @accept: takes new connections
  * @retry: runs @accept again for connections that it left waiting
  */
@@ -35,14 +34,14 @@ struct tcmi_listener {
 	struct kthread_delayed_work retry;
 };
 
-/* Guards the list and each listener's users. */
+/* This lock guards the list and each listener's count of users. */
 static DEFINE_MUTEX(listeners_lock);
 static LIST_HEAD(listeners);
 
 static struct kthread_worker *accept_worker;
 static const struct tcmi_acceptor *acceptor;
 
-/* The calls of @ops run on @worker. */
+/* The callbacks in @ops will run on @worker. */
 void tcmi_listeners_init(struct kthread_worker *worker, const struct tcmi_acceptor *ops)
 {
 	accept_worker = worker;
@@ -107,22 +106,11 @@ static void retry_work(struct kthread_work *work)
 static void listener_free(struct tcmi_listener *listener)
 {
 	hook(listener->sock->sk, NULL, listener->data_ready);
-	/* In this order: accept queues retry, and retry queues only itself. */
+	/* The order matters: the accept work queues the retry, which queues only itself. */
 	kthread_cancel_work_sync(&listener->accept);
 	kthread_cancel_delayed_work_sync(&listener->retry);
 	sock_release(listener->sock);
 	kfree(listener);
-}
-
-/*
- * Lets wildcard and specific addresses share a port; the closest one accepts. Only
- * sockets of one user can share, so a user of our own keeps every daemon out.
- */
-static void share_port(struct socket *sock)
-{
-	SOCK_INODE(sock)->i_uid = LISTENER_UID;
-	sock->sk->sk_uid = LISTENER_UID;
-	sock_set_reuseport(sock->sk);
 }
 
 static struct tcmi_listener *listener_create(const union tcmi_address *addr)
@@ -146,12 +134,12 @@ static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 	}
 	sk = listener->sock->sk;
 	sock_set_reuseaddr(sk);
-	share_port(listener->sock);
+	tcmi_tcp_share_port(listener->sock);
 	/* A saved configuration may be restored before its address is up. */
 	ip_sock_set_freebind(sk);
-	/* Inherited, so that they hold from a connection's first byte. */
+	/* Connections inherit these two options, so they hold from the first byte. */
 	tcp_sock_set_nodelay(sk);
-	sock_set_flag(sk, SOCK_URGINLINE);
+	tcmi_tcp_keep_urgent_inline(sk);
 
 	listener->data_ready = sk->sk_data_ready;
 	hook(sk, listener, listener_data_ready);
@@ -161,7 +149,10 @@ static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 		listener_free(listener);
 		return ERR_PTR(err);
 	}
-	/* Inherited too, but reset by listening: the first response is the first ACK. */
+	/*
+	 * Connections inherit delayed ACKs too, so the first Login Response carries the first
+	 * ACK. This comes after kernel_listen(), which resets the option.
+	 */
 	tcp_sock_set_quickack(sk, 0);
 	list_add(&listener->node, &listeners);
 	return listener;
@@ -185,7 +176,7 @@ found:
 	return listener;
 }
 
-/* Connections that were accepted stay open. */
+/* The connections that @listener has accepted stay open. */
 void tcmi_listener_put(struct tcmi_listener *listener)
 {
 	mutex_lock(&listeners_lock);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Listening sockets, each shared by all the portals with its address. */
+/* A listener is a listening socket, which all the portals with its address share. */
 #ifndef _TCMI_NET_LISTENER_H
 #define _TCMI_NET_LISTENER_H
 
@@ -11,7 +11,7 @@ struct tcmi_listener;
 
 /**
  * struct tcmi_acceptor - where new connections go
- * @has_room: while this is false, they wait in TCP's queue
+ * @has_room: while this returns false, new connections wait in TCP's accept queue
  * @take: takes over a socket
  */
 struct tcmi_acceptor {

@@ -1,15 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * This file cuts the TCP stream into PDUs. One pass over the socket's queue takes in any number
+ * of them, and copies each data segment once, to where it will be used.
+ */
 #include <linux/crc32c.h>
-#include <net/tcp.h>
+#include <linux/skbuff.h>
 #include <trace/events/tcm_iscsi.h>
 
 #include "compat.h"
-#include "net/receive.h"
-#include "net/urgent.h"
+#include "net/link.h"
+#include "net/tcp_private.h"
 
 static_assert(offsetof(struct tcmi_rx, ahs) == offsetof(struct tcmi_rx, hdr) + ISCSI_HDR_LEN);
 
-/* Beside more data than this, an ACK of its own costs little. */
+/* Beside more data than this, a separate ACK costs little. */
 #define SHORT_REQUEST	SZ_32K
 
 static int header_done(struct tcmi_link *link)
@@ -110,19 +114,6 @@ static int take_framing(struct tcmi_rx *rx, const struct sk_buff *skb, u32 offse
 	return len;
 }
 
-/*
- * Having read more than a segment, TCP sends the ACK that it has scheduled. After short,
- * whole PDUs, hide it for that moment: their answer will carry it, or else TCP's timer.
- */
-static void leave_ack_to_answer(struct tcmi_link *link, u32 len)
-{
-	struct sock *sk = link->sock->sk;
-
-	if (len <= SHORT_REQUEST && len == tcp_sk(sk)->rcv_nxt - tcp_sk(sk)->copied_seq &&
-	    link->rx.state == TCMI_RX_BHS && (inet_csk(sk)->icsk_ack.pending & ICSK_ACK_TIMER))
-		inet_csk(sk)->icsk_ack.pending &= ~ICSK_ACK_SCHED;
-}
-
 /* tcp_read_sock() ignores desc->error: only a count or a return of 0 stops it. */
 static int take_skb(read_descriptor_t *desc, struct sk_buff *skb, unsigned int offset, size_t len)
 {
@@ -151,8 +142,18 @@ static int take_skb(read_descriptor_t *desc, struct sk_buff *skb, unsigned int o
 	}
 	rx->bytes += taken;
 	desc->count = desc->error ? 0 : desc->count - min_t(size_t, desc->count, taken);
-	if (rx->prompt)
-		leave_ack_to_answer(link, taken);
+	return taken;
+}
+
+/* Only whole PDUs get a response that could carry the ACK. */
+static int take_skb_and_delay_ack(read_descriptor_t *desc, struct sk_buff *skb,
+				  unsigned int offset, size_t len)
+{
+	struct tcmi_link *link = desc->arg.data;
+	int taken = take_skb(desc, skb, offset, len);
+
+	if (taken && taken <= SHORT_REQUEST && link->rx.state == TCMI_RX_BHS)
+		tcmi_tcp_delay_ack(link->sock->sk, taken);
 	return taken;
 }
 
@@ -160,29 +161,19 @@ static int take_skb(read_descriptor_t *desc, struct sk_buff *skb, unsigned int o
  * tcmi_rx_run() - hand the owner the PDUs that have arrived
  * @link: the link
  * @budget: about how many bytes to take
+ * @delay_ack: the owner expects to respond at once, so TCP need send no separate ACK
  *
  * Return: 0 if the socket is empty and will wake the owner, TCMI_RX_PAUSE if
  * input may remain, -ECONNRESET at the end of the stream, -EBADMSG after a
  * header digest error, or the owner's error.
  */
-int tcmi_rx_run(struct tcmi_link *link, size_t budget)
+int tcmi_rx_run(struct tcmi_link *link, size_t budget, bool delay_ack)
 {
 	read_descriptor_t desc = { .arg.data = link, .count = budget };
-	struct sock *sk = link->sock->sk;
-	int ret = 0;
+	bool open = tcmi_tcp_read(link->sock->sk, &desc,
+				  delay_ack ? take_skb_and_delay_ack : take_skb);
 
-	if (skb_queue_empty_lockless(&sk->sk_receive_queue) && !tcmi_link_hung_up(link))
-		return 0;
-
-	lock_sock(sk);
-	tcmi_urgent_pass_mark(sk);
-	tcp_read_sock(sk, &desc, take_skb);
-	if (tcp_sk(sk)->rcv_wup != tcp_sk(sk)->rcv_nxt)
-		inet_csk_schedule_ack(sk);
 	if (!desc.count)
-		ret = desc.error ?: TCMI_RX_PAUSE;
-	else if (tcmi_link_hung_up(link))
-		ret = -ECONNRESET;
-	release_sock(sk);
-	return ret;
+		return desc.error ?: TCMI_RX_PAUSE;
+	return open ? 0 : -ECONNRESET;
 }

@@ -3,7 +3,7 @@
 #ifndef _TCMI_NODE_TPG_H
 #define _TCMI_NODE_TPG_H
 
-#include "net/prefix.h"
+#include "net/address.h"
 #include "node/rates.h"
 #include "node/target.h"
 #include "text/credentials.h"

@@ -1,13 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * This file decides which CPU serves which session. New sessions even out the numbers, and once a
+ * second an active session moves if that evens out the work.
+ */
 #include <linux/percpu.h>
 #include <linux/sizes.h>
 
 #include "node/cpus.h"
-#include "session/balance.h"
+#include "session/registry.h"
 
 /*
- * Work is counted in commands a second, and so many bytes are as much as one. Beyond
- * the maximum all sessions are alike, or a CPU that slows them would seem less busy.
+ * Work is counted in commands a second, and BYTES_PER_COMMAND bytes count as one command. All
+ * sessions beyond WORK_MAX count alike, or else a CPU that slows them would seem less busy.
  */
 #define BYTES_PER_COMMAND	SZ_16K
 #define WORK_MIN		8
@@ -15,8 +19,8 @@
 
 /**
  * struct load - what one CPU serves. Discovery sessions do not count.
- * @sessions: how many
- * @work: the sum of theirs
+ * @sessions: the number of its sessions
+ * @work: the sum of their rates of work
  */
 struct load {
 	unsigned int sessions;
@@ -27,8 +31,8 @@ struct load {
 static DEFINE_SPINLOCK(cpus_lock);
 static DEFINE_PER_CPU(struct load, loads);
 
-/* An active session looks at the work first, and an idle one at the sessions. */
-static u64 crowding(unsigned int cpu, const struct tcmi_session *sess)
+/* An active session compares CPUs by their work first, and an idle one by their sessions. */
+static u64 load_of(unsigned int cpu, const struct tcmi_session *sess)
 {
 	const struct load *load = per_cpu_ptr(&loads, cpu);
 
@@ -36,12 +40,12 @@ static u64 crowding(unsigned int cpu, const struct tcmi_session *sess)
 				 (u64)load->sessions << 32 | load->work;
 }
 
-static unsigned int emptiest_cpu(const struct tcmi_session *sess)
+static unsigned int least_loaded_cpu(const struct tcmi_session *sess)
 {
 	unsigned int cpu, best = nr_cpu_ids;
 
 	for_each_cpu_and(cpu, &tcmi_cpus_allowed, cpu_online_mask)
-		if (best == nr_cpu_ids || crowding(cpu, sess) < crowding(best, sess))
+		if (best == nr_cpu_ids || load_of(cpu, sess) < load_of(best, sess))
 			best = cpu;
 	return best < nr_cpu_ids ? best : cpumask_first(cpu_online_mask);
 }
@@ -57,23 +61,23 @@ static void count(const struct tcmi_session *sess, int sign)
 	load->work += sign * sess->work_rate;
 }
 
-void tcmi_cpus_add(struct tcmi_session *sess)
+void tcmi_balance_add(struct tcmi_session *sess)
 {
 	sess->work_since = jiffies;
 	spin_lock(&cpus_lock);
-	sess->cpu = emptiest_cpu(sess);
+	sess->cpu = least_loaded_cpu(sess);
 	count(sess, 1);
 	spin_unlock(&cpus_lock);
 }
 
-void tcmi_cpus_remove(struct tcmi_session *sess)
+void tcmi_balance_remove(struct tcmi_session *sess)
 {
 	spin_lock(&cpus_lock);
 	count(sess, -1);
 	spin_unlock(&cpus_lock);
 }
 
-/* Since the last call, however long the session slept before it began. */
+/* Returns the work since the last measurement, however long the session was idle before it. */
 static u32 measure(struct tcmi_session *sess)
 {
 	const struct tcmi_session_counters *counters = &sess->counters;
@@ -88,7 +92,7 @@ static u32 measure(struct tcmi_session *sess)
 	return rate < WORK_MIN ? 0 : rate;
 }
 
-/* With @sess itself not counted. It must gain enough that it will not come straight back. */
+/* The loads must not include @sess. A move must gain so much that it is not undone at once. */
 static bool should_move(const struct tcmi_session *sess, unsigned int cpu)
 {
 	const struct load *here = per_cpu_ptr(&loads, sess->cpu), *there = per_cpu_ptr(&loads, cpu);
@@ -100,7 +104,7 @@ static bool should_move(const struct tcmi_session *sess, unsigned int cpu)
 	return here->work > there->work + sess->work_rate / 2;
 }
 
-void tcmi_cpus_balance(struct tcmi_session *sess)
+void tcmi_balance_session(struct tcmi_session *sess)
 {
 	unsigned int cpu;
 
@@ -110,7 +114,7 @@ void tcmi_cpus_balance(struct tcmi_session *sess)
 	spin_lock(&cpus_lock);
 	count(sess, -1);
 	sess->work_rate = measure(sess);
-	cpu = emptiest_cpu(sess);
+	cpu = least_loaded_cpu(sess);
 	if (should_move(sess, cpu))
 		WRITE_ONCE(sess->cpu, cpu);
 	count(sess, 1);

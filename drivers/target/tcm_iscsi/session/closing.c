@@ -1,16 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file ends connections and sessions, after a failure, a logout or an order to close. */
 #include <linux/slab.h>
 
 #include "name/escape.h"
-#include "session/closing.h"
+#include "net/link.h"
+#include "session/conn.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 
-/* How long an initiator gets to follow a request to log out, in seconds. */
+/* An initiator has this many seconds to follow a request to log out. */
 #define LOGOUT_GRACE	10
 
+void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault)
+{
+	struct tcmi_session *sess = conn->sess;
+
+	sess->counters.digest_errors += fault == TCMI_FAULT_DIGEST;
+	sess->counters.timeouts += fault == TCMI_FAULT_TIMEOUT;
+	if (sess->tpg)
+		tcmi_stats_fault(&sess->tpg->target->stats, fault, sess->name.text);
+}
+
 /* Ends the tasks of @conn, except those that can be reassigned if @keep is set. */
-static void leave(struct tcmi_conn *conn, enum tcmi_conn_state state, bool keep, bool lost)
+static void end_conn(struct tcmi_conn *conn, enum tcmi_conn_state state, bool keep, bool lost)
 {
 	struct tcmi_session *sess = conn->sess;
 	struct tcmi_task *task, *next;
@@ -19,10 +31,10 @@ static void leave(struct tcmi_conn *conn, enum tcmi_conn_state state, bool keep,
 	conn->expires = jiffies + HZ * (tcmi_session_param(sess, TCMI_KEY_TIME2WAIT) +
 					tcmi_session_param(sess, TCMI_KEY_TIME2RETAIN));
 	list_for_each_entry_safe(task, next, &sess->tasks, node) {
-		if (task->conn != conn || tcmi_task_is_farewell(task))
+		if (task->conn != conn || tcmi_task_is_final(task))
 			continue;
-		/* RFC 7143 7.14, 11.14: not immediate commands, nor unacknowledged ones */
-		if (keep && task->seat == TCMI_SEAT_WINDOW && tcmi_task_is_command(task)) {
+		/* RFC 7143 7.14, 11.14: only delivered, numbered commands can be reassigned. */
+		if (keep && task->account == TCMI_ACCT_WINDOW && tcmi_task_is_command(task)) {
 			tcmi_task_unqueue(task);
 			tcmi_task_stop_receiving(task);
 		} else {
@@ -31,22 +43,22 @@ static void leave(struct tcmi_conn *conn, enum tcmi_conn_state state, bool keep,
 	}
 }
 
-/* A logout for recovery, explicit or implicit. */
+/* Logs @conn out for recovery, whether the initiator has asked explicitly or implicitly. */
 void tcmi_conn_retire(struct tcmi_conn *conn)
 {
 	if (conn->state < TCMI_CONN_RETIRED)
-		leave(conn, TCMI_CONN_RETIRED, true, true);
+		end_conn(conn, TCMI_CONN_RETIRED, true, true);
 }
 
 void tcmi_conn_close(struct tcmi_conn *conn, bool lost)
 {
 	if (conn->state < TCMI_CONN_CLOSED)
-		leave(conn, TCMI_CONN_CLOSED, false, lost);
+		end_conn(conn, TCMI_CONN_CLOSED, false, lost);
 }
 
 /*
- * Closes all connections and cancels all tasks but farewells. @lost is false if
- * the initiator asked for that, and so needs no unit attention later.
+ * Closes all connections, and cancels all tasks except those that send a final response. @lost is
+ * false if the initiator has asked for that, and so needs no unit attention later.
  */
 void tcmi_session_end(struct tcmi_session *sess, bool lost)
 {
@@ -67,7 +79,7 @@ void tcmi_session_close(struct tcmi_session *sess)
 	tcmi_session_unlock_and_kick(sess);
 }
 
-/* RFC 7143 11.9.1, event 1. The watchdog closes a session that does not comply. */
+/* Asks for a logout (RFC 7143 11.9.1). The watchdog closes a session that does not comply. */
 void tcmi_session_request_logout(struct tcmi_session *sess)
 {
 	const struct iscsi_async message = {
@@ -81,7 +93,7 @@ void tcmi_session_request_logout(struct tcmi_session *sess)
 		if (conn->state != TCMI_CONN_LIVE || conn->liveness.logout_by)
 			continue;
 		conn->liveness.logout_by = (jiffies + LOGOUT_GRACE * HZ) | 1;
-		tcmi_async_message(conn, &message);
+		tcmi_async_message(conn, &message, NULL, 0);
 	}
 	tcmi_session_unlock_and_kick(sess);
 }
@@ -99,7 +111,7 @@ static void report(struct tcmi_conn *conn, enum tcmi_fault fault, const char *wh
 				      &conn->peer.sa, why);
 }
 
-/* RFC 7143 7.1.4.3 */
+/* RFC 7143 7.1.4.3: another connection tells the initiator that @conn has been dropped. */
 static void announce_drop(struct tcmi_conn *conn)
 {
 	struct tcmi_session *sess = conn->sess;
@@ -113,25 +125,25 @@ static void announce_drop(struct tcmi_conn *conn)
 
 	list_for_each_entry(other, &sess->conns, node) {
 		if (other->state == TCMI_CONN_LIVE && !tcmi_conn_is_throttled(other)) {
-			tcmi_async_message(other, &message);
+			tcmi_async_message(other, &message, NULL, 0);
 			return;
 		}
 	}
 }
 
-/* The link is of no more use. @why is NULL if the peer ended it. */
+/* Gives up a connection whose link is of no more use. @why is NULL if the peer has ended it. */
 void tcmi_conn_fail(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why)
 {
 	bool recoverable = tcmi_session_erl(conn->sess) == 2;
 
 	if (conn->state != TCMI_CONN_LIVE) {
-		if (conn->logout && tcmi_task_is_farewell(conn->logout))
+		if (conn->logout && tcmi_task_is_final(conn->logout))
 			tcmi_task_free(conn->logout);
-		conn->farewell = false;
+		conn->owes_final = false;
 		return;
 	}
 	report(conn, fault, why);
-	leave(conn, TCMI_CONN_FAILED, recoverable, true);
+	end_conn(conn, TCMI_CONN_FAILED, recoverable, true);
 	if (recoverable)
 		announce_drop(conn);
 }
@@ -158,14 +170,14 @@ static void answer_logout(struct tcmi_conn *conn)
 		conn->logout = NULL;
 }
 
-/* Takes a connection that is not live as far towards being freed as it can go. */
-void tcmi_conn_settle(struct tcmi_conn *conn)
+/* Answers the logout of a connection that is not live, closes its link and frees it, when due. */
+void tcmi_conn_clean_up(struct tcmi_conn *conn)
 {
 	struct tcmi_session *sess = conn->sess;
 
 	if (conn->logout)
 		answer_logout(conn);
-	if (conn->link && (!conn->farewell || (!conn->logout && !conn->link->tx.bytes))) {
+	if (conn->link && (!conn->owes_final || (!conn->logout && !conn->link->tx.bytes))) {
 		tcmi_link_close(conn->link);
 		conn->link = NULL;
 	}

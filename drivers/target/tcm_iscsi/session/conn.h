@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A connection of a session. The session's lock guards it, and its work item frees it. */
+/* This is a connection of a session. The session's lock guards it, and a poll frees it. */
 #ifndef _TCMI_SESSION_CONN_H
 #define _TCMI_SESSION_CONN_H
 
@@ -9,22 +9,22 @@
 struct tcmi_exchange;
 
 enum tcmi_conn_state {
-	TCMI_CONN_LIVE,		/* in full-feature phase */
-	TCMI_CONN_FAILED,	/* lost, and not yet logged out; level 2 keeps its commands */
-	TCMI_CONN_RETIRED,	/* logged out for recovery: its commands may be reassigned */
-	TCMI_CONN_CLOSED,	/* its tasks are cancelled; some may be in a backend yet */
+	TCMI_CONN_LIVE,		/* It is in Full Feature Phase. */
+	TCMI_CONN_FAILED,	/* It is lost but not logged out. Level 2 keeps its commands. */
+	TCMI_CONN_RETIRED,	/* It is logged out for recovery, so commands may be reassigned. */
+	TCMI_CONN_CLOSED,	/* Its tasks are cancelled, but a backend may still have some. */
 };
 
 /**
  * struct tcmi_liveness - what the watchdog remembers of a connection
- * @rx_bytes: received when it last looked
- * @tx_acked: acknowledged by the peer's TCP when it last looked
- * @blocked: the socket was full when it last looked
+ * @rx_bytes: the link's count of received bytes at the last check
+ * @tx_acked: what the peer's TCP had acknowledged at the last check
+ * @blocked: the socket was full at the last check
  * @heard: when the peer last sent anything
- * @progress: when it last sent or accepted anything
- * @drained: when the send side last moved, or had no need to
- * @data: when write data last came, or could not have
- * @pinged: a NOP-In of ours awaits a sign of life
+ * @progress: when the peer last sent or acknowledged anything
+ * @drained: when sending last made progress, or was not blocked
+ * @data: when write data last came, or was last prevented from coming
+ * @pinged: the target has sent a NOP-In, and has received nothing since
  * @logout_by: when the peer's time to log out ends, or 0
  */
 struct tcmi_liveness {
@@ -43,31 +43,31 @@ struct tcmi_liveness {
  * struct tcmi_conn - a connection
  * @node: in the session's conns
  * @sess: its session
- * @state: only ever advances
+ * @state: its state, which only ever advances
  * @cid: the initiator's name for it
  * @local: the address that the peer reached
- * @peer: its own address
- * @link: open while live, and after that only for @farewell; else NULL
+ * @peer: the peer's own address
+ * @link: its TCP connection while it is live or @owes_final is set, and then NULL
  * @params: the results of its login and of later Text Requests
  * @tx_limit: the longest Data-In segment to send
  * @stat_sn: the next StatSN
- * @exp_stat_sn: the first one that is not acknowledged
- * @tasks: how many are allegiant to it
+ * @exp_stat_sn: the first StatSN that is not acknowledged
+ * @tasks: the number of tasks that are allegiant to it
  * @incoming: the task that the arriving PDU belongs to, or NULL
- * @doomed: it ends now, after one try at sending the Reject that it has earned
- * @unread: input was left in the socket, which will not wake us for it
- * @send: tasks with PDUs to send
- * @throttled: how many of them throttle receiving
- * @unacked: at recovery levels 1 and 2, answered tasks in StatSN order
- * @notices: how many of its tasks are notices
- * @terminated: it has lost commands to task management, and has yet to be told
+ * @must_close: it closes now, after one attempt to send the Reject that is queued
+ * @unread: input was left in the socket, which will cause no further wake-up
+ * @send: the tasks that have PDUs to send
+ * @throttled: how many of those count towards the limit at which receiving pauses
+ * @unacked: at recovery levels 1 and 2, the answered tasks in StatSN order
+ * @notices: how many of its tasks are Rejects or Asynchronous Messages
+ * @terminated: it has lost commands to task management, and the initiator has yet to be told
  * @ping: a NOP-In that asks for an answer is due
- * @ack_asked: @stat_sn when the last one was sent
+ * @ack_asked: the value of @stat_sn when the last such NOP-In was sent
  * @logout: the request that is answered when this connection has drained
- * @farewell: a last response is owed on this connection, so @link stays open
+ * @owes_final: the final response has yet to be sent on this connection, so @link stays open
  * @expires: when a failed or retired connection is given up
  * @exchange: a Text Request sequence that is under way, or NULL
- * @liveness: for the watchdog
+ * @liveness: the watchdog's record of it
  */
 struct tcmi_conn {
 	struct list_head node;
@@ -83,7 +83,7 @@ struct tcmi_conn {
 	u32 exp_stat_sn;
 	unsigned int tasks;
 	struct tcmi_task *incoming;
-	bool doomed;
+	bool must_close;
 	bool unread;
 	struct list_head send;
 	unsigned int throttled;
@@ -93,19 +93,60 @@ struct tcmi_conn {
 	bool ping;
 	u32 ack_asked;
 	struct tcmi_task *logout;
-	bool farewell;
+	bool owes_final;
 	unsigned long expires;
 	struct tcmi_exchange *exchange;
 	struct tcmi_liveness liveness;
 };
 
-struct tcmi_conn *tcmi_conn_find(struct tcmi_session *sess, u16 cid);
-unsigned int tcmi_conn_count_live(struct tcmi_session *sess);
-void tcmi_conn_set_limits(struct tcmi_conn *conn);
+/* closing.c */
 void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault);
-bool tcmi_conn_keeps_session(const struct tcmi_conn *conn);
+void tcmi_conn_clean_up(struct tcmi_conn *conn);
 
-/* A peer that does not read its answers is not read from; the budget bounds the rest. */
+/*
+ * These end connections and sessions. They deal only with tasks, so they may be called anywhere
+ * under the session's lock. tcmi_conn_clean_up() closes the link later.
+ */
+void tcmi_conn_fail(struct tcmi_conn *conn, enum tcmi_fault fault, const char *why);
+int tcmi_conn_format_error(struct tcmi_conn *conn, const char *why);
+void tcmi_conn_retire(struct tcmi_conn *conn);
+void tcmi_conn_close(struct tcmi_conn *conn, bool lost);
+void tcmi_session_end(struct tcmi_session *sess, bool lost);
+
+/* These take the lock themselves. */
+void tcmi_session_close(struct tcmi_session *sess);
+void tcmi_session_request_logout(struct tcmi_session *sess);
+
+/* Applies the initiator's MaxRecvDataSegmentLength. */
+static inline void tcmi_conn_set_limits(struct tcmi_conn *conn)
+{
+	conn->tx_limit = min_t(u32, tcmi_params_tx_limit(&conn->params), TCMI_SEGMENT_MAX);
+	if (conn->link->urgent)
+		conn->tx_limit = min(conn->tx_limit, tcmi_urgent_data_limit(conn->link));
+}
+
+/* Returns the newest connection with @cid, or NULL. Any older ones are logged out. */
+static inline struct tcmi_conn *tcmi_conn_find(struct tcmi_session *sess, u16 cid)
+{
+	struct tcmi_conn *conn;
+
+	list_for_each_entry_reverse(conn, &sess->conns, node)
+		if (conn->cid == cid)
+			return conn;
+	return NULL;
+}
+
+static inline unsigned int tcmi_conn_count_live(struct tcmi_session *sess)
+{
+	struct tcmi_conn *conn;
+	unsigned int live = 0;
+
+	list_for_each_entry(conn, &sess->conns, node)
+		live += conn->state == TCMI_CONN_LIVE;
+	return live;
+}
+
+/* A peer that does not read its responses is not read from. The window bounds its commands. */
 static inline bool tcmi_conn_is_throttled(const struct tcmi_conn *conn)
 {
 	return conn->throttled >= 16;

@@ -3,27 +3,26 @@
 #include <linux/mm.h>
 #include <linux/xarray.h>
 
-#include "session/balance.h"
-#include "session/closing.h"
+#include "session/conn.h"
 #include "session/registry.h"
 
 #define MEMORY_PER_SESSION	SZ_256K
 #define NORMAL_SESSIONS_MAX	65000UL
-/* What a discovery session is charged at least. Together they get an eighth of memory. */
+/* Each discovery session is charged at least this. Together they get an eighth of memory. */
 #define DISCOVERY_BASE		SZ_32K
 #define DISCOVERY_MIN		512UL
 #define DISCOVERY_MAX		16384UL
 
-/* Nobody names a discovery session by its TSIH, so those use up none of the others'. */
+/* No login names a discovery session by its TSIH, so those have a range of their own. */
 #define NORMAL_SLOTS		XA_LIMIT(0x00001, 0x0ffff)
 #define DISCOVERY_SLOTS		XA_LIMIT(0x10001, 0x1ffff)
 
-/* Guards all below, and a registered session's tpg. Nests inside a session's lock. */
+/* This lock guards the registry and each registered session's tpg. It nests inside a session's. */
 static DEFINE_MUTEX(registry_lock);
 static DEFINE_XARRAY_ALLOC1(by_slot);
 static DEFINE_HASHTABLE(by_name, 12);
 static unsigned int normal_sessions, discovery_sessions;
-/* Oldest first. They never reinstate one another, so need no lookup by name. */
+/* Discovery sessions are listed oldest first. None reinstates another, so they are not hashed. */
 static LIST_HEAD(discovery_list);
 static size_t discovery_charge;
 
@@ -42,8 +41,8 @@ static u32 name_key(const struct tcmi_session *sess)
 	return jhash(sess->isid, sizeof(sess->isid), sess->name.hash + sess->tpg->serial);
 }
 
-/* The session that must end before @sess can begin, if any. */
-static struct tcmi_session *find_rival(const struct tcmi_session *sess)
+/* Returns the session that must end before @sess can begin, or NULL. */
+static struct tcmi_session *find_session_to_replace(const struct tcmi_session *sess)
 {
 	struct tcmi_session *other;
 
@@ -70,7 +69,7 @@ static int insert(struct tcmi_session *sess)
 		return -ENOMEM;
 	sess->tsih = lower_16_bits(sess->slot);
 	sess->id = ++last_id;
-	tcmi_cpus_add(sess);
+	tcmi_balance_add(sess);
 	if (sess->discovery) {
 		list_add_tail(&sess->by_age, &discovery_list);
 		discovery_sessions++;
@@ -87,17 +86,17 @@ static int insert(struct tcmi_session *sess)
  */
 struct tcmi_session *tcmi_registry_add(struct tcmi_session *sess)
 {
-	struct tcmi_session *rival;
+	struct tcmi_session *old;
 
 	lockdep_assert_held(&sess->lock);
 	mutex_lock(&registry_lock);
-	rival = find_rival(sess);
-	if (rival)
-		tcmi_session_get(rival);
+	old = find_session_to_replace(sess);
+	if (old)
+		tcmi_session_get(old);
 	else
-		rival = ERR_PTR(insert(sess));
+		old = ERR_PTR(insert(sess));
 	mutex_unlock(&registry_lock);
-	return rival;
+	return old;
 }
 
 static void stop_charging(struct tcmi_session *sess)
@@ -108,9 +107,9 @@ static void stop_charging(struct tcmi_session *sess)
 }
 
 /*
- * Notes the @bytes that a discovery session holds, and closes the oldest while all of them
- * hold too much. Anyone may open these, so refusing the newest would let one block all.
- * Takes the locks of sessions.
+ * Records the @bytes that a discovery session holds, and closes the oldest ones while all of them
+ * together hold too much. Anyone may open such sessions, so refusing the newest would let one
+ * peer lock out all others. This takes the locks of sessions.
  */
 void tcmi_registry_charge(struct tcmi_session *sess, size_t bytes)
 {
@@ -138,7 +137,7 @@ void tcmi_registry_remove(struct tcmi_session *sess)
 {
 	mutex_lock(&registry_lock);
 	xa_erase(&by_slot, sess->slot);
-	tcmi_cpus_remove(sess);
+	tcmi_balance_remove(sess);
 	if (sess->discovery) {
 		stop_charging(sess);
 		discovery_sessions--;
@@ -202,14 +201,8 @@ struct tcmi_session *tcmi_acl_session_lock(struct tcmi_acl *acl)
 	mutex_lock(&newest->lock);
 	if (newest->acl)
 		return newest;
-	tcmi_acl_session_unlock(newest);
+	tcmi_session_unlock_and_put(newest);
 	return NULL;
-}
-
-void tcmi_acl_session_unlock(struct tcmi_session *sess)
-{
-	mutex_unlock(&sess->lock);
-	tcmi_session_put(sess);
 }
 
 void tcmi_sessions_close(const struct tcmi_tpg *tpg, const struct tcmi_acl *acl)
@@ -220,7 +213,7 @@ void tcmi_sessions_close(const struct tcmi_tpg *tpg, const struct tcmi_acl *acl)
 		tcmi_session_close(sess);
 }
 
-void tcmi_sessions_retune(const struct tcmi_acl *acl)
+void tcmi_sessions_apply_acl(const struct tcmi_acl *acl)
 {
 	struct tcmi_session *sess;
 	struct tcmi_conn *conn;
@@ -243,7 +236,7 @@ void tcmi_sessions_balance(void)
 
 	tcmi_for_each_session(sess, NULL, NULL) {
 		mutex_lock(&sess->lock);
-		tcmi_cpus_balance(sess);
+		tcmi_balance_session(sess);
 		mutex_unlock(&sess->lock);
 	}
 }

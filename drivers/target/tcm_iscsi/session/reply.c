@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/slab.h>
 
-#include "net/send.h"
+#include "net/link.h"
 #include "session/reply.h"
-#include "session/response.h"
+#include "session/task.h"
 
 /* @size allows for a structure that begins with the reply. */
 struct tcmi_reply *tcmi_reply_alloc(const struct tcmi_task_ops *ops, struct tcmi_conn *conn,
@@ -78,7 +78,7 @@ static void send_notice(struct tcmi_conn *conn, u8 opcode, const void *hdr, cons
 		return;
 	notice = tcmi_reply_alloc(&notice_ops, conn, sizeof(*notice));
 	if (!notice) {
-		/* The initiator must not miss it, so the next flush fails the connection. */
+		/* The initiator must not miss a notice, so the next flush fails the connection. */
 		conn->link->tx.error = -ENOMEM;
 		return;
 	}
@@ -88,12 +88,12 @@ static void send_notice(struct tcmi_conn *conn, u8 opcode, const void *hdr, cons
 	if (len)
 		memcpy(&notice->task.req, data, len);
 	notice->len = len;
-	notice->task.seat = TCMI_SEAT_NOTICE;
+	notice->task.account = TCMI_ACCT_NOTICE;
 	conn->notices++;
 	tcmi_task_send(&notice->task);
 }
 
-/* RFC 7143 11.17.2 */
+/* RFC 7143 11.17.2: the Reject of a SNACK gives the next DataSN or R2TSN. */
 void tcmi_reject_snack(struct tcmi_conn *conn, u8 reason, u32 next_data_sn)
 {
 	const struct iscsi_reject reject = {
@@ -119,8 +119,8 @@ void tcmi_reject_task(struct tcmi_task *task, u8 reason)
 	tcmi_task_free(task);
 }
 
-void tcmi_async_event(struct tcmi_conn *conn, const struct iscsi_async *message, const void *data,
-		      u32 len)
+void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message, const void *data,
+			u32 len)
 {
 	send_notice(conn, ISCSI_OP_ASYNC_EVENT, message, data, len);
 }

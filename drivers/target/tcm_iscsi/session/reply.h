@@ -1,11 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Tasks that are answered with one PDU, and the notices that answer nothing. */
+/*
+ * A reply is a task that is answered with one PDU. A notice is a PDU that the target sends of its
+ * own accord: a Reject or an Asynchronous Message.
+ */
 #ifndef _TCMI_SESSION_REPLY_H
 #define _TCMI_SESSION_REPLY_H
 
 #include "session/task.h"
 
-/* Reject reasons and events that <scsi/iscsi_proto.h> misnames or lacks. */
+/* <scsi/iscsi_proto.h> misnames or lacks these Reject reasons and this event. */
 #define TCMI_REJECT_INVALID_DATA_ACK	0x08
 #define TCMI_REJECT_INVALID_FIELD	0x09
 #define TCMI_REJECT_NO_RESOURCES	0x0a
@@ -32,13 +35,8 @@ void tcmi_reply_release(struct tcmi_task *task);
 void tcmi_reject(struct tcmi_conn *conn, u8 reason);
 void tcmi_reject_task(struct tcmi_task *task, u8 reason);
 void tcmi_reject_snack(struct tcmi_conn *conn, u8 reason, u32 next_data_sn);
-void tcmi_async_event(struct tcmi_conn *conn, const struct iscsi_async *message, const void *data,
-		      u32 len);
-
-static inline void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message)
-{
-	tcmi_async_event(conn, message, NULL, 0);
-}
+void tcmi_async_message(struct tcmi_conn *conn, const struct iscsi_async *message, const void *data,
+			u32 len);
 
 static inline struct tcmi_reply *tcmi_reply_of(struct tcmi_task *task)
 {

@@ -1,46 +1,47 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "session/response.h"
+/* This file decides the order and the numbering of the responses that a connection sends. */
+#include "session/task.h"
 
-/* Notices that are kept for a SNACK. Nothing else bounds them. */
+/* At most this many Rejects and Asynchronous Messages are kept for a SNACK. */
 #define KEPT_NOTICES_MAX	64
 
 static void enqueue(struct tcmi_task *task)
 {
-	task->throttles = task->seat != TCMI_SEAT_WINDOW || !tcmi_task_is_command(task);
+	task->throttles = task->account != TCMI_ACCT_WINDOW || !tcmi_task_is_command(task);
 	task->conn->throttled += task->throttles;
 	list_add_tail(&task->send, &task->conn->send);
 }
 
 /* The initiator may need notices and retransmissions to give the awaited acknowledgment. */
-static bool is_fenced_in(const struct tcmi_task *task)
+static bool must_wait_for_fence(const struct tcmi_task *task)
 {
 	struct tcmi_session *sess = task->sess;
 
 	if (likely(!task->fenced && !sess->fence_sent && list_empty(&sess->held)))
 		return false;
-	return task->seat != TCMI_SEAT_NOTICE && !task->answered && !tcmi_task_is_farewell(task);
+	return task->account != TCMI_ACCT_NOTICE && !task->answered && !tcmi_task_is_final(task);
 }
 
-/* @task has PDUs to send. On a connection that is gone, they wait for a reassignment. */
+/* Queues @task, which has PDUs to send. If its connection is gone, it awaits reassignment. */
 void tcmi_task_send(struct tcmi_task *task)
 {
 	if (!list_empty(&task->send) ||
-	    (task->conn->state != TCMI_CONN_LIVE && !tcmi_task_is_farewell(task)))
+	    (task->conn->state != TCMI_CONN_LIVE && !tcmi_task_is_final(task)))
 		return;
-	if (is_fenced_in(task))
+	if (must_wait_for_fence(task))
 		list_add_tail(&task->send, &task->sess->held);
 	else
 		enqueue(task);
 }
 
-/* RFC 7143 7.1.4.2. One NOP-In for each StatSN is enough. */
+/* Asks for an ExpStatSN (RFC 7143 7.1.4.2). One NOP-In for each StatSN is enough. */
 void tcmi_conn_ask_for_ack(struct tcmi_conn *conn)
 {
 	if (conn->exp_stat_sn != conn->stat_sn && conn->ack_asked != conn->stat_sn)
 		conn->ping = true;
 }
 
-/* Whether the initiator has all responses so far. If not, it is asked to say when. */
+/* Tells whether the initiator has acknowledged all responses, and otherwise asks it to. */
 static bool all_acknowledged(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn;
@@ -86,15 +87,15 @@ void tcmi_stamp_window(struct tcmi_conn *conn, void *hdr)
 
 static bool is_worth_keeping(const struct tcmi_task *task)
 {
-	return tcmi_session_erl(task->sess) && !tcmi_task_is_farewell(task) &&
-	       (task->seat != TCMI_SEAT_NOTICE || task->conn->notices <= KEPT_NOTICES_MAX);
+	return tcmi_session_erl(task->sess) && !tcmi_task_is_final(task) &&
+	       (task->account != TCMI_ACCT_NOTICE || task->conn->notices <= KEPT_NOTICES_MAX);
 }
 
 /*
- * Likewise for the response of @task, which gets its StatSN when it is first
- * sent. A task that is kept for recovery keeps its seat, so the window bounds
- * what a silent initiator can pile up. Any other frees its seat for this very
- * PDU to advertise.
+ * Fills in the window and the StatSN for the response of @task, which gets its StatSN when it is
+ * first sent. A task that is kept for recovery stays accounted, so the window bounds what a
+ * silent initiator can pile up. Any other task leaves the window now, so that this very PDU
+ * advertises the room.
  */
 void tcmi_stamp_status(struct tcmi_task *task, void *hdr)
 {
@@ -107,7 +108,7 @@ void tcmi_stamp_status(struct tcmi_task *task, void *hdr)
 		if (is_worth_keeping(task))
 			list_add_tail(&task->wait, &conn->unacked);
 		else
-			tcmi_task_unseat(task);
+			tcmi_task_unaccount(task);
 	}
 	task->resend = false;
 	tcmi_stamp_window(conn, hdr);

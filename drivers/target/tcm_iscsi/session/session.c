@@ -7,25 +7,25 @@
 
 const struct tcmi_session_observer *tcmi_observer;
 static struct workqueue_struct *session_wq __read_mostly, *discovery_wq;
-/* Allocated ones, so that the module outlives them. */
+/* This counts the allocated sessions, so that unloading can wait for them. */
 static atomic_t sessions;
 
-/* Any context. */
+/* Queues a poll of @sess. This may be called in any context. */
 void tcmi_session_kick(struct tcmi_session *sess)
 {
 	queue_work_on(READ_ONCE(sess->cpu), unlikely(sess->discovery) ? discovery_wq : session_wq,
 		      &sess->work);
 }
 
-static void session_alarm(struct timer_list *timer)
+static void kick_timer_fn(struct timer_list *timer)
 {
-	tcmi_session_kick(container_of(timer, struct tcmi_session, alarm));
+	tcmi_session_kick(container_of(timer, struct tcmi_session, kick_timer));
 }
 
-/* Under its lock. Only the earliest wish counts, so each turn must renew the others. */
+/* This needs the session's lock. Only the earliest time counts, so each poll renews the others. */
 void tcmi_session_kick_after(struct tcmi_session *sess, unsigned long delay)
 {
-	timer_reduce(&sess->alarm, jiffies + delay);
+	timer_reduce(&sess->kick_timer, jiffies + delay);
 }
 
 static void session_move(struct work_struct *work)
@@ -34,8 +34,8 @@ static void session_move(struct work_struct *work)
 }
 
 /*
- * A work item that is queued while it runs stays on its CPU, so a session that
- * never rests would never move. Returns true if this turn must be left to @cpu.
+ * A work item that is queued while it runs stays on its CPU, so a session that is never idle
+ * would never move. Returns true if this poll must be left to the session's new CPU.
  */
 bool tcmi_session_is_moving(struct tcmi_session *sess)
 {
@@ -45,20 +45,20 @@ bool tcmi_session_is_moving(struct tcmi_session *sess)
 	return true;
 }
 
-/* Not on the session's CPU: a timer that is added to an offline one never fires. */
+/* The watchdog is not bound to the session's CPU, because a timer on an offline CPU never fires. */
 void tcmi_session_watch(struct tcmi_session *sess, unsigned long delay)
 {
 	sess->watching = delay <= HZ;
 	mod_delayed_work(session_wq, &sess->watchdog, delay);
 }
 
-/* Runs a grace period after the last reference, so after any tcmi_task_return(). */
+/* This runs a grace period after the last reference is put, and so after any tcmi_task_return(). */
 static void session_free(struct work_struct *work)
 {
-	struct tcmi_session *sess = container_of(to_rcu_work(work), struct tcmi_session, funeral);
+	struct tcmi_session *sess = container_of(to_rcu_work(work), struct tcmi_session, free_work);
 
 	cancel_delayed_work_sync(&sess->watchdog);
-	timer_delete_sync(&sess->alarm);
+	timer_delete_sync(&sess->kick_timer);
 	cancel_work_sync(&sess->move);
 	cancel_work_sync(&sess->work);
 	if (sess->nexus)
@@ -75,7 +75,7 @@ static void session_release(struct kref *ref)
 	struct tcmi_session *sess = container_of(ref, struct tcmi_session, ref);
 
 	tcmi_pool_trim(&sess->pool);
-	queue_rcu_work(session_wq, &sess->funeral);
+	queue_rcu_work(session_wq, &sess->free_work);
 }
 
 void tcmi_session_put(struct tcmi_session *sess)
@@ -83,7 +83,7 @@ void tcmi_session_put(struct tcmi_session *sess)
 	kref_put(&sess->ref, session_release);
 }
 
-struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog)
+struct tcmi_session *tcmi_session_alloc(work_func_t poll, work_func_t watchdog)
 {
 	struct tcmi_session *sess = kzalloc(sizeof(*sess), GFP_KERNEL);
 
@@ -92,11 +92,11 @@ struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog)
 	kref_init(&sess->ref);
 	mutex_init(&sess->lock);
 	sess->pool.lock = &sess->lock;
-	INIT_WORK(&sess->work, turn);
+	INIT_WORK(&sess->work, poll);
 	INIT_WORK(&sess->move, session_move);
-	timer_setup(&sess->alarm, session_alarm, 0);
+	timer_setup(&sess->kick_timer, kick_timer_fn, 0);
 	INIT_DELAYED_WORK(&sess->watchdog, watchdog);
-	INIT_RCU_WORK(&sess->funeral, session_free);
+	INIT_RCU_WORK(&sess->free_work, session_free);
 	init_waitqueue_head(&sess->drained);
 	INIT_LIST_HEAD(&sess->conns);
 	INIT_LIST_HEAD(&sess->tasks);
@@ -110,14 +110,14 @@ int tcmi_sessions_init(const struct tcmi_session_observer *obs)
 {
 	tcmi_observer = obs;
 	/*
-	 * Per CPU and of normal priority, like the core's completion queue: one
-	 * kworker then runs a turn, the submissions and their completions in a
-	 * row, and the next turn finds them all done.
+	 * The queue is per CPU and of normal priority, like the core's completion queue. One
+	 * kworker then runs a poll, the submissions and their completions in a row, and the next
+	 * poll finds them all done.
 	 */
 	session_wq = alloc_workqueue("tcmi_session", WQ_PERCPU, WQ_MAX_ACTIVE);
 	if (!session_wq)
 		return -ENOMEM;
-	/* However many strangers there are, a normal session waits for the turn of only one. */
+	/* However many discovery sessions there are, a normal one waits for only one's poll. */
 	discovery_wq = alloc_workqueue("tcmi_discovery", WQ_PERCPU, 1);
 	if (discovery_wq)
 		return 0;

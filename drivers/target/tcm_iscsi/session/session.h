@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A session in full-feature phase. One mutex guards it with all its connections
- * and tasks, and one work item does its receiving and sending in turns. Nothing
- * that holds the mutex waits for a peer or a backend.
+ * This is a session in Full Feature Phase. One mutex guards it with all its connections and
+ * tasks, and one work item polls it: each poll receives and sends under a budget, as in NAPI.
+ * Nothing that holds the mutex waits for a peer or a backend.
  */
 #ifndef _TCMI_SESSION_SESSION_H
 #define _TCMI_SESSION_SESSION_H
@@ -20,16 +20,16 @@ struct tcmi_conn;
 struct tcmi_task;
 
 enum tcmi_session_state {
-	TCMI_SESSION_ACTIVE,	/* takes requests and connections */
-	TCMI_SESSION_ENDING,	/* waits for backends to return its commands */
-	TCMI_SESSION_DETACHED,	/* gone from the core and the registry; may owe a response */
-	TCMI_SESSION_DEAD,	/* only references keep it */
+	TCMI_SESSION_ACTIVE,	/* It takes requests and connections. */
+	TCMI_SESSION_ENDING,	/* It waits for backends to return its commands. */
+	TCMI_SESSION_DETACHED,	/* It has left the core and the registry, but may owe a response. */
+	TCMI_SESSION_DEAD,	/* Only references keep it. */
 };
 
-/* Whether the initiator has shown that it knows NOP. */
+/* These say whether the initiator has been pinged, and whether it has ever sent a NOP-Out. */
 enum tcmi_pings { TCMI_PINGS_UNTRIED, TCMI_PINGS_TRIED, TCMI_PINGS_KNOWN };
 
-/* Since login. The bytes are those of SCSI data. */
+/* The counters start at login, and the bytes are those of SCSI data. */
 struct tcmi_session_counters {
 	u64 commands;
 	u64 responses;
@@ -40,72 +40,72 @@ struct tcmi_session_counters {
 };
 
 /**
- * struct tcmi_courtesy - see courtesy.h
- * @bytes: about what a connection may receive, and send, in this turn; 0 for the usual
- * @seen: the last command of a neighbour that it has let go ahead
- * @asked_at: when that was
- * @given: how often it has done so
- * @passes: turns that it has passed for a later one
+ * struct tcmi_fairness - how a streaming session makes way for short commands; see poll.c
+ * @bytes: about how much a connection may receive, and send, in this poll; 0 for the full budget
+ * @seen: the CPU's count of short commands when the session last polled
+ * @yielded_at: when it last let such a command go first, in jiffies
+ * @served: how many such commands it has let go first
+ * @yields: how many polls in a row it has put off
  */
-struct tcmi_courtesy {
+struct tcmi_fairness {
 	size_t bytes;
 	unsigned int seen;
-	unsigned long asked_at;
-	unsigned int given;
-	unsigned int passes;
+	unsigned long yielded_at;
+	unsigned int served;
+	unsigned int yields;
 };
 
 /**
  * struct tcmi_session - a session
- * @ref: one for being alive, and one for each outsider that is looking at it
+ * @ref: one reference until it is dead, and one for each other thread that is using it
  * @lock: guards everything here that changes, and all connections and tasks
- * @state: only ever advances
- * @work: takes the turns
+ * @state: its state, which only ever advances
+ * @work: polls it
  * @cpu: where @work runs
- * @move: takes @work there
- * @alarm: kicks it later
- * @courtesy: to the other sessions of its CPU
- * @work_rate: how busy it keeps that CPU; see balance.c
- * @work_done: the measure of that so far
- * @work_since: when it was taken
- * @returned: tasks that other threads have handed back; the one lock-free way in
- * @watchdog: checks for progress, see watchdog.c
+ * @move: requeues @work on @cpu, when @work is running elsewhere
+ * @kick_timer: queues @work after a delay
+ * @fairness: its budget beside the other sessions of its CPU
+ * @work_rate: how busy it keeps that CPU, in commands a second; see balance.c
+ * @work_done: its total work when @work_rate was last measured
+ * @work_since: when that was, in jiffies
+ * @returned: the tasks that other threads have handed back. Only this list takes no lock.
+ * @watchdog: checks its timeouts; see watchdog.c
  * @watching: @watchdog is due within a second
  * @drained: woken when the session or one of its connections has no tasks left
- * @funeral: frees the session
- * @id: unique since the module was loaded, but for wrapping
+ * @free_work: frees the session after an RCU grace period
+ * @id: its number, which is unique since the module was loaded, until it wraps around
  * @slot: its index in the registry
- * @tsih: the lower half of that, so unique among the normal sessions
+ * @tsih: the lower half of @slot, which is unique among the normal sessions
  * @isid: the initiator's part of the session's name
  * @name: the initiator, as it spelt itself
- * @alias: InitiatorAlias as sent, so escape it
+ * @alias: the InitiatorAlias as it was sent, which must be escaped for printing
  * @born: when it logged in, in seconds since the epoch
  * @discovery: it is a discovery session
  * @target_respelt: the initiator spelt the target otherwise than its directory
- * @by_name: in the registry, for a normal session
- * @by_age: likewise for a discovery session, while it is charged
- * @charge: for how many bytes; under the registry's lock
- * @tpg: pinned. NULL for discovery and once detached.
- * @acl: held through the core's session. NULL when @tpg is.
- * @nexus: the SCSI side. NULL for discovery.
+ * @by_name: in the registry's table of normal sessions
+ * @by_age: in the registry's list of discovery sessions, while its memory is charged
+ * @charge: the number of bytes that a discovery session is charged, under the registry's lock
+ * @tpg: its portal group, which it pins; NULL for discovery and once it is detached
+ * @acl: its ACL, which the core's session holds; NULL whenever @tpg is
+ * @nexus: its I_T nexus, or NULL for discovery
  * @observed: the observer has been told of it
- * @observer_data: for the observer's use
+ * @observer_data: the observer's own pointer
  * @params: the results of the leading login
- * @conns: connections in every state
+ * @conns: its connections, whatever their state
  * @window: the CmdSN window
  * @tasks: all its tasks, oldest first
- * @by_itt: those that the initiator can refer to
- * @busy_since: when a command last came while it had none
- * @prompt: it is idle, and expects to answer the next one at once
- * @immediate: how many of them were sent for immediate delivery
- * @held: tasks whose PDUs wait behind a response fence
+ * @by_itt: the tasks that the initiator can refer to, by Initiator Task Tag
+ * @busy_since: when a command last came while it had none, in jiffies
+ * @delay_ack: it is idle and expects to answer at once, so TCP's ACK may wait for the response
+ * @immediate: the number of its tasks that were sent for immediate delivery
+ * @held: the tasks whose PDUs wait behind a response fence
  * @fence_sent: a fenced response awaits acknowledgment
- * @pings: for full_feature/async_event.c
+ * @pings: whether the initiator knows NOP, and so may get Asynchronous Messages
  * @more_events: asynchronous events are due that did not fit in the last batch
- * @last_ttt: for Target Transfer Tags
- * @strays_until: until when Data-Out may come for a transfer that has ended
+ * @last_ttt: the counter from which Target Transfer Tags are made
+ * @late_data_until: until when Data-Out may come for a transfer that has ended
  * @pool: its pages
- * @counters: for the administrator
+ * @counters: its statistics
  */
 struct tcmi_session {
 	struct kref ref;
@@ -114,8 +114,8 @@ struct tcmi_session {
 	struct work_struct work;
 	int cpu;
 	struct work_struct move;
-	struct timer_list alarm;
-	struct tcmi_courtesy courtesy;
+	struct timer_list kick_timer;
+	struct tcmi_fairness fairness;
 	u32 work_rate;
 	u64 work_done;
 	unsigned long work_since;
@@ -123,7 +123,7 @@ struct tcmi_session {
 	struct delayed_work watchdog;
 	bool watching;
 	wait_queue_head_t drained;
-	struct rcu_work funeral;
+	struct rcu_work free_work;
 
 	u32 id;
 	u32 slot;
@@ -149,20 +149,20 @@ struct tcmi_session {
 	struct list_head tasks;
 	DECLARE_HASHTABLE(by_itt, 6);
 	unsigned long busy_since;
-	bool prompt;
+	bool delay_ack;
 	unsigned int immediate;
 	struct list_head held;
 	bool fence_sent;
 	enum tcmi_pings pings;
 	bool more_events;
 	u16 last_ttt;
-	u64 strays_until;
+	u64 late_data_until;
 	struct tcmi_pool pool;
 	struct tcmi_session_counters counters;
 };
 
 /**
- * struct tcmi_session_observer - who shows normal sessions to the administrator
+ * struct tcmi_session_observer - the callbacks that show normal sessions to the administrator
  * @added: called before the final Login Response is sent
  * @removed: called once after @added, while tpg and acl are still set
  *
@@ -178,7 +178,7 @@ extern const struct tcmi_session_observer *tcmi_observer;
 int tcmi_sessions_init(const struct tcmi_session_observer *observer);
 void tcmi_sessions_exit(void);
 
-struct tcmi_session *tcmi_session_alloc(work_func_t turn, work_func_t watchdog);
+struct tcmi_session *tcmi_session_alloc(work_func_t poll, work_func_t watchdog);
 void tcmi_session_put(struct tcmi_session *sess);
 void tcmi_session_kick(struct tcmi_session *sess);
 void tcmi_session_kick_after(struct tcmi_session *sess, unsigned long delay);
@@ -190,17 +190,23 @@ static inline void tcmi_session_get(struct tcmi_session *sess)
 	kref_get(&sess->ref);
 }
 
-/* For an outsider that has changed the session: the next turn acts on it. */
+static inline void tcmi_session_unlock_and_put(struct tcmi_session *sess)
+{
+	mutex_unlock(&sess->lock);
+	tcmi_session_put(sess);
+}
+
+/* Another thread ends its changes to the session with this, so that the next poll acts on them. */
 static inline void tcmi_session_unlock_and_kick(struct tcmi_session *sess)
 {
 	tcmi_session_kick(sess);
 	mutex_unlock(&sess->lock);
 }
 
-/* A transfer has ended early: the Data-Out still on its way is no error. */
-static inline void tcmi_session_expect_strays(struct tcmi_session *sess)
+/* A transfer has ended early, so the Data-Out that is still on its way is no error. */
+static inline void tcmi_session_expect_late_data(struct tcmi_session *sess)
 {
-	sess->strays_until = get_jiffies_64() + 60 * HZ;
+	sess->late_data_until = get_jiffies_64() + 60 * HZ;
 }
 
 static inline u32 tcmi_session_param(const struct tcmi_session *sess, enum tcmi_key key)
@@ -208,7 +214,7 @@ static inline u32 tcmi_session_param(const struct tcmi_session *sess, enum tcmi_
 	return sess->params.value[key];
 }
 
-/* Beyond those that task management always has; RFC 7143 4.2.2.3.4. */
+/* Tells whether responses other than those to task management are fenced; RFC 7143 4.2.2.3.4. */
 static inline bool tcmi_session_wants_fences(const struct tcmi_session *sess)
 {
 	return tcmi_session_param(sess, TCMI_KEY_TASK_REPORTING) != TCMI_REPORTING_RFC3720;

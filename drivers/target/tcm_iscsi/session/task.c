@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A task's ties to its session and its connection. */
+/* This file ties a task to its session and its connection, and unties it again. */
 #include "session/task.h"
 
-/* For a zeroed @task. The request is the header that @conn has just received. */
+/* Sets up a zeroed @task for the request whose header @conn has just received. */
 void tcmi_task_init(struct tcmi_task *task, const struct tcmi_task_ops *ops,
 		    struct tcmi_conn *conn)
 {
@@ -49,27 +49,27 @@ struct tcmi_task *tcmi_task_find(struct tcmi_session *sess, itt_t itt)
 	return NULL;
 }
 
-void tcmi_task_unseat(struct tcmi_task *task)
+void tcmi_task_unaccount(struct tcmi_task *task)
 {
 	struct tcmi_session *sess = task->sess;
 
-	switch (task->seat) {
-	case TCMI_SEAT_NONE:
+	switch (task->account) {
+	case TCMI_ACCT_NONE:
 		break;
-	case TCMI_SEAT_EARLY:
+	case TCMI_ACCT_OUT_OF_ORDER:
 		tcmi_window_unplug(&sess->window, tcmi_task_cmd_sn(task));
 		break;
-	case TCMI_SEAT_WINDOW:
+	case TCMI_ACCT_WINDOW:
 		sess->window.used--;
 		break;
-	case TCMI_SEAT_IMMEDIATE:
+	case TCMI_ACCT_IMMEDIATE:
 		sess->immediate--;
 		break;
-	case TCMI_SEAT_NOTICE:
+	case TCMI_ACCT_NOTICE:
 		task->conn->notices--;
 		break;
 	}
-	task->seat = TCMI_SEAT_NONE;
+	task->account = TCMI_ACCT_NONE;
 }
 
 void tcmi_task_unqueue(struct tcmi_task *task)
@@ -81,7 +81,7 @@ void tcmi_task_unqueue(struct tcmi_task *task)
 	list_del_init(&task->send);
 }
 
-/* The initiator will hear no more of @task, and may reuse its tag. It keeps its seat. */
+/* The initiator will hear no more of @task, and may reuse its tag. The task stays accounted. */
 void tcmi_task_forget(struct tcmi_task *task)
 {
 	hash_del(&task->by_itt);
@@ -91,7 +91,9 @@ void tcmi_task_forget(struct tcmi_task *task)
 	tcmi_task_stop_receiving(task);
 }
 
-/* RFC 7143 7.2.2. A response that was sent will be sent anew, with a StatSN of @conn. */
+/*
+ * Changes the allegiance of @task (RFC 7143 7.2.2). Any response is sent again with a new StatSN.
+ */
 void tcmi_task_move(struct tcmi_task *task, struct tcmi_conn *conn)
 {
 	list_del_init(&task->wait);
@@ -102,11 +104,11 @@ void tcmi_task_move(struct tcmi_task *task, struct tcmi_conn *conn)
 	conn->tasks++;
 }
 
-/* @task will be answered once its connection or session, closed next, has drained. */
-void tcmi_task_set_farewell(struct tcmi_task *task)
+/* @task will be answered once its connection or session, which the caller closes, has drained. */
+void tcmi_task_make_final(struct tcmi_task *task)
 {
 	task->conn->logout = task;
-	task->conn->farewell = true;
+	task->conn->owes_final = true;
 }
 
 void tcmi_task_cancel(struct tcmi_task *task, bool lost)
@@ -122,7 +124,7 @@ void tcmi_task_return(struct tcmi_task *task)
 {
 	struct tcmi_session *sess = task->sess;
 
-	/* This task may be all that the session was waiting for to die. */
+	/* RCU keeps the session, which may have been waiting only for this task to end. */
 	rcu_read_lock();
 	if (llist_add(&task->returned, &sess->returned))
 		tcmi_session_kick(sess);
@@ -133,9 +135,9 @@ void tcmi_task_free(struct tcmi_task *task)
 {
 	lockdep_assert_held(&task->sess->lock);
 	tcmi_task_forget(task);
-	if (unlikely(task->seat != TCMI_SEAT_NONE))
-		tcmi_task_unseat(task);
-	if (unlikely(tcmi_task_is_farewell(task)))
+	if (unlikely(task->account != TCMI_ACCT_NONE))
+		tcmi_task_unaccount(task);
+	if (unlikely(tcmi_task_is_final(task)))
 		task->conn->logout = NULL;
 	task->conn->tasks--;
 	list_del(&task->node);

@@ -8,22 +8,22 @@
 
 #include "session/conn.h"
 
-/* What a task counts against. Each has its bound. */
-enum tcmi_task_seat {
-	TCMI_SEAT_NONE,		/* still arriving, or sending its last PDU */
-	TCMI_SEAT_EARLY,	/* in the window, behind a hole */
-	TCMI_SEAT_WINDOW,	/* delivered in CmdSN order */
-	TCMI_SEAT_IMMEDIATE,	/* delivered at once */
-	TCMI_SEAT_NOTICE,	/* no request at all: a Reject or an Asynchronous Message */
+/* Each task is accounted to one of these, and each of them has a limit. */
+enum tcmi_task_account {
+	TCMI_ACCT_NONE,		/* It is still arriving, or is sending its last PDU. */
+	TCMI_ACCT_OUT_OF_ORDER,	/* It is in the window, but waits behind a hole. */
+	TCMI_ACCT_WINDOW,	/* It was delivered in CmdSN order. */
+	TCMI_ACCT_IMMEDIATE,	/* It was delivered at once. */
+	TCMI_ACCT_NOTICE,	/* It is a Reject or an Asynchronous Message. */
 };
 
 /**
- * struct tcmi_task_ops - a kind of task; all run under the session's lock
- * @deliver: its turn has come
+ * struct tcmi_task_ops - the methods of a kind of task, which all run under the session's lock
+ * @deliver: acts on the request, once CmdSN order allows that
  * @emit: queues its next PDU on the link; returns true if it has no more for now
- * @cancel: ends it without a response, now or when it is returned; @lost is set
- *	if the initiator did not ask for that. NULL: just free it.
- * @returned: another thread has handed it back
+ * @cancel: ends it without a response, now or when it is returned. @lost is set if the
+ *	initiator did not ask for that. Without this method, the task is just freed.
+ * @returned: takes it back from another thread
  * @release: frees its memory
  */
 struct tcmi_task_ops {
@@ -35,21 +35,21 @@ struct tcmi_task_ops {
 };
 
 /**
- * struct tcmi_task - the part that all kinds share
+ * struct tcmi_task - the part that all kinds of task share
  * @ops: its kind
  * @sess: its session
  * @conn: the connection that it is allegiant to, which outlives it
  * @node: in the session's tasks
  * @by_itt: in the session's table
  * @send: in the connection's send queue, or held behind a fence
- * @wait: among the early tasks; later, among the unacknowledged ones
+ * @wait: in the window's out-of-order tasks, and later in the connection's unacknowledged ones
  * @returned: in the session's returned list
- * @seat: what it counts against
+ * @account: the limit that it counts against
  * @fenced: its response needs a response fence
- * @throttles: it is in a send queue, and is no command with a seat in the window
- * @answered: its response has been sent, as @stat_sn
+ * @throttles: it counts in the connection's @throttled, as all but numbered commands do when queued
+ * @answered: its response has been sent
  * @resend: the initiator wants that response again
- * @stat_sn: see @answered
+ * @stat_sn: the StatSN of that response
  * @born: when it arrived, in jiffies
  * @req: the request's header
  * @buffer: its data, in either direction
@@ -63,7 +63,7 @@ struct tcmi_task {
 	struct list_head send;
 	struct list_head wait;
 	struct llist_node returned;
-	enum tcmi_task_seat seat;
+	enum tcmi_task_account account;
 	bool fenced;
 	bool throttles;
 	bool answered;
@@ -79,14 +79,22 @@ void tcmi_task_init(struct tcmi_task *task, const struct tcmi_task_ops *ops,
 void tcmi_task_expect(struct tcmi_task *task, u32 offset, u32 len);
 void tcmi_task_stop_receiving(struct tcmi_task *task);
 struct tcmi_task *tcmi_task_find(struct tcmi_session *sess, itt_t itt);
-void tcmi_task_unseat(struct tcmi_task *task);
+void tcmi_task_unaccount(struct tcmi_task *task);
 void tcmi_task_unqueue(struct tcmi_task *task);
 void tcmi_task_forget(struct tcmi_task *task);
 void tcmi_task_move(struct tcmi_task *task, struct tcmi_conn *conn);
-void tcmi_task_set_farewell(struct tcmi_task *task);
+void tcmi_task_make_final(struct tcmi_task *task);
 void tcmi_task_cancel(struct tcmi_task *task, bool lost);
 void tcmi_task_return(struct tcmi_task *task);
 void tcmi_task_free(struct tcmi_task *task);
+
+/* response.c */
+void tcmi_task_send(struct tcmi_task *task);
+void tcmi_stamp_window(struct tcmi_conn *conn, void *hdr);
+void tcmi_stamp_status(struct tcmi_task *task, void *hdr);
+void tcmi_conn_ask_for_ack(struct tcmi_conn *conn);
+void tcmi_conn_acknowledge(struct tcmi_conn *conn, u32 exp_stat_sn);
+void tcmi_fence_advance(struct tcmi_session *sess);
 
 static inline u8 tcmi_opcode(const struct iscsi_hdr *hdr)
 {
@@ -101,11 +109,11 @@ static inline u32 tcmi_task_cmd_sn(const struct tcmi_task *task)
 
 static inline bool tcmi_task_is_command(const struct tcmi_task *task)
 {
-	return task->seat != TCMI_SEAT_NOTICE && tcmi_opcode(&task->req) == ISCSI_OP_SCSI_CMD;
+	return task->account != TCMI_ACCT_NOTICE && tcmi_opcode(&task->req) == ISCSI_OP_SCSI_CMD;
 }
 
-/* Whether @task is the last one that its connection will answer. */
-static inline bool tcmi_task_is_farewell(const struct tcmi_task *task)
+/* Tells whether the response to @task is the last PDU that its connection will send. */
+static inline bool tcmi_task_is_final(const struct tcmi_task *task)
 {
 	return task == task->conn->logout;
 }

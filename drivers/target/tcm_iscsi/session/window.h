@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Command numbering; RFC 7143 4.2.2.1. */
+/* The command window orders requests by their CmdSN; RFC 7143 4.2.2.1. */
 #ifndef _TCMI_SESSION_WINDOW_H
 #define _TCMI_SESSION_WINDOW_H
 
@@ -15,10 +15,10 @@
  * @max: MaxCmdSN, which never goes back
  * @told: the last MaxCmdSN that was sent
  * @depth: how many numbered tasks the session may have
- * @used: how many it has, of those before @exp
+ * @used: how many it has with a CmdSN before @exp
  * @stalled: how many of those belong to stalled LUNs, and do not count against @depth
- * @early: tasks after a hole, in CmdSN order
- * @seen: by CmdSN modulo its size, the numbers from @exp on that are no holes
+ * @out_of_order: the tasks that wait behind a hole in the CmdSNs, in CmdSN order
+ * @seen: the CmdSNs from @exp on that count as received, indexed modulo the size of the bitmap
  */
 struct tcmi_window {
 	u32 exp;
@@ -27,13 +27,18 @@ struct tcmi_window {
 	u32 depth;
 	u32 used;
 	u32 stalled;
-	struct list_head early;
+	struct list_head out_of_order;
 	DECLARE_BITMAP(seen, TCMI_DEPTH_MAX);
 };
 
-void tcmi_window_init(struct tcmi_window *window, u32 cmd_sn, u32 depth);
-void tcmi_window_plug(struct tcmi_window *window, u32 cmd_sn);
-void tcmi_window_unplug(struct tcmi_window *window, u32 cmd_sn);
+static inline void tcmi_window_init(struct tcmi_window *window, u32 cmd_sn, u32 depth)
+{
+	window->exp = cmd_sn;
+	window->max = cmd_sn - 1;
+	window->told = cmd_sn - 1;
+	window->depth = min_t(u32, depth, TCMI_DEPTH_MAX);
+	INIT_LIST_HEAD(&window->out_of_order);
+}
 
 static inline unsigned int tcmi_window_slot(u32 cmd_sn)
 {
@@ -51,14 +56,27 @@ static inline u32 tcmi_window_open(struct tcmi_window *window)
 	return window->max;
 }
 
-/* Whether @cmd_sn is within the window and no duplicate. */
+/* Tells whether @cmd_sn is within the window and no duplicate. */
 static inline bool tcmi_window_awaits(const struct tcmi_window *window, u32 cmd_sn)
 {
 	return cmd_sn - window->exp < window->max + 1 - window->exp &&
 	       !test_bit(tcmi_window_slot(cmd_sn), window->seen);
 }
 
-/* Whether ExpCmdSN has been counted as received. If so, the caller moves past it. */
+/* Counts @cmd_sn as received, whether or not a task stands for it. */
+static inline void tcmi_window_plug(struct tcmi_window *window, u32 cmd_sn)
+{
+	if (tcmi_window_awaits(window, cmd_sn))
+		__set_bit(tcmi_window_slot(cmd_sn), window->seen);
+}
+
+/* Makes @cmd_sn a hole again, because its task has gone before its delivery; RFC 7143 11.14. */
+static inline void tcmi_window_unplug(struct tcmi_window *window, u32 cmd_sn)
+{
+	__clear_bit(tcmi_window_slot(cmd_sn), window->seen);
+}
+
+/* Tells whether ExpCmdSN counts as received. If so, the caller must advance it. */
 static inline bool tcmi_window_take_next(struct tcmi_window *window)
 {
 	return __test_and_clear_bit(tcmi_window_slot(window->exp), window->seen);
