@@ -6,9 +6,7 @@
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "name/escape.h"
 #include "name/name.h"
-#include "name/stable.h"
 #include "name/utf8.h"
 
 #define INPUT_MAX	(TCMI_NAME_MAX + 8)

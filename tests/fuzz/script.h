@@ -51,7 +51,7 @@ static void expand(struct tcmi_text *text, u8 byte)
 }
 
 static void check_response(const struct tcmi_handshake *hs, u8 asked,
-			   enum tcmi_handshake_verdict verdict)
+			   enum tcmi_handshake_result verdict)
 {
 	u8 flags = hs->response.flags;
 	bool transit = flags & ISCSI_FLAG_LOGIN_TRANSIT;
@@ -75,10 +75,10 @@ static void check_response(const struct tcmi_handshake *hs, u8 asked,
 	}
 }
 
-static enum tcmi_handshake_verdict play_line(struct tcmi_handshake *hs, const u8 *line, size_t len)
+static enum tcmi_handshake_result play_line(struct tcmi_handshake *hs, const u8 *line, size_t len)
 {
 	struct iscsi_login_req req = { .opcode = ISCSI_OP_LOGIN, .flags = line[0] };
-	enum tcmi_handshake_verdict verdict;
+	enum tcmi_handshake_result verdict;
 	struct tcmi_text text;
 	size_t i = 1;
 
@@ -109,7 +109,7 @@ static enum tcmi_handshake_verdict play_line(struct tcmi_handshake *hs, const u8
 /* Returns whether the login completed. The lines that it did not need stay in @data. */
 static bool play(struct tcmi_handshake *hs, const u8 **data, const u8 *end)
 {
-	enum tcmi_handshake_verdict verdict = TCMI_HANDSHAKE_MORE;
+	enum tcmi_handshake_result verdict = TCMI_HANDSHAKE_MORE;
 
 	tcmi_text_init(&answers, SIZE_MAX);
 	while (verdict == TCMI_HANDSHAKE_MORE && *data < end) {

@@ -3,9 +3,7 @@
 #include <kunit/test.h>
 #include <linux/string.h>
 
-#include "name/escape.h"
 #include "name/name.h"
-#include "name/stable.h"
 #include "name/utf8.h"
 
 /* Sets of policies. */
@@ -179,8 +177,8 @@ static const struct refusal {
 	unsigned int under;
 	struct tcmi_name_fault fault;
 } refusals[] = {
-	{ "stray continuation", "a\x80", UTF8, { TCMI_NAME_STRAY_BYTE, 1, 0x80 } },
-	{ "five-byte form", "\xf8\x88\x80\x80\x80", UTF8, { TCMI_NAME_STRAY_BYTE, 0, 0xf8 } },
+	{ "stray continuation", "a\x80", UTF8, { TCMI_NAME_INVALID_BYTE, 1, 0x80 } },
+	{ "five-byte form", "\xf8\x88\x80\x80\x80", UTF8, { TCMI_NAME_INVALID_BYTE, 0, 0xf8 } },
 	{ "cut at the end", "ab\xe2\x82", UTF8, { TCMI_NAME_CUT_SEQUENCE, 2, 0xe2 } },
 	{ "cut in the middle", "\xc3z", UTF8, { TCMI_NAME_CUT_SEQUENCE, 0, 0xc3 } },
 	{ "overlong slash", "a\xc0\xaf", UTF8, { TCMI_NAME_OVERLONG, 1, 0xc0 } },

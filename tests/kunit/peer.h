@@ -37,7 +37,7 @@ struct peer {
 	tcmi_admit_fn *admit;
 	unsigned int admit_calls;
 	struct iscsi_login_req req;
-	enum tcmi_handshake_verdict verdict;
+	enum tcmi_handshake_result verdict;
 	char reply[TCMI_LOGIN_SEGMENT_MAX + 1];
 	char text[2 * TCMI_LOGIN_SEGMENT_MAX];
 };

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "lib/text.h"
-#include "name/escape.h"
+#include "name/name.h"
 
 void *must(void *allocated)
 {

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Every difference between kernels. probes/probes.c finds out each TCMI_HAVE_*. */
+/* This header holds every difference between kernels. probes/probes.c finds each TCMI_HAVE_*. */
 #ifndef _TCMI_COMPAT_H
 #define _TCMI_COMPAT_H
 
@@ -67,7 +67,7 @@ static inline void tcmi_start_worker(struct kthread_worker *worker)
 
 typedef unsigned long tcmi_shrink_fn(struct shrinker *shrinker, struct shrink_control *control);
 
-/* Returns NULL without memory. */
+/* Registers a shrinker, or returns NULL without memory. */
 static inline struct shrinker *tcmi_shrinker_start(tcmi_shrink_fn *count, tcmi_shrink_fn *scan)
 {
 #if TCMI_HAVE_SHRINKER_ALLOC
@@ -103,7 +103,7 @@ static inline void tcmi_shrinker_stop(struct shrinker *shrinker)
 #endif
 }
 
-/* The type of the address differs, but not its layout. */
+/* The type of the address differs between kernels, but its layout does not. */
 static inline int tcmi_bind(struct socket *sock, void *addr, int len)
 {
 	return kernel_bind(sock, addr, len);

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An iSCSI target fabric for the SCSI target core. */
+/* This module is an iSCSI target fabric for the SCSI target core. */
 #include <linux/module.h>
 
 #include "config/fabric.h"
-#include "config/sysfs.h"
 #include "core/configfs.h"
 #include "full_feature/command.h"
-#include "login/pool.h"
+#include "login/login.h"
 #include "node/cpus.h"
 #include "scsi/target.h"
 #include "session/registry.h"
@@ -32,8 +31,8 @@ static bool replaces_in_tree(void)
 	return !strcmp(fabric, DEFAULT_FABRIC);
 }
 
-/* The core would take both under one name, and then unregister the wrong one. */
-static int keep_out_in_tree(struct notifier_block *nb, unsigned long state, void *data)
+/* The core would register both drivers under one name, and later unregister the wrong one. */
+static int refuse_in_tree_module(struct notifier_block *nb, unsigned long state, void *data)
 {
 	const struct module *mod = data;
 
@@ -44,7 +43,7 @@ static int keep_out_in_tree(struct notifier_block *nb, unsigned long state, void
 	return notifier_from_errno(-EBUSY);
 }
 
-static struct notifier_block module_notifier = { .notifier_call = keep_out_in_tree };
+static struct notifier_block module_notifier = { .notifier_call = refuse_in_tree_module };
 
 static int check_parameters(void)
 {
@@ -94,7 +93,7 @@ static int __init tcmi_init(void)
 	err = tcmi_fabric_register(fabric);
 	if (err)
 		goto logins;
-	/* Last, since a file that is open could not be taken away again. */
+	/* The arbiter's device comes last, since it could not be taken away again while open. */
 	err = tcmi_arbiter_init(&tcmi_scsi_arbiter_ops);
 	if (!err)
 		return 0;

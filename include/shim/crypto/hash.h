@@ -2,7 +2,7 @@
 #ifndef _SHIM_CRYPTO_HASH_H
 #define _SHIM_CRYPTO_HASH_H
 
-/* Over OpenSSL, which knows the kernel's names for hashes. Link with -lcrypto. */
+/* This uses OpenSSL, which knows the kernel's names for hashes. Link with -lcrypto. */
 #include <errno.h>
 #include <openssl/evp.h>
 

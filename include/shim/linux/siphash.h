@@ -8,7 +8,7 @@ typedef struct {
 	unsigned long key[2];
 } hsiphash_key_t;
 
-/* FNV-1a: no table in user space is filled by a peer. */
+/* FNV-1a will do, since no table in user space is filled by a peer. */
 static inline u32 hsiphash(const void *data, size_t len, const hsiphash_key_t *key)
 {
 	const u8 *byte = data;

@@ -2,7 +2,7 @@
 #ifndef _SHIM_SCSI_ISCSI_PROTO_H
 #define _SHIM_SCSI_ISCSI_PROTO_H
 
-/* Only the login PDUs, as laid out in RFC 7143 11.12 and 11.13. */
+/* This has only the login PDUs, as laid out in RFC 7143 11.12 and 11.13. */
 #include <linux/types.h>
 
 #define ISCSI_OPCODE_MASK		0x3f

@@ -10,9 +10,8 @@
 #include <linux/tracepoint.h>
 #include <scsi/iscsi_proto.h>
 
-#include "name/escape.h"
 #include "name/name.h"
-#include "text/refusal.h"
+#include "text/negotiation.h"
 
 #define tcmi_show_opcode(opcode) __print_symbolic(opcode,	\
 	{ ISCSI_OP_NOOP_OUT,		"NOP-Out" },		\
@@ -81,7 +80,7 @@ TRACE_EVENT(tcmi_login,
 		      __entry->peer, __entry->initiator, __entry->target, __entry->status,
 		      __entry->reason));
 
-/* Its CmdSN has come up. */
+/* A command is delivered, because its CmdSN has come up. */
 TRACE_EVENT(tcmi_command_start,
 	    TP_PROTO(u32 session, const struct iscsi_hdr *req, u64 lun, u8 opcode, u32 length),
 	    TP_ARGS(session, req, lun, opcode, length),
@@ -98,7 +97,7 @@ TRACE_EVENT(tcmi_command_start,
 	    TP_printk("session=%u itt=0x%08x lun=%llu opcode=0x%02x length=%u", __entry->session,
 		      __entry->itt, __entry->lun, __entry->opcode, __entry->length));
 
-/* It is freed. Unless it was answered, it was aborted or lost. */
+/* A command is freed. Unless it was answered, it was aborted or lost. */
 TRACE_EVENT(tcmi_command_end,
 	    TP_PROTO(u32 session, const struct iscsi_hdr *req, u8 status, bool answered,
 		     unsigned long born),

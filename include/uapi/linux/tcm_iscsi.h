@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
 /*
- * Persistent reservations that a program decides, the arbiter, and tcm_iscsi enforces.
- * See Documentation/arbiter.rst. Numbers are in the machine's byte order.
+ * A program, the arbiter, decides persistent reservations, and tcm_iscsi enforces them. See
+ * Documentation/arbiter.rst. Numbers are in the machine's byte order.
  */
 #ifndef _UAPI_LINUX_TCM_ISCSI_H
 #define _UAPI_LINUX_TCM_ISCSI_H
@@ -19,7 +19,7 @@
 /**
  * struct tcmi_arbiter_path - an I_T nexus
  * @initiator: the name of its ACL, filled up with one or more zero bytes
- * @isid: as in the Login Request
+ * @isid: its ISID, as in the Login Request
  * @tpgt: the tag of its portal group
  */
 struct tcmi_arbiter_path {
@@ -30,12 +30,12 @@ struct tcmi_arbiter_path {
 
 /**
  * struct tcmi_arbiter_command - what read() gives: a PERSISTENT RESERVE IN or OUT
- * @id: for the answer
- * @path: whose it is
- * @cdb: filled up with zeros
+ * @id: the number that the answer must repeat
+ * @path: the I_T nexus that has sent it
+ * @cdb: its CDB, filled up with zeros
  * @length: the bytes of parameter list that came with it, which may be more than are here
  * @reserved: zero
- * @parameters: the first of them
+ * @parameters: the first bytes of that parameter list
  */
 struct tcmi_arbiter_command {
 	__u64 id;
@@ -48,11 +48,11 @@ struct tcmi_arbiter_command {
 
 /**
  * struct tcmi_arbiter_answer - what write() takes, followed by the data of a PERSISTENT RESERVE IN
- * @id: the command's
+ * @id: the number of the command
  * @status: GOOD, CHECK CONDITION, BUSY or RESERVATION CONFLICT
  * @key: with CHECK CONDITION the sense key, and otherwise zero
- * @asc: likewise
- * @ascq: likewise
+ * @asc: with CHECK CONDITION the additional sense code, and otherwise zero
+ * @ascq: with CHECK CONDITION its qualifier, and otherwise zero
  * @reserved: zero
  */
 struct tcmi_arbiter_answer {
@@ -64,18 +64,18 @@ struct tcmi_arbiter_answer {
 	__u32 reserved;
 };
 
-/* What a path is. */
+/* These flags give the state of an I_T nexus. */
 #define TCMI_RULE_REGISTERED			0x01
 #define TCMI_RULE_HOLDER			0x02
-/* What has happened to it: three unit attentions, and the end of its commands. */
+/* These flags give events for it: three unit attentions, and the abort of its commands. */
 #define TCMI_RULE_RESERVATIONS_PREEMPTED	0x04
 #define TCMI_RULE_REGISTRATIONS_PREEMPTED	0x08
 #define TCMI_RULE_RESERVATIONS_RELEASED		0x10
 #define TCMI_RULE_ABORTED			0x20
 
 /**
- * struct tcmi_arbiter_rule - something about one path, which may have several of these
- * @path: which; it need not be known on this machine
+ * struct tcmi_arbiter_rule - a state or an event of one I_T nexus, which may have several
+ * @path: the I_T nexus, which need not be known on this machine
  * @version: when it happened. What is not newer than the rules in force is not done again.
  * @flags: TCMI_RULE_*
  * @reserved: zero
@@ -92,7 +92,7 @@ struct tcmi_arbiter_rule {
  * @version: grows with each change
  * @rules: the address of an array of struct tcmi_arbiter_rule
  * @count: its length
- * @type: of the reservation, as in SPC, or 0 for none
+ * @type: the type of the reservation, as in SPC, or 0 for none
  */
 struct tcmi_arbiter_rules {
 	__u64 version;
@@ -102,10 +102,10 @@ struct tcmi_arbiter_rules {
 };
 
 /* These three take the address of a backstore's number, its statistics/scsi_dev/indx. */
-#define TCMI_ARBITER_SHARE	_IOW(0xdd, 0x80, __u32)	/* it has an arbiter from now on */
-#define TCMI_ARBITER_UNSHARE	_IOW(0xdd, 0x81, __u32)	/* it has none; forget its rules */
-#define TCMI_ARBITER_SERVE	_IOW(0xdd, 0x82, __u32)	/* this open file is that arbiter */
-/* For the backstore that the file serves. Returns when the commands that it aborts have ended. */
+#define TCMI_ARBITER_SHARE	_IOW(0xdd, 0x80, __u32)	/* It has an arbiter from now on. */
+#define TCMI_ARBITER_UNSHARE	_IOW(0xdd, 0x81, __u32)	/* It has none, and no rules. */
+#define TCMI_ARBITER_SERVE	_IOW(0xdd, 0x82, __u32)	/* This open file is its arbiter. */
+/* This sets the rules of the file's backstore, and returns once aborted commands have ended. */
 #define TCMI_ARBITER_ENFORCE	_IOW(0xdd, 0x83, struct tcmi_arbiter_rules)
 
 #endif

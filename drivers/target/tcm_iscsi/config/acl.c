@@ -1,16 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file makes acls/NAME/ with its attrib/ and param/. */
 #include <linux/sysfs.h>
 #include <linux/wait_bit.h>
 
-#include "config/acl.h"
-#include "config/auth.h"
-#include "config/stats.h"
-#include "config/values.h"
+#include "config/fabric.h"
 #include "core/configfs.h"
 #include "session/conn.h"
 #include "session/registry.h"
 
-#define INFO_CONN_MAX	160	/* bytes for one connection */
+#define INFO_CONN_MAX	160	/* One connection prints at most this many bytes. */
 
 static const char *conn_state_name(const struct tcmi_conn *conn)
 {
@@ -31,7 +29,7 @@ static int info_print(struct tcmi_session *sess, char *page)
 	int len;
 
 	len = tcmi_emit_escaped(page, 0, "InitiatorName: ", sess->name.text);
-	len += tcmi_emit_escaped(page, len, "InitiatorAlias: ", sess->alias ?: "");
+	len += tcmi_emit_escaped(page, len, "InitiatorAlias: ", sess->alias);
 	len += sysfs_emit_at(page, len,
 			     "LIO Session ID: %u   ISID: 0x%6ph  TSIH: %u  SessionType: Normal\n"
 			     "Session State: TARG_SESS_STATE_%s\n",
@@ -85,7 +83,7 @@ static int tag_show(const struct tcmi_attr *attr, void *field, char *page)
 {
 	struct se_node_acl *se_acl = field;
 
-	/* As it was written, with no newline added. */
+	/* The tag is shown as it was written, with no newline added. */
 	return strscpy(page, se_acl->acl_tag, TCMI_FILE_SIZE);
 }
 
@@ -151,7 +149,7 @@ static int result_show(const struct tcmi_attr *attr, void *field, char *page)
 	return len;
 }
 
-/* Filled from the table of keys. */
+/* This is filled from the table of keys. */
 static struct tcmi_attr param_attrs[TCMI_PARAM_COUNT + 1];
 
 static void *base_acl(struct config_item *item)
@@ -174,8 +172,8 @@ static struct tcmi_dir attrib_dir = { TCMI_ATTRS(attrib_attrs), parent_acl, appl
 static struct tcmi_dir param_dir = { TCMI_ATTRS(param_attrs), parent_acl };
 
 /*
- * The core would wait for them too, but with the ACL off its list. A LUN removed
- * meanwhile would stay mapped in it, and the core would then oops.
+ * The core would wait for the sessions too, but with the ACL off its list. A LUN that was removed
+ * meanwhile would stay mapped in the ACL, and the core would then oops.
  */
 static void end_sessions(struct tcmi_acl *acl)
 {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What all configfs files share: finding the row, permission, locking and the log. */
+/* This file does what all configfs files need: it finds the row, checks, locks and logs. */
 #include <linux/capability.h>
 #include <linux/slab.h>
 #include <linux/string.h>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file makes auth/ of TPGs and ACLs, and discovery_auth/, which hold the CHAP accounts. */
 #include <linux/sysfs.h>
 
-#include "config/auth.h"
-#include "config/values.h"
+#include "config/fabric.h"
 #include "node/access.h"
 
 static int credential_show(const struct tcmi_attr *attr, void *field, char *page)
@@ -20,16 +20,6 @@ static int credential_store(const struct tcmi_attr *attr, void *field, struct tc
 static int is_set_show(const struct tcmi_attr *attr, void *field, char *page)
 {
 	return sysfs_emit(page, "%d\n", tcmi_account_is_set(field));
-}
-
-int tcmi_accounts_show(const struct tcmi_attr *attr, void *field, char *page)
-{
-	return tcmi_extra_show(field, page, TCMI_FILE_SIZE);
-}
-
-int tcmi_accounts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
-{
-	return tcmi_extra_store(field, in->text, &in->reason);
 }
 
 #define CREDENTIAL(file, at) \

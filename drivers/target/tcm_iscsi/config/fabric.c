@@ -1,20 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file registers the fabric, and makes its own directory and the targets in it. */
 #include <linux/module.h>
 #include <linux/slab.h>
 
-#include "config/acl.h"
-#include "config/auth.h"
 #include "config/fabric.h"
-#include "config/stats.h"
-#include "config/tpg.h"
-#include "config/values.h"
 #include "core/configfs.h"
 #include "node/access.h"
 #include "node/cpus.h"
 #include "scsi/target.h"
 #include "session/registry.h"
 
-char tcmi_fabric_name[32];	/* as long as the core allows */
+char tcmi_fabric_name[32];	/* The core allows no longer name. */
 
 static int cpus_show(const struct tcmi_attr *attr, void *field, char *page)
 {

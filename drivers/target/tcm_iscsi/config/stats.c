@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file makes fabric_statistics/ of targets and ACLs, after the iSCSI MIB (RFC 4544). */
 #include <linux/jiffies.h>
 #include <linux/sysfs.h>
 
-#include "config/stats.h"
-#include "config/values.h"
+#include "config/fabric.h"
 #include "node/portal.h"
 #include "session/registry.h"
 
@@ -56,7 +56,7 @@ static int name_show(const struct tcmi_attr *attr, void *field, char *page)
 	return len;
 }
 
-/* In hundredths of a second since boot. */
+/* The time is shown in hundredths of a second since boot. */
 static int refusal_time_show(const struct tcmi_attr *attr, void *field, char *page)
 {
 	struct tcmi_target_stats *stats = field;

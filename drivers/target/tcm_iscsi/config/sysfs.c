@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * This file makes /sys/class/tcm_iscsi, with a device for each normal session and with the
+ * refused logins. Documentation/monitoring.rst fixes the formats. Values are grouped in a few
+ * files, because each file slows every login, and so that a reader gets values of one moment.
+ */
 #include <linux/device.h>
 #include <linux/slab.h>
 
 #include "arbiter/shared.h"
 #include "compat.h"
-#include "config/attr.h"
 #include "config/fabric.h"
-#include "config/sysfs.h"
-#include "login/journal.h"
+#include "login/login.h"
 #include "session/conn.h"
 #include "session/task.h"
 
@@ -31,7 +34,7 @@ static int info_print(struct tcmi_session *sess, char *page)
 	if (sess->state == TCMI_SESSION_ACTIVE)
 		state = tcmi_conn_count_live(sess) ? "active" : "recovering";
 	len = tcmi_emit_escaped(page, 0, "initiator=", sess->name.text);
-	len += tcmi_emit_escaped(page, len, "alias=", sess->alias ?: "");
+	len += tcmi_emit_escaped(page, len, "alias=", sess->alias);
 	len += tcmi_emit_escaped(page, len, "target=", sess->tpg->target->name.text);
 	len += tcmi_emit_escaped(page, len, "acl=", se_acl->initiatorname);
 	len += sysfs_emit_at(page, len,
@@ -129,7 +132,7 @@ struct session_file {
 	void (*trigger)(struct tcmi_session *sess);
 };
 
-/* Removing the device waits for these, so the session, its TPG and its ACL are there. */
+/* Removing the device waits for these two methods, so the session, its TPG and its ACL exist. */
 static ssize_t session_show(struct device *dev, struct device_attribute *attr, char *page)
 {
 	struct tcmi_session *sess = dev_get_drvdata(dev);
@@ -196,12 +199,12 @@ static void session_release(struct device *dev)
 	kfree(dev);
 }
 
-/* One refusal to a file: all together exceed a page, and would tear between two reads. */
-static struct class_attribute refusal_files[TCMI_JOURNAL_SIZE];
-static char refusal_names[TCMI_JOURNAL_SIZE][sizeof("00")];
-static struct attribute *refusal_attrs[TCMI_JOURNAL_SIZE + 1];
+/* Each refusal has a file, since all together exceed a page and would tear between two reads. */
+static struct class_attribute refusal_files[TCMI_REFUSALS_KEPT];
+static char refusal_names[TCMI_REFUSALS_KEPT][sizeof("00")];
+static struct attribute *refusal_attrs[TCMI_REFUSALS_KEPT + 1];
 
-static int refusal_print(const struct tcmi_journal_entry *entry, char *page)
+static int refusal_print(const struct tcmi_refused_login *entry, char *page)
 {
 	int len;
 
@@ -216,17 +219,11 @@ static int refusal_print(const struct tcmi_journal_entry *entry, char *page)
 static ssize_t refusal_show(TCMI_CLASS_CONST struct class *class,
 			    TCMI_CLASS_CONST struct class_attribute *attr, char *page)
 {
-	unsigned int age = attr - refusal_files;
-	struct tcmi_journal_entry *entries;
-	int len = 0;
+	struct tcmi_refused_login entry;
 
-	entries = kvmalloc_array(TCMI_JOURNAL_SIZE, sizeof(*entries), GFP_KERNEL);
-	if (!entries)
-		return -ENOMEM;
-	if (age < tcmi_journal_read(entries))
-		len = refusal_print(&entries[age], page);
-	kvfree(entries);
-	return len;
+	if (!tcmi_login_read_refusal(attr - refusal_files, &entry))
+		return 0;
+	return refusal_print(&entry, page);
 }
 
 static_assert(TCMI_SHARED_MAX * sizeof("2147483647") < TCMI_FILE_SIZE);
@@ -297,7 +294,7 @@ int tcmi_sysfs_init(void)
 
 	for (i = 0; i < ARRAY_SIZE(session_files); i++)
 		session_attrs[i] = &session_files[i].attr.attr;
-	for (i = 0; i < TCMI_JOURNAL_SIZE; i++) {
+	for (i = 0; i < TCMI_REFUSALS_KEPT; i++) {
 		snprintf(refusal_names[i], sizeof(refusal_names[i]), "%02u", i);
 		refusal_files[i].attr.name = refusal_names[i];
 		refusal_files[i].attr.mode = 0444;

@@ -1,17 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file makes tpgt_N/ with its attrib/, param/ and np/. */
 #include <linux/sysfs.h>
 #include <net/net_namespace.h>
 
-#include "config/auth.h"
-#include "config/tpg.h"
-#include "config/values.h"
+#include "config/fabric.h"
 #include "core/configfs.h"
 #include "node/access.h"
 #include "node/portal.h"
 #include "session/registry.h"
 
 #define DISABLE_WAIT	(10 * HZ)
-#define ADVERTISED_MAX	16	/* of the longest addresses fill the file */
+#define ADVERTISED_MAX	16	/* This many of the longest addresses fill the file. */
 
 static int authentication_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
 {
@@ -201,7 +200,7 @@ static int enable_tpg(struct se_portal_group *se_tpg, bool enable)
 	if (enable)
 		return 0;
 	tcmi_sessions_close(tpg, NULL);
-	/* A dead backstore may keep its sessions, but not the administrator. */
+	/* A dead backstore may hold up its sessions, but must not hold up the administrator. */
 	if (!tcmi_tpg_wait_unpinned(tpg, DISABLE_WAIT))
 		pr_warn("TPG %u is disabled, but its backstores still have commands\n", tpg->tag);
 	return 0;

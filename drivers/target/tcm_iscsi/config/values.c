@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file shows and stores the kinds of value that more than one configfs file holds. */
 #include <linux/ctype.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 #include <linux/sysfs.h>
 #include <net/net_namespace.h>
 
-#include "config/values.h"
+#include "config/attr.h"
 #include "node/access.h"
 
 int tcmi_constant_show(const struct tcmi_attr *attr, void *field, char *page)
@@ -90,7 +91,7 @@ int tcmi_rate_store(const struct tcmi_attr *attr, void *field, struct tcmi_input
 				 "expected \"none\", or a whole number from 1 up");
 }
 
-/* Whether an initiator could connect to @text: an address or a domain name, and a port. */
+/* Tells whether @text is an address or a domain name, and perhaps a port, to connect to. */
 static bool is_host(const char *text)
 {
 	const char *port = strchrnul(text, ':'), *c;
@@ -151,4 +152,14 @@ int tcmi_hosts_store(const struct tcmi_attr *attr, void *field, struct tcmi_inpu
 	kfree(*hosts);
 	*hosts = list;
 	return 0;
+}
+
+int tcmi_accounts_show(const struct tcmi_attr *attr, void *field, char *page)
+{
+	return tcmi_extra_show(field, page, TCMI_FILE_SIZE);
+}
+
+int tcmi_accounts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
+{
+	return tcmi_extra_store(field, in->text, &in->reason);
 }

@@ -74,7 +74,7 @@ static int exchange_begin(struct tcmi_conn *conn, itt_t itt)
 static int send_targets(struct tcmi_conn *conn, const char *value, struct tcmi_text *out)
 {
 	struct tcmi_session *sess = conn->sess;
-	const struct tcmi_visitor visitor = {
+	const struct tcmi_initiator initiator = {
 		.name = &sess->name,
 		.net = tcmi_link_net(conn->link),
 		.local = &conn->local,
@@ -98,12 +98,12 @@ static int send_targets(struct tcmi_conn *conn, const char *value, struct tcmi_t
 	down_read(&tcmi_nodes_lock);
 	if (all) {
 		list_for_each_entry(target, &tcmi_targets, node)
-			tcmi_list_target(out, &visitor, target);
+			tcmi_list_target(out, &initiator, target);
 	} else {
 		target = *value ? tcmi_target_find(&name) : own;
 		/* A normal session has not passed discovery authentication. */
 		if (target && (!own || target == own))
-			tcmi_list_target(out, &visitor, target);
+			tcmi_list_target(out, &initiator, target);
 	}
 	up_read(&tcmi_nodes_lock);
 	tcmi_name_destroy(&name);

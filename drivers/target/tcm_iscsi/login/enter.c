@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * A complete login begins a session or joins one; RFC 7143 6.3.4 to 6.3.6. Only here, after
+ * authentication, does it change any existing session.
+ */
 #include <linux/slab.h>
 
 #include "full_feature/poll.h"
-#include "login/enter.h"
-#include "login/policy.h"
+#include "login/login.h"
 #include "session/conn.h"
 #include "session/registry.h"
 #include "session/task.h"
 
 #define DISCOVERY_DEPTH		8
-/* Connections that a session may remember beyond its live ones. */
+/* A session may remember this many connections beyond its live ones. */
 #define PAST_CONNS_MAX		32
 
 static int refuse_for(struct tcmi_login *login, int err)
@@ -27,7 +30,7 @@ static int refuse_for(struct tcmi_login *login, int err)
 	}
 }
 
-static int hand_over(struct tcmi_login *login, struct tcmi_session *sess)
+static int start_conn(struct tcmi_login *login, struct tcmi_session *sess)
 {
 	int err = tcmi_conn_start(sess, login->link, &login->hs, login->stat_sn);
 
@@ -53,21 +56,35 @@ static int attach(struct tcmi_login *login, struct tcmi_session *sess, const cha
 	return tcmi_login_recheck(login, NULL, NULL);
 }
 
-/* For a session that is registered and locked. */
+/* Opens a session that is registered and locked. */
 static int open_session(struct tcmi_login *login, struct tcmi_session *sess, const char *acl_name)
 {
 	int err = sess->discovery ? 0 : attach(login, sess, acl_name);
 
 	tcmi_window_init(&sess->window, be32_to_cpu(login->hs.first.cmdsn),
 			 sess->acl ? READ_ONCE(sess->acl->se_acl.queue_depth) : DISCOVERY_DEPTH);
-	err = err ?: hand_over(login, sess);
+	err = err ?: start_conn(login, sess);
 	if (err)
 		tcmi_session_end(sess, true);
 	return err;
 }
 
+/* Has @login take another step whenever the locked @sess has drained further. NULL stops that. */
+void tcmi_login_await(struct tcmi_login *login, struct tcmi_session *sess)
+{
+	if (login->awaited) {
+		remove_wait_queue(&login->awaited->drained, &login->wait);
+		tcmi_session_put(login->awaited);
+	}
+	login->awaited = sess;
+	if (sess) {
+		tcmi_session_get(sess);
+		add_wait_queue(&sess->drained, &login->wait);
+	}
+}
+
 /* RFC 7143 6.3.5: the old session ends first, with all its writes. */
-static int displace(struct tcmi_login *login, struct tcmi_session *old)
+static int reinstate(struct tcmi_login *login, struct tcmi_session *old)
 {
 	mutex_lock(&old->lock);
 	tcmi_session_end(old, true);
@@ -114,7 +131,7 @@ static int begin(struct tcmi_login *login)
 	mutex_lock(&sess->lock);
 	old = tcmi_registry_add(sess);
 	if (!old) {
-		/* Its own reference is no longer ours, and may go as soon as we unlock. */
+		/* The first reference is now the session's own, and may go once we unlock. */
 		tcmi_session_get(sess);
 		err = open_session(login, sess, acl_name);
 		tcmi_session_unlock_and_kick(sess);
@@ -123,7 +140,7 @@ static int begin(struct tcmi_login *login)
 	mutex_unlock(&sess->lock);
 	if (sess->tpg)
 		tcmi_tpg_unpin(sess->tpg);
-	err = IS_ERR(old) ? refuse_for(login, PTR_ERR(old)) : displace(login, old);
+	err = IS_ERR(old) ? refuse_for(login, PTR_ERR(old)) : reinstate(login, old);
 put:
 	tcmi_session_put(sess);
 	return err;
@@ -143,7 +160,7 @@ static int add_connection(struct tcmi_login *login, struct tcmi_session *sess)
 {
 	struct tcmi_conn *old = tcmi_conn_find(sess, be16_to_cpu(login->hs.first.cid));
 
-	/* RFC 7143 6.3.4: the implicit logout of a connection with the same CID */
+	/* RFC 7143 6.3.4: a connection with the same CID is implicitly logged out. */
 	if (old) {
 		tcmi_conn_acknowledge(old, be32_to_cpu(login->hs.first.exp_statsn));
 		if (tcmi_session_erl(sess) == 2)
@@ -154,8 +171,8 @@ static int add_connection(struct tcmi_login *login, struct tcmi_session *sess)
 	if (!has_room(sess))
 		return tcmi_handshake_refuse(&login->hs, TCMI_LOGIN_TOO_MANY_CONNECTIONS,
 					     "the session has all the connections that it may");
-	/* Its commands that are still in a backend hold back the new one's. */
-	return hand_over(login, sess);
+	/* The old connection's commands that are still in a backend hold back the new one's. */
+	return start_conn(login, sess);
 }
 
 static int join(struct tcmi_login *login)

@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * This file finds the settings and credentials for a login. They are copied, so that a login pins
+ * nothing while it waits for its peer, and are checked again when it is complete.
+ */
 #include <crypto/algapi.h>
 
-#include "login/policy.h"
-#include "name/stable.h"
+#include "login/login.h"
+#include "name/name.h"
 #include "node/access.h"
 #include "session/registry.h"
 
@@ -21,7 +25,6 @@ static int take_name(struct tcmi_handshake *hs, struct tcmi_name *name, const ch
 	err = tcmi_name_init(name, tcmi_name_policy, text, strlen(text), &fault);
 	if (!err)
 		return 0;
-	memset(name, 0, sizeof(*name));
 	if (err != -EINVAL)
 		return out_of_memory(hs);
 	tcmi_name_explain(&fault, why, sizeof(why));
@@ -39,7 +42,7 @@ static int redirect(struct tcmi_handshake *hs, const struct tcmi_tpg *tpg)
 
 static int find_route(struct tcmi_login *login, struct tcmi_route *route)
 {
-	const struct tcmi_visitor visitor = {
+	const struct tcmi_initiator initiator = {
 		.name = &login->initiator,
 		.net = tcmi_link_net(login->link),
 		.local = &login->link->local,
@@ -48,14 +51,14 @@ static int find_route(struct tcmi_login *login, struct tcmi_route *route)
 	struct tcmi_handshake *hs = &login->hs;
 	struct tcmi_refusal refusal;
 
-	if (!tcmi_route_find(route, &visitor, &login->target, !hs->first.tsih, &refusal))
+	if (!tcmi_route_find(route, &initiator, &login->target, !hs->first.tsih, &refusal))
 		return 0;
 	if (refusal.status == TCMI_LOGIN_MOVED_TEMPORARILY)
 		return redirect(hs, route->tpg);
 	return tcmi_handshake_refuse(hs, refusal.status, "%s", refusal.reason);
 }
 
-/* In these three, a NULL @route stands for discovery. */
+/* In this function and the next two, a NULL @route stands for discovery. */
 static bool needs_chap(const struct tcmi_route *route)
 {
 	if (!route)
@@ -106,7 +109,7 @@ static int normal_policy(struct tcmi_login *login, struct tcmi_policy *policy)
 	return auth_policy(&login->hs, policy, &route);
 }
 
-/* The session that a login with a TSIH names, referenced and locked, or NULL. */
+/* Returns the session that a login with a TSIH names, referenced and locked, or NULL. */
 struct tcmi_session *tcmi_login_find_session(struct tcmi_login *login)
 {
 	const struct tcmi_handshake *hs = &login->hs;
@@ -139,7 +142,7 @@ static void joining_policy(struct tcmi_login *login, struct tcmi_policy *policy)
 	tcmi_session_unlock_and_put(sess);
 }
 
-/* The handshake's tcmi_admit_fn. */
+/* This is the handshake's tcmi_admit_fn. */
 int tcmi_login_policy(struct tcmi_handshake *hs, struct tcmi_policy *policy)
 {
 	struct tcmi_login *login = container_of(hs, struct tcmi_login, hs);
@@ -207,9 +210,9 @@ static int recheck_normal(struct tcmi_login *login, struct tcmi_tpg **tpg, char 
 }
 
 /*
- * Confirms that what a login has proved is still enough, and that a normal one
- * still leads to the same TPG and ACL, or refuses it. If asked to, pins that
- * @tpg and gives the core's name for the ACL.
+ * Confirms that a login's authentication is still enough, and that a normal login still leads to
+ * the same TPG and ACL, or else refuses it. Unless @tpg is NULL, this pins that TPG and gives the
+ * core's name for the ACL.
  */
 int tcmi_login_recheck(struct tcmi_login *login, struct tcmi_tpg **tpg, char *acl_name)
 {

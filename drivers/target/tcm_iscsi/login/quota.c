@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* This file bounds the number of logins that are under way. */
 #include <linux/jhash.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
@@ -6,14 +7,14 @@
 #include <linux/slab.h>
 #include <linux/wait_bit.h>
 
-#include "login/quota.h"
+#include "login/login.h"
 
 #define SOURCES			256
 #define LOGINS_MIN		64UL
 #define LOGINS_MAX		16384UL
 #define MEMORY_PER_LOGIN	(SZ_256K + SZ_128K)
-/* Evicted logins that their threads have yet to free. */
-#define OVERSHOOT		64
+/* This many evicted logins may be waiting for their threads to free them. */
+#define EVICTED_MAX		64
 
 struct tcmi_source {
 	struct list_head logins;
@@ -26,7 +27,7 @@ MODULE_PARM_DESC(max_logins, "Logins that may be under way at once; 0 (default) 
 
 static u32 source_seed;
 
-/* Guards the sources, their count, and each login's node. */
+/* This lock guards the sources, the count of listed logins, and each login's node. */
 static DEFINE_SPINLOCK(sources_lock);
 static struct tcmi_source sources[SOURCES];
 static unsigned int listed;
@@ -77,7 +78,7 @@ void tcmi_quota_leave(struct tcmi_login *login)
 	spin_unlock(&sources_lock);
 }
 
-/* From its last step, so that no thread is stopped with a step still to come. */
+/* A login's last step calls this, so that no thread is stopped with a step still to come. */
 void tcmi_quota_free(struct tcmi_login *login)
 {
 	kfree(login);
@@ -87,7 +88,7 @@ void tcmi_quota_free(struct tcmi_login *login)
 
 bool tcmi_quota_has_room(void)
 {
-	return atomic_read(&allocated) < max_logins + OVERSHOOT;
+	return atomic_read(&allocated) < max_logins + EVICTED_MAX;
 }
 
 /* Counts a new @login, and gives it its first kick. */

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A peer's bytes, made safe to show inside quotes on one line. */
+/* This file makes a peer's bytes safe to show inside quotes on one line. */
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "name/escape.h"
+#include "name/name.h"
 #include "name/ucd.h"
 #include "name/utf8.h"
 
-#define ESCAPE_LEN	4	/* \xNN */
+#define ESCAPE_LEN	4	/* An escape has the form \xNN. */
 #define CUT_MARK	"..."
 
 static bool is_plain_ascii(u8 c)
@@ -52,7 +52,7 @@ char *tcmi_escape(char *dst, size_t size, const char *src, size_t len)
 	}
 
 	for (; len; src += take, len -= take) {
-		u32 cp = 0;	/* which a bad byte is treated like: one byte, escaped */
+		u32 cp = 0;	/* A bad byte leaves this 0, and so is escaped alone. */
 		bool plain;
 
 		tcmi_utf8_decode(src, len, &cp);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* From a name as spelt to its match key, or to the reason why it has none. */
+/* This file turns a name as spelt into its match key, or into the reason why it has none. */
 #include <linux/ctype.h>
 #include <linux/errno.h>
 #include <linux/kernel.h>
@@ -14,14 +14,14 @@
 #include "name/utf8.h"
 
 /*
- * Unicode's identifier caseless match (3.13, D147). Decomposing comes first
- * because U+0345 folds to a letter, after which no mark could move past it.
+ * This is Unicode's identifier caseless match (3.13, D147). Decomposing comes first because
+ * U+0345 folds to a letter, after which no mark could move past it.
  */
 #define FOLD	(TCMI_STEP_DECOMPOSE | TCMI_STEP_CASEFOLD | TCMI_STEP_COMPOSE)
 
 static const struct policy {
 	const char *word;
-	unsigned int steps;	/* none: the name need not be UTF-8 */
+	unsigned int steps;	/* Without steps, the name need not be UTF-8. */
 } policies[] = {
 	[TCMI_NAME_FOLD]	= { "fold", FOLD },
 	[TCMI_NAME_FOLD_TURKIC]	= { "fold-turkic", FOLD | TCMI_STEP_MERGE_I },
@@ -31,7 +31,7 @@ static const struct policy {
 };
 
 static const enum tcmi_name_reason encoding_reasons[] = {
-	[TCMI_UTF8_STRAY]	= TCMI_NAME_STRAY_BYTE,
+	[TCMI_UTF8_INVALID]	= TCMI_NAME_INVALID_BYTE,
 	[TCMI_UTF8_CUT]		= TCMI_NAME_CUT_SEQUENCE,
 	[TCMI_UTF8_OVERLONG]	= TCMI_NAME_OVERLONG,
 	[TCMI_UTF8_SURROGATE]	= TCMI_NAME_SURROGATE,
@@ -39,7 +39,7 @@ static const enum tcmi_name_reason encoding_reasons[] = {
 };
 
 static const char *const reason_texts[] = {
-	[TCMI_NAME_STRAY_BYTE]		= "starts no UTF-8 sequence",
+	[TCMI_NAME_INVALID_BYTE]		= "starts no UTF-8 sequence",
 	[TCMI_NAME_CUT_SEQUENCE]	= "starts a cut UTF-8 sequence",
 	[TCMI_NAME_OVERLONG]		= "starts an overlong UTF-8 sequence",
 	[TCMI_NAME_SURROGATE]		= "starts a surrogate",
@@ -85,7 +85,7 @@ static bool is_ascii(const char *text, size_t len)
 	return !len;
 }
 
-static enum tcmi_name_reason judge_ascii(u8 c, enum tcmi_name_policy policy)
+static enum tcmi_name_reason check_ascii(u8 c, enum tcmi_name_policy policy)
 {
 	if (iscntrl(c))
 		return TCMI_NAME_CONTROL;
@@ -93,16 +93,16 @@ static enum tcmi_name_reason judge_ascii(u8 c, enum tcmi_name_policy policy)
 		return TCMI_NAME_SPACE;
 	if (c == '/')
 		return TCMI_NAME_SLASH;
-	/* RFC 3722 6.2 */
+	/* RFC 3722 6.2 allows only these ASCII characters. */
 	if (policy == TCMI_NAME_RFC3722 && !isalnum(c) && !strchr("-.:", c))
 		return TCMI_NAME_PROHIBITED;
 	return 0;
 }
 
-static enum tcmi_name_reason judge(const struct tcmi_char *c, enum tcmi_name_policy policy)
+static enum tcmi_name_reason check_char(const struct tcmi_char *c, enum tcmi_name_policy policy)
 {
 	if (c->cp < 0x80)
-		return judge_ascii(c->cp, policy);
+		return check_ascii(c->cp, policy);
 	if (c->props.flags & TCMI_UCD_CONTROL)
 		return TCMI_NAME_CONTROL;
 	if (c->props.flags & TCMI_UCD_SPACE)
@@ -115,7 +115,7 @@ static enum tcmi_name_reason judge(const struct tcmi_char *c, enum tcmi_name_pol
 }
 
 /* RFC 3454 6: returns a character that breaks the rule, or NULL. */
-static const struct tcmi_char *find_bidi_offender(const struct tcmi_string *str)
+static const struct tcmi_char *find_bidi_violation(const struct tcmi_string *str)
 {
 	const struct tcmi_char *first = str->chars, *last = first + str->len - 1, *c;
 	bool right_to_left = first->props.flags & TCMI_UCD_RIGHT_TO_LEFT;
@@ -128,8 +128,8 @@ static const struct tcmi_char *find_bidi_offender(const struct tcmi_string *str)
 	return right_to_left && !(last->props.flags & TCMI_UCD_RIGHT_TO_LEFT) ? last : NULL;
 }
 
-static int blame(const struct tcmi_name *name, const struct tcmi_char *c,
-		 enum tcmi_name_reason reason, struct tcmi_name_fault *fault)
+static int refuse_char(const struct tcmi_name *name, const struct tcmi_char *c,
+		       enum tcmi_name_reason reason, struct tcmi_name_fault *fault)
 {
 	const char *typed = name->text + c->origin;
 	u32 cp = 0;
@@ -138,7 +138,7 @@ static int blame(const struct tcmi_name *name, const struct tcmi_char *c,
 	return refuse(fault, reason, c->origin, cp);
 }
 
-/* The normal form is what is judged, so that all spellings of a name share one verdict. */
+/* The normal form is what is checked, so that all spellings of a name get the same result. */
 static int check(const struct tcmi_name *name, const struct tcmi_string *str,
 		 struct tcmi_name_fault *fault)
 {
@@ -147,13 +147,13 @@ static int check(const struct tcmi_name *name, const struct tcmi_string *str,
 	if (!str->len)
 		return refuse(fault, TCMI_NAME_EMPTY, 0, 0);
 	for (c = str->chars; c < str->chars + str->len; c++) {
-		enum tcmi_name_reason reason = judge(c, name->policy);
+		enum tcmi_name_reason reason = check_char(c, name->policy);
 
 		if (reason)
-			return blame(name, c, reason, fault);
+			return refuse_char(name, c, reason, fault);
 	}
-	c = name->policy == TCMI_NAME_RFC3722 ? find_bidi_offender(str) : NULL;
-	return c ? blame(name, c, TCMI_NAME_MIXED_DIRECTIONS, fault) : 0;
+	c = name->policy == TCMI_NAME_RFC3722 ? find_bidi_violation(str) : NULL;
+	return c ? refuse_char(name, c, TCMI_NAME_MIXED_DIRECTIONS, fault) : 0;
 }
 
 static int decode(struct tcmi_string *str, const char *text, size_t len,
@@ -209,7 +209,9 @@ static int make_unicode_key(struct tcmi_name *name, size_t len, struct tcmi_name
 	return err;
 }
 
-/* For ASCII, on which all the steps come down to lower case, and for a policy without steps. */
+/*
+ * This serves for ASCII, where all steps come down to lower case, and for a policy without steps.
+ */
 static int make_byte_key(struct tcmi_name *name, size_t len, struct tcmi_name_fault *fault)
 {
 	bool lower = policies[name->policy].steps & (TCMI_STEP_CASEFOLD | TCMI_STEP_STRINGPREP);
@@ -217,7 +219,7 @@ static int make_byte_key(struct tcmi_name *name, size_t len, struct tcmi_name_fa
 
 	for (at = 0; at < len; at++) {
 		u8 c = name->text[at];
-		enum tcmi_name_reason reason = isascii(c) ? judge_ascii(c, name->policy) : 0;
+		enum tcmi_name_reason reason = isascii(c) ? check_ascii(c, name->policy) : 0;
 
 		if (reason)
 			return refuse(fault, reason, at, c);
@@ -227,7 +229,7 @@ static int make_byte_key(struct tcmi_name *name, size_t len, struct tcmi_name_fa
 	return 0;
 }
 
-/* Keyed, so that a peer cannot choose names that all land in one bucket. */
+/* The hash is keyed, so that a peer cannot choose names that all land in one bucket. */
 static u32 hash_key(const struct tcmi_name *name)
 {
 	static hsiphash_key_t secret;
@@ -283,13 +285,13 @@ bool tcmi_name_equal(const struct tcmi_name *a, const struct tcmi_name *b)
 	       !memcmp(tcmi_name_key(a), tcmi_name_key(b), a->key_len);
 }
 
-/* Puts @fault into words, all of them ours. TCMI_NAME_EXPLAIN_MAX bytes hold any. */
+/* Describes @fault without quoting the name. TCMI_NAME_EXPLAIN_MAX bytes are always enough. */
 void tcmi_name_explain(const struct tcmi_name_fault *fault, char *buf, size_t size)
 {
 	const char *text = reason_texts[fault->reason];
 
 	switch (fault->reason) {
-	case TCMI_NAME_STRAY_BYTE ... TCMI_NAME_BEYOND_UNICODE:
+	case TCMI_NAME_INVALID_BYTE ... TCMI_NAME_BEYOND_UNICODE:
 		snprintf(buf, size, "bad encoding: byte 0x%02x at offset %u %s",
 			 fault->value, fault->offset, text);
 		break;

@@ -1,12 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* iSCSI names, and the policies that say when two spellings are one name. */
+/* This is an iSCSI name, with the policies that say when two spellings are one name. */
 #ifndef _TCMI_NAME_NAME_H
 #define _TCMI_NAME_NAME_H
 
 #include <linux/types.h>
 
-#define TCMI_NAME_MAX		223	/* bytes; RFC 7143 4.2.7.1 */
+#define TCMI_NAME_MAX		223	/* RFC 7143 4.2.7.1 allows this many bytes. */
 #define TCMI_NAME_EXPLAIN_MAX	96
+/* A buffer of this size holds any @len bytes, escaped, in full. */
+#define TCMI_ESCAPE_SIZE(len)	(4 * (len) + 1)
 
 enum tcmi_name_policy {
 	TCMI_NAME_FOLD,
@@ -19,9 +21,9 @@ enum tcmi_name_policy {
 /**
  * struct tcmi_name - a valid name and what it is matched by
  * @text: the name as spelt, terminated
- * @hash: of the match key, so the same for equal names; it differs from load to load
+ * @hash: the hash of the match key, which equal names share; it differs from load to load
  * @policy: the policy that made the key
- * @key_len: bytes in the match key
+ * @key_len: the number of bytes in the match key
  * @long_key: the match key if it has outgrown @short_key, which ASCII never does
  * @short_key: the match key otherwise
  *
@@ -37,19 +39,19 @@ struct tcmi_name {
 };
 
 enum tcmi_name_reason {
-	/* Bad encoding */
-	TCMI_NAME_STRAY_BYTE = 1,
+	/* These are faults of the encoding. */
+	TCMI_NAME_INVALID_BYTE = 1,
 	TCMI_NAME_CUT_SEQUENCE,
 	TCMI_NAME_OVERLONG,
 	TCMI_NAME_SURROGATE,
 	TCMI_NAME_BEYOND_UNICODE,
-	/* Bad character */
+	/* These are faults of one character. */
 	TCMI_NAME_CONTROL,
 	TCMI_NAME_SPACE,
 	TCMI_NAME_SLASH,
 	TCMI_NAME_PROHIBITED,
 	TCMI_NAME_UNASSIGNED,
-	/* Bad name */
+	/* These are faults of the whole name. */
 	TCMI_NAME_MIXED_DIRECTIONS,
 	TCMI_NAME_EMPTY,
 	TCMI_NAME_TOO_LONG,
@@ -69,7 +71,7 @@ struct tcmi_name_fault {
 	u32 value;
 };
 
-/* The match key: @name->key_len bytes, not terminated. */
+/* Returns the match key, which has @name->key_len bytes and no terminator. */
 static inline const char *tcmi_name_key(const struct tcmi_name *name)
 {
 	return name->long_key ?: name->short_key;
@@ -83,5 +85,11 @@ int tcmi_name_init(struct tcmi_name *name, enum tcmi_name_policy policy,
 void tcmi_name_destroy(struct tcmi_name *name);
 bool tcmi_name_equal(const struct tcmi_name *a, const struct tcmi_name *b);
 void tcmi_name_explain(const struct tcmi_name_fault *fault, char *buf, size_t size);
+
+/* escape.c */
+char *tcmi_escape(char *dst, size_t size, const char *src, size_t len);
+
+/* stable.c */
+int tcmi_name_stable(const struct tcmi_name *name, char out[TCMI_NAME_MAX + 1]);
 
 #endif

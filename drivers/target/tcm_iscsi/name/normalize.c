@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Unicode normalization (UAX #15) for short strings. A name of 223 bytes grows
- * to 1,333 characters at most, with no more than 223 marks in a row to sort.
+ * This is Unicode normalization (UAX #15) for short strings. A name of 223 bytes grows to 1,333
+ * characters at most, with no more than 223 marks in a row to sort.
  */
 #include <linux/errno.h>
 #include <linux/slab.h>
@@ -17,7 +17,7 @@ static struct tcmi_char make_char(u32 cp, u16 origin)
 	return (struct tcmi_char){ .cp = cp, .props = tcmi_ucd_props(cp), .origin = origin };
 }
 
-/* Canonical ordering: a mark goes before the marks of a higher class that it follows. */
+/* In canonical order, a mark goes before the marks of a higher class that it follows. */
 static void append_in_order(struct tcmi_string *str, struct tcmi_char c)
 {
 	unsigned int i = str->len++;
@@ -71,9 +71,9 @@ static void merge_i(struct tcmi_string *str)
 }
 
 /*
- * Whether a mark that stays in the string keeps @c from the starter before it.
- * Until Corrigendum 5, only one of the same class did, so that two starters
- * composed across a mark. RFC 3454 is bound to that wording.
+ * Tells whether a mark that stays in the string keeps @c from the starter before it. Until
+ * Corrigendum 5, only one of the same class did, so that two starters composed across a mark. RFC
+ * 3454 is bound to that wording.
  */
 static bool blocks(const struct tcmi_char *mark, const struct tcmi_char *c, bool unicode_3_2)
 {

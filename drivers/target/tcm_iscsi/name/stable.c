@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * This file gives the spelling under which the target core knows a generated ACL. That is stored
+ * with persistent reservations, so it must never change for a given name.
+ */
 #include <crypto/sha2.h>
 #include <linux/errno.h>
 #include <linux/kernel.h>
 #include <linux/string.h>
 
 #include "compat.h"
-#include "name/stable.h"
+#include "name/name.h"
 #include "name/utf8.h"
 
 #define STEM_MAX	(TCMI_NAME_MAX - 1 - 2 * SHA256_DIGEST_SIZE)

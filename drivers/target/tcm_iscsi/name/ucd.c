@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Look-ups in the generated tables, which are all sorted by code point. */
+/* This file searches the generated tables, which are all sorted by code point. */
 #include <linux/bsearch.h>
 #include <linux/build_bug.h>
 #include <linux/kernel.h>
@@ -7,7 +7,7 @@
 
 #include "name/ucd.h"
 
-/* Code points with the same properties. Those in no range are unassigned starters. */
+/* The code points of a range have the same properties. All others are unassigned starters. */
 struct ucd_range {
 	u32 first;
 	u16 count;
@@ -15,7 +15,7 @@ struct ucd_range {
 	u8 flags;
 };
 
-/* Code points that each map to @len others, found one after another from ucd_pool[@index]. */
+/* Each code point of a run maps to @len others, which follow one another from ucd_pool[@index]. */
 struct ucd_run {
 	u32 first;
 	u8 count;
@@ -48,7 +48,7 @@ static const struct {
 #define LEADS		19
 #define VOWEL_BASE	0x1161
 #define VOWELS		21
-#define TAIL_BASE	0x11a7	/* tail 0 stands for none */
+#define TAIL_BASE	0x11a7	/* Tail 0 stands for none. */
 #define TAILS		28
 #define SYLLABLE_BASE	0xac00
 #define SYLLABLES	(LEADS * VOWELS * TAILS)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the Unicode Character Database and RFC 3454 say about one code point. */
+/* These look up what the Unicode Character Database and RFC 3454 say about one code point. */
 #ifndef _TCMI_NAME_UCD_H
 #define _TCMI_NAME_UCD_H
 
@@ -32,7 +32,7 @@ enum tcmi_ucd_mapping {
 	TCMI_UCD_STRINGPREP,	/* RFC 3454 B.1 and B.2, then NFKD of Unicode 3.2 */
 };
 
-#define TCMI_UCD_MAP_MAX	18	/* U+FDFA */
+#define TCMI_UCD_MAP_MAX	18	/* U+FDFA has the longest mapping. */
 
 struct tcmi_ucd_props tcmi_ucd_props(u32 cp);
 unsigned int tcmi_ucd_map(enum tcmi_ucd_mapping mapping, u32 cp, u32 out[TCMI_UCD_MAP_MAX]);

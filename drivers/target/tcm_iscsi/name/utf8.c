@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* UTF-8 as RFC 3629 has it. The kernel's utf8_to_utf32() does not say what is wrong. */
+/* This is the UTF-8 of RFC 3629. The kernel's utf8_to_utf32() does not say what is wrong. */
 #include "name/utf8.h"
 
-/* The high bits of the first byte, by the size of the sequence. */
+/* These are the high bits of the first byte, for each size of a sequence. */
 static const u8 lead_bits[TCMI_UTF8_MAX + 1] = { [2] = 0xc0, [3] = 0xe0, [4] = 0xf0 };
 
 /**
@@ -19,7 +19,7 @@ enum tcmi_utf8_error tcmi_utf8_decode(const char *src, size_t len, u32 *cp)
 	unsigned int size, i;
 
 	if (tcmi_utf8_continues(value) || value >= 0xf8)
-		return TCMI_UTF8_STRAY;
+		return TCMI_UTF8_INVALID;
 
 	size = 1 + (value >= 0xc0) + (value >= 0xe0) + (value >= 0xf0);
 	value ^= lead_bits[size];

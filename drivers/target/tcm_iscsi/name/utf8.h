@@ -8,11 +8,11 @@
 
 enum tcmi_utf8_error {
 	TCMI_UTF8_OK,
-	TCMI_UTF8_STRAY,	/* no sequence starts with this byte */
+	TCMI_UTF8_INVALID,	/* No sequence starts with this byte. */
 	TCMI_UTF8_CUT,
 	TCMI_UTF8_OVERLONG,
 	TCMI_UTF8_SURROGATE,
-	TCMI_UTF8_RANGE,	/* above U+10FFFF */
+	TCMI_UTF8_RANGE,	/* The code point is above U+10FFFF. */
 };
 
 static inline bool tcmi_utf8_continues(u8 byte)

@@ -11,7 +11,7 @@ struct tcmi_discovery_auth tcmi_discovery_auth;
  * Decides a login by its names and addresses. Returns 0, or an error with
  * @refusal filled in; for a redirect, route->tpg says where to.
  */
-int tcmi_route_find(struct tcmi_route *route, const struct tcmi_visitor *visitor,
+int tcmi_route_find(struct tcmi_route *route, const struct tcmi_initiator *initiator,
 		    const struct tcmi_name *target_name, bool new_session,
 		    struct tcmi_refusal *refusal)
 {
@@ -20,22 +20,22 @@ int tcmi_route_find(struct tcmi_route *route, const struct tcmi_visitor *visitor
 
 	if (!target)
 		return tcmi_refuse(refusal, TCMI_LOGIN_NOT_FOUND, "no such target");
-	/* Worth a retry: the portal may be the next thing that a restore creates. */
-	if (!tcmi_portal_find(target, visitor->net, visitor->local, &tpg))
+	/* The status asks for a retry, since a restore may be about to create the portal. */
+	if (!tcmi_portal_find(target, initiator->net, initiator->local, &tpg))
 		return tcmi_refuse(refusal, TCMI_LOGIN_UNAVAILABLE,
 				   "the target has no portal on this address");
 	route->tpg = tpg;
-	if (!tcmi_prefixes_match(tpg->sources, visitor->peer))
+	if (!tcmi_prefixes_match(tpg->sources, initiator->peer))
 		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
 				   "the address is not in allowed_sources of TPG %u", tpg->tag);
 	if (!tpg->enabled)
 		return tcmi_refuse(refusal, TCMI_LOGIN_UNAVAILABLE, "TPG %u is disabled", tpg->tag);
 
-	route->acl = tcmi_acl_find(tpg, visitor->name);
-	if (route->acl && !tcmi_prefixes_match(route->acl->sources, visitor->peer))
+	route->acl = tcmi_acl_find(tpg, initiator->name);
+	if (route->acl && !tcmi_prefixes_match(route->acl->sources, initiator->peer))
 		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
 				   "the address is not in allowed_sources of the ACL");
-	/* A front portal needs no ACLs of its own. */
+	/* A TPG that only redirects needs no ACLs of its own. */
 	if (tpg->redirect && new_session)
 		return tcmi_refuse(refusal, TCMI_LOGIN_MOVED_TEMPORARILY, "redirected");
 	if (!route->acl && !tpg->attribs.generate_node_acls)
@@ -44,44 +44,46 @@ int tcmi_route_find(struct tcmi_route *route, const struct tcmi_visitor *visitor
 	return 0;
 }
 
-static bool tpg_is_visible(const struct tcmi_tpg *tpg, const struct tcmi_visitor *visitor)
+static bool tpg_is_visible(const struct tcmi_tpg *tpg, const struct tcmi_initiator *initiator)
 {
 	const struct tcmi_acl *acl;
 
 	if (!tpg->enabled && tpg->attribs.tpg_enabled_sendtargets)
 		return false;
-	if (!tcmi_prefixes_match(tpg->sources, visitor->peer))
+	if (!tcmi_prefixes_match(tpg->sources, initiator->peer))
 		return false;
-	acl = tcmi_acl_find(tpg, visitor->name);
+	acl = tcmi_acl_find(tpg, initiator->name);
 	if (acl)
-		return tcmi_prefixes_match(acl->sources, visitor->peer);
+		return tcmi_prefixes_match(acl->sources, initiator->peer);
 	return tpg->attribs.generate_node_acls || tpg->attribs.demo_mode_discovery;
 }
 
-/* The address at which @visitor can reach @portal, if there is one. */
+/* Finds the address at which @initiator can reach @portal, and returns false if there is none. */
 static bool portal_address(union tcmi_address *addr, const struct tcmi_portal *portal,
-			   const struct tcmi_target *target, const struct tcmi_visitor *visitor)
+			   const struct tcmi_target *target, const struct tcmi_initiator *initiator)
 {
 	struct tcmi_tpg *tpg;
 
-	if (!net_eq(portal->net, visitor->net))
+	if (!net_eq(portal->net, initiator->net))
 		return false;
 	*addr = portal->addr;
 	if (!tcmi_address_is_any(addr))
 		return true;
 
-	*addr = *visitor->local;
+	*addr = *initiator->local;
 	if (addr->sa.sa_family == AF_INET)
 		addr->in.sin_port = tcmi_address_port(&portal->addr);
 	else
 		addr->in6.sin6_port = tcmi_address_port(&portal->addr);
-	/* A closer portal takes that address, and is listed for it. */
+	/*
+	 * A more specific portal may serve that address, and is then listed in place of this one.
+	 */
 	return tcmi_portal_find(target, portal->net, addr, &tpg) == portal;
 }
 
 /*
- * What to send after a host that the administrator named. RFC 7143 13.8 lets the
- * port be left out, but open-iscsi then misreads an IPv6 address.
+ * Returns the port to append to a host that the administrator has named, if it has none. RFC 7143
+ * 13.8 lets the port be left out, but open-iscsi then misreads an IPv6 address.
  */
 const char *tcmi_default_port(const char *host, size_t len)
 {
@@ -92,7 +94,7 @@ const char *tcmi_default_port(const char *host, size_t len)
 	return port;
 }
 
-static void list_tpg(struct tcmi_text *out, const struct tcmi_visitor *visitor,
+static void list_tpg(struct tcmi_text *out, const struct tcmi_initiator *initiator,
 		     const struct tcmi_tpg *tpg)
 {
 	const char *next = tpg->advertised, *item;
@@ -107,12 +109,12 @@ static void list_tpg(struct tcmi_text *out, const struct tcmi_visitor *visitor,
 		return;
 	}
 	list_for_each_entry(portal, &tpg->portals, node)
-		if (portal_address(&addr, portal, tpg->target, visitor))
+		if (portal_address(&addr, portal, tpg->target, initiator))
 			tcmi_text_add(out, "TargetAddress", "%pISpc,%u", &addr.sa, tpg->tag);
 }
 
-/* Adds the SendTargets record of @target, if @visitor may see it; RFC 7143 appendix C. */
-void tcmi_list_target(struct tcmi_text *out, const struct tcmi_visitor *visitor,
+/* Adds the SendTargets record of @target, if @initiator may see it; RFC 7143 appendix C. */
+void tcmi_list_target(struct tcmi_text *out, const struct tcmi_initiator *initiator,
 		      const struct tcmi_target *target)
 {
 	size_t before_name = out->len, after_name;
@@ -122,8 +124,8 @@ void tcmi_list_target(struct tcmi_text *out, const struct tcmi_visitor *visitor,
 	tcmi_text_add_string(out, "TargetName", target->name.text);
 	after_name = out->len;
 	list_for_each_entry(tpg, &target->tpgs, node)
-		if (tpg_is_visible(tpg, visitor))
-			list_tpg(out, visitor, tpg);
+		if (tpg_is_visible(tpg, initiator))
+			list_tpg(out, initiator, tpg);
 	if (out->len == after_name)
 		out->len = before_name;
 }

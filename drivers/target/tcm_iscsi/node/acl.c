@@ -5,10 +5,10 @@
 #include "core/configfs.h"
 #include "node/acl.h"
 
-/* Generated ACLs that a TPG keeps after their last session. */
+/* A TPG keeps at most this many generated ACLs after their last session. */
 #define CACHED_ACLS_MAX	4096
 
-/* The explicit ACLs of all TPGs. */
+/* This table holds the explicit ACLs of all TPGs. */
 static DEFINE_HASHTABLE(acls_by_name, 13);
 
 static u32 acl_key(const struct tcmi_tpg *tpg, const struct tcmi_name *name)
@@ -86,8 +86,8 @@ void tcmi_acl_remove(struct tcmi_acl *acl)
 }
 
 /*
- * For an ACL that the core is about to delete. Until it does, it hands the ACL to
- * a login that asks for a generated one of that name, which must then not use it.
+ * Marks an ACL that the core is about to delete. Until it does, the core hands the ACL to any
+ * login that asks for a generated one of that name, and that login must not use it.
  */
 void tcmi_acl_withdraw(struct tcmi_acl *acl)
 {

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* ACLs: what one initiator may do in one TPG. */
+/* An ACL says what one initiator may do in one TPG. */
 #ifndef _TCMI_NODE_ACL_H
 #define _TCMI_NODE_ACL_H
 
@@ -7,7 +7,7 @@
 
 #define TCMI_AUTH_INHERIT	(-1)
 
-/* The numbers in acls/NAME/attrib/, each named for its file. */
+/* These are the numbers in acls/NAME/attrib/, each named for its file. */
 struct tcmi_acl_attribs {
 	s32 authentication;
 	u32 dataout_timeout;
@@ -23,17 +23,17 @@ struct tcmi_acl_attribs {
 /**
  * struct tcmi_acl - an ACL; the target core allocates and frees it
  * @se_acl: the core's part, which must come first.
- * @attribs: see there; a single one may be read without the lock
- * @rates: its own limits
- * @meter: its use of those, or of the TPG's
- * @sessions: how many it has, under the TPG's attach_lock
- * @withdrawn: it takes no more; under the same lock
+ * @attribs: its numeric attributes; a single one may be read without the lock
+ * @rates: its own rate limits
+ * @meter: its use of those limits, or of the TPG's
+ * @sessions: the number of its sessions, under the TPG's attach_lock
+ * @withdrawn: it takes no more sessions; under the same lock
  * @updating_uas: unit attentions are on their way from the core to its I_T nexuses
- * @serial: 0 for a generated ACL, which uses none of the fields below
+ * @serial: a number that is never reused, or 0 for a generated ACL, which uses no field below
  * @hash: in the table of names
- * @name: as the administrator typed it
- * @sources: allowed_sources
- * @credentials: auth/ and extra_credentials
+ * @name: its name as the administrator typed it
+ * @sources: the prefixes in allowed_sources
+ * @credentials: the accounts in auth/ and extra_credentials
  * @stats_group: its directory in fabric_statistics
  */
 struct tcmi_acl {
@@ -57,7 +57,7 @@ static inline struct tcmi_acl *tcmi_acl_of(struct se_node_acl *se_acl)
 	return container_of(se_acl, struct tcmi_acl, se_acl);
 }
 
-/* Callbacks for the target core. */
+/* These two are callbacks for the target core. */
 void tcmi_acl_set_defaults(struct se_node_acl *se_acl);
 int tcmi_acl_may_cache(struct se_portal_group *se_tpg);
 

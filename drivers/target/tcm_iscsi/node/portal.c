@@ -7,7 +7,7 @@
 #include "node/portal.h"
 
 /* A specific address beats 0.0.0.0, which beats [::]. */
-static int closeness(const union tcmi_address *addr)
+static int specificity(const union tcmi_address *addr)
 {
 	if (!tcmi_address_is_any(addr))
 		return 2;
@@ -26,7 +26,7 @@ struct tcmi_portal *tcmi_portal_find(const struct tcmi_target *target, const str
 		list_for_each_entry(portal, &candidate->portals, node) {
 			if (!net_eq(portal->net, net) || !tcmi_address_covers(&portal->addr, local))
 				continue;
-			if (!best || closeness(&portal->addr) > closeness(&best->addr)) {
+			if (!best || specificity(&portal->addr) > specificity(&best->addr)) {
 				best = portal;
 				*tpg = candidate;
 			}
@@ -51,7 +51,7 @@ static int portal_link(struct tcmi_portal *portal, struct tcmi_tpg *tpg)
 	return 0;
 }
 
-/* Listens in the caller's network namespace. Logs why it fails. */
+/* Creates a portal that listens in the caller's network namespace, or logs why it cannot. */
 struct tcmi_portal *tcmi_portal_create(struct tcmi_tpg *tpg, const char *name)
 {
 	struct tcmi_portal *portal = kzalloc(sizeof(*portal), GFP_KERNEL);
@@ -85,7 +85,7 @@ free:
 	return ERR_PTR(err);
 }
 
-/* Sessions that came through it go on. */
+/* The sessions that came through @portal go on. */
 void tcmi_portal_remove(struct tcmi_portal *portal)
 {
 	down_write(&tcmi_nodes_lock);

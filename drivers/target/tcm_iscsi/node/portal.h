@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Portals, and which TPG an address leads to. */
+/* A portal is an address of a TPG, and decides which TPG a connection leads to. */
 #ifndef _TCMI_NODE_PORTAL_H
 #define _TCMI_NODE_PORTAL_H
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The limits on an initiator's rate, and how much of them it has used; see scsi/rate.c. */
+/* These are the limits on an initiator's rate, and its use of them. scsi/rate.c applies them. */
 #ifndef _TCMI_NODE_RATES_H
 #define _TCMI_NODE_RATES_H
 
@@ -13,7 +13,7 @@ enum tcmi_rate {
 
 /**
  * struct tcmi_rates - max_iops and max_bandwidth; read without a lock
- * @max: for a second, or 0 for none
+ * @max: the limits for one second, each 0 for none
  * @changes: how often one of them has changed
  */
 struct tcmi_rates {
@@ -22,9 +22,9 @@ struct tcmi_rates {
 };
 
 /**
- * struct tcmi_meter - shared by the sessions of an ACL
+ * struct tcmi_meter - the use of the rate limits, which the sessions of an ACL share
  * @lock: guards the rest
- * @changes: those of the ACL's and the TPG's limits. Another one starts the meter afresh.
+ * @changes: the generation of the ACL's and the TPG's limits. A new one resets the meter.
  * @paid_until: the nanosecond up to which each limit is used up
  */
 struct tcmi_meter {
@@ -33,7 +33,7 @@ struct tcmi_meter {
 	u64 paid_until[TCMI_RATE_COUNT];
 };
 
-/* Under tcmi_nodes_lock. */
+/* This needs tcmi_nodes_lock. */
 static inline void tcmi_rates_set(struct tcmi_rates *rates, enum tcmi_rate rate, u64 max)
 {
 	if (rates->max[rate] == max)
@@ -45,11 +45,11 @@ static inline void tcmi_rates_set(struct tcmi_rates *rates, enum tcmi_rate rate,
 
 static inline u32 tcmi_rates_changes(const struct tcmi_rates *rates)
 {
-	/* Pairs with tcmi_rates_set(). */
+	/* This pairs with the release in tcmi_rates_set(). */
 	return smp_load_acquire(&rates->changes);
 }
 
-/* Not zero if there is a limit. */
+/* Returns a value other than zero if there is any limit. */
 static inline u64 tcmi_rates_any(const struct tcmi_rates *rates)
 {
 	return READ_ONCE(rates->max[TCMI_RATE_COMMANDS]) | READ_ONCE(rates->max[TCMI_RATE_BYTES]);

@@ -80,7 +80,7 @@ void tcmi_tpg_set_enabled(struct tcmi_tpg *tpg, bool enabled)
 	up_write(&tcmi_nodes_lock);
 }
 
-/* For an enabled TPG under tcmi_nodes_lock, or for one that is already pinned. */
+/* @tpg must be pinned already, or be enabled while the caller holds tcmi_nodes_lock. */
 void tcmi_tpg_pin(struct tcmi_tpg *tpg)
 {
 	atomic_inc(&tpg->pins);
@@ -98,7 +98,7 @@ bool tcmi_tpg_wait_unpinned(struct tcmi_tpg *tpg, long timeout)
 	return wait_var_event_timeout(&tpg->pins, !atomic_read_acquire(&tpg->pins), timeout);
 }
 
-/* For a disabled TPG whose sessions have been told to end. Waits for them. */
+/* Waits for the sessions of a disabled TPG, which have been told to end, and then frees it. */
 void tcmi_tpg_remove(struct tcmi_tpg *tpg)
 {
 	while (!tcmi_tpg_wait_unpinned(tpg, 60 * HZ))

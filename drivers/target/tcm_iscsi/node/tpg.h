@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Target portal groups. */
+/* A target portal group (TPG) holds the portals, the ACLs and the settings for logins. */
 #ifndef _TCMI_NODE_TPG_H
 #define _TCMI_NODE_TPG_H
 
@@ -9,10 +9,10 @@
 #include "text/credentials.h"
 #include "text/settings.h"
 
-#define TCMI_DEPTH_MAX		512	/* commands in a session's window */
-#define TCMI_LOGIN_TIMEOUT	15	/* seconds, until a TPG says otherwise */
+#define TCMI_DEPTH_MAX		512	/* A session's window holds at most this many commands. */
+#define TCMI_LOGIN_TIMEOUT	15	/* A login has this many seconds until its TPG is known. */
 
-/* The numbers in tpgt_N/attrib/, each named for its file. */
+/* These are the numbers in tpgt_N/attrib/, each named for its file. */
 struct tcmi_tpg_attribs {
 	u32 authentication;
 	u32 login_timeout;
@@ -38,20 +38,20 @@ struct tcmi_tpg_attribs {
  * @se_tpg: the target core's part
  * @target: its target
  * @node: in the target's tpgs
- * @serial: never used for another TPG or ACL, so it can be kept without a pin
+ * @serial: a number that no other TPG or ACL ever gets, so it can be kept without a pin
  * @tag: the portal group tag
  * @enabled: logins are admitted
- * @pins: sessions and finishing logins; tcmi_tpg_remove() waits for them
+ * @pins: the number of its sessions and finishing logins, for which tcmi_tpg_remove() waits
  * @attach_lock: serializes the adding and removing of the core's sessions,
  *	whose handling of generated ACLs races with itself
  * @portals: its portals
- * @attribs: see there; a single one may be read without the lock
- * @rates: for each initiator that has none of its own
- * @sources: allowed_sources
+ * @attribs: its numeric attributes; a single one may be read without the lock
+ * @rates: the rate limits for each initiator that has none of its own
+ * @sources: the prefixes in allowed_sources
  * @redirect: redirect_address, or NULL
  * @advertised: advertised_addresses with commas between, or NULL
- * @settings: param/
- * @credentials: for generated ACLs
+ * @settings: the values in param/
+ * @credentials: the accounts for generated ACLs
  */
 struct tcmi_tpg {
 	struct se_portal_group se_tpg;

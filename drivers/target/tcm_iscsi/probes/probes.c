@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Questions to the kernel's headers, for compat.h. Vendors backport, so a version
+ * These are questions to the kernel's headers, for compat.h. Vendors backport, so a version
  * number would not answer them.
  *
- * The Kbuild beside this file compiles each section with PRESENT=1 and, if that
- * fails, with PRESENT=0. Each form compiles only if it is true. So a section that
- * fails for another reason fails in both forms, and stops the build.
+ * The Kbuild beside this file compiles each section with PRESENT=1 and, if that fails, with
+ * PRESENT=0. Each form compiles only if it is true. So a section that fails for another reason
+ * fails in both forms, and stops the build.
  */
 #include <linux/build_bug.h>
 
@@ -23,7 +23,7 @@
 DECLARED(wait_for_completion_state);
 #endif
 
-/* Without it, crc32c() needs an option of its own. */
+/* Unless <linux/crc32.h> declares crc32c(), that function needs a kernel option of its own. */
 #ifdef PROBE_CRC32C_IN_CRC32
 #include <linux/crc32.h>
 DECLARED(crc32c);

@@ -2,7 +2,7 @@
 /* This file ends connections and sessions, after a failure, a logout or an order to close. */
 #include <linux/slab.h>
 
-#include "name/escape.h"
+#include "name/name.h"
 #include "net/link.h"
 #include "session/conn.h"
 #include "session/reply.h"

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The target's side of CHAP; RFC 1994, and RFC 7143 9.2.1 and 12.1.3. */
 #include <crypto/algapi.h>
 #include <crypto/hash.h>
 #include <linux/err.h>
@@ -12,7 +11,7 @@
 #include "compat.h"
 #include "text/chap.h"
 
-/* By their number in CHAP_A. */
+/* The algorithms are indexed by their number in CHAP_A. */
 static const char *const algorithms[] = {
 	[5] = "md5",
 	[6] = "sha1",
@@ -65,7 +64,7 @@ static void add_digest(struct tcmi_chap *chap, struct tcmi_text *out, enum tcmi_
 	tcmi_text_add(out, tcmi_keys[key].name, "0x%s", hex);
 }
 
-/* RFC 1994 4.1. Fails as the hash does. */
+/* Computes a response as in RFC 1994 4.1, and returns any error of the hash. */
 static int compute(struct tcmi_chap *chap, u8 id, const char *secret, const u8 *challenge,
 		   size_t len, u8 *digest)
 {
@@ -213,7 +212,7 @@ static int prove_target(struct tcmi_chap *chap, const struct tcmi_credentials *c
 		return tcmi_refuse(refusal, TCMI_LOGIN_AUTH_FAILED,
 				   "the initiator wants mutual CHAP, which is not configured");
 
-	/* Or the answer would let one account log in as another. */
+	/* With a shared secret, the target's answer would let one account log in as another. */
 	for (i = 0; (account = tcmi_credentials_get(creds, i)); i++)
 		if (same_secret(account, &creds->mutual))
 			return refuse_shared_secret(refusal);

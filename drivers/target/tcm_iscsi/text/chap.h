@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The target's side of CHAP; RFC 7143 9.2.1 and 12.1.3. */
+/* This is the target's side of CHAP; RFC 1994, and RFC 7143 9.2.1 and 12.1.3. */
 #ifndef _TCMI_TEXT_CHAP_H
 #define _TCMI_TEXT_CHAP_H
 
@@ -7,12 +7,12 @@
 #include "text/negotiation.h"
 
 #define TCMI_CHAP_DIGEST_MAX	32
-#define TCMI_CHAP_BINARY_MAX	1024	/* of CHAP_C and CHAP_R */
+#define TCMI_CHAP_BINARY_MAX	1024	/* CHAP_C and CHAP_R have at most this many bytes. */
 
 struct crypto_shash;
 
 enum tcmi_chap_state {
-	TCMI_CHAP_OFF,			/* AuthMethod is not CHAP */
+	TCMI_CHAP_OFF,			/* AuthMethod is not CHAP. */
 	TCMI_CHAP_AWAIT_ALGORITHM,
 	TCMI_CHAP_AWAIT_RESPONSE,
 	TCMI_CHAP_PASSED,
@@ -25,7 +25,7 @@ enum tcmi_chap_state {
  * @id: the target's CHAP_I
  * @challenge: the target's CHAP_C, as long as a digest
  * @user: the CHAP_N that passed, else empty
- * @account: the one that it proved, within the credentials of that step
+ * @account: the account that the initiator has proved, within the credentials of that step
  */
 struct tcmi_chap {
 	enum tcmi_chap_state state;

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Keeps CHAP accounts, and reads and writes the file extra_credentials. */
 #include <linux/errno.h>
 #include <linux/kernel.h>
 #include <linux/slab.h>
@@ -64,7 +63,7 @@ static bool needs_escape(u8 c)
 	return c <= ' ' || c > '~' || c == '%' || c == ':' || c == ',';
 }
 
-/* The length of a field as shown, with the separator or newline after it. */
+/* Returns the length of a field as it is shown, with the separator or newline after it. */
 static size_t shown_len(const char *field)
 {
 	size_t len = 1;
@@ -74,7 +73,7 @@ static size_t shown_len(const char *field)
 	return len;
 }
 
-/* These return NULL or the reason for a refusal, which never quotes a secret. */
+/* The two parsers return NULL or the reason for a refusal, which never quotes a secret. */
 
 static const char *parse_field(char *field, const char *s, size_t len)
 {

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The Login Phase; RFC 7143 6.3, 11.12 and 11.13. */
 #include <linux/errno.h>
 #include <linux/kernel.h>
 #include <linux/string.h>
@@ -8,7 +7,7 @@
 
 #define ISCSI_VERSION	0
 
-/* Enough to answer NotUnderstood to the longest request, and all else besides. */
+/* This is enough to answer NotUnderstood to the longest request, and all else besides. */
 #define ANSWER_MAX	(2 * TCMI_LOGIN_TEXT_MAX)
 
 void tcmi_handshake_init(struct tcmi_handshake *hs, tcmi_admit_fn *admit)
@@ -91,7 +90,7 @@ int tcmi_handshake_redirect(struct tcmi_handshake *hs, const char *address, bool
 	return tcmi_refuse(&hs->refusal, status, "redirected to %s", address);
 }
 
-static int blame(struct tcmi_handshake *hs, const char *reason)
+static int initiator_error(struct tcmi_handshake *hs, const char *reason)
 {
 	return tcmi_refuse(&hs->refusal, TCMI_LOGIN_INITIATOR_ERROR, "%s", reason);
 }
@@ -124,15 +123,15 @@ static int check_header(struct tcmi_handshake *hs, const struct iscsi_login_req 
 		return tcmi_refuse(&hs->refusal, TCMI_LOGIN_INVALID_REQUEST,
 				   "opcode 0x%02x during login", req->opcode & ISCSI_OPCODE_MASK);
 	if (!same_login(req, &hs->first))
-		return blame(hs, "the ISID, TSIH, CID, task tag or version has changed");
+		return initiator_error(hs, "the ISID, TSIH, CID, task tag or version has changed");
 	if (req->min_version > ISCSI_VERSION)
 		return tcmi_refuse(&hs->refusal, TCMI_LOGIN_BAD_VERSION,
 				   "versions %u to %u are not supported",
 				   req->min_version, req->max_version);
 	if (req->hlength)
-		return blame(hs, "a Login Request has an additional header");
+		return initiator_error(hs, "a Login Request has an additional header");
 	if (ntoh24(req->dlength) > TCMI_LOGIN_SEGMENT_MAX)
-		return blame(hs, "a Login Request has more than 8192 bytes of data");
+		return initiator_error(hs, "a Login Request has more than 8192 bytes of data");
 	if (csg != hs->stage || csg > TCMI_STAGE_OPERATIONAL)
 		return tcmi_refuse(&hs->refusal, TCMI_LOGIN_INITIATOR_ERROR,
 				   "stage %u is out of turn", csg);
@@ -140,7 +139,7 @@ static int check_header(struct tcmi_handshake *hs, const struct iscsi_login_req 
 	if (!(req->flags & ISCSI_FLAG_LOGIN_TRANSIT))
 		return 0;
 	if (req->flags & ISCSI_FLAG_LOGIN_CONTINUE)
-		return blame(hs, "the T and C bits are both set");
+		return initiator_error(hs, "the T and C bits are both set");
 	if (nsg <= csg || (nsg != TCMI_STAGE_OPERATIONAL && nsg != TCMI_STAGE_FULL_FEATURE))
 		return tcmi_refuse(&hs->refusal, TCMI_LOGIN_INITIATOR_ERROR,
 				   "stage %u cannot follow stage %u", nsg, csg);
@@ -300,7 +299,7 @@ static int operational_stage(struct tcmi_handshake *hs, const struct tcmi_reques
 	return err;
 }
 
-/* The initiator has had its say and wants stage @nsg; sets how far it may go. */
+/* Decides how far the login may go, now that the initiator asks for stage @nsg. */
 static int allow_transit(struct tcmi_handshake *hs, enum tcmi_stage nsg)
 {
 	struct tcmi_negotiation *neg = &hs->negotiation;
@@ -361,8 +360,11 @@ static int take_request(struct tcmi_handshake *hs, const struct iscsi_login_req 
 		return err;
 
 	/* RFC 7143 6.2: an empty request asks for the rest of an answer. */
-	if (hs->sent < hs->out.len)
-		return len || continued ? blame(hs, "text interrupts a continued response") : 0;
+	if (hs->sent < hs->out.len) {
+		if (len || continued)
+			return initiator_error(hs, "text interrupts a continued response");
+		return 0;
+	}
 
 	clear_answer(hs);
 	hs->next = hs->stage;
@@ -390,15 +392,14 @@ static void respond_and_advance(struct tcmi_handshake *hs, u8 req_flags)
 
 /**
  * tcmi_handshake_feed() - take one PDU and make its response
- * @hs: a login whose last verdict, if any, was TCMI_HANDSHAKE_MORE
+ * @hs: a login whose last result, if any, was TCMI_HANDSHAKE_MORE
  * @req: the 48-byte header, of whatever opcode
  * @data: tcmi_handshake_data_len() bytes, not used after the call
  *
  * Return: what the caller must do next.
  */
-enum tcmi_handshake_verdict tcmi_handshake_feed(struct tcmi_handshake *hs,
-						const struct iscsi_login_req *req,
-						const void *data)
+enum tcmi_handshake_result tcmi_handshake_feed(struct tcmi_handshake *hs,
+					       const struct iscsi_login_req *req, const void *data)
 {
 	int err;
 

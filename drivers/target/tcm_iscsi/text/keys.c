@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The keys of RFC 7143 12 and 13, and their values on the wire. */
+/* This is the table of the keys of RFC 7143 12 and 13, with their values on the wire. */
 #include <linux/build_bug.h>
 #include <linux/errno.h>
 #include <linux/kernel.h>
@@ -13,11 +13,11 @@ static const char *const reportings[] = { "RFC3720", "ResponseFence", "FastAbort
 /* A saved configuration may list methods that are never chosen. */
 static const char *const methods[] = { "None", "CHAP", "KRB5", "SPKM1", "SPKM2", "SRP", NULL };
 
-#define NUMBER(fn, low, high, rfc, tpg)						\
-	.type = TCMI_TYPE_NUMBER, .result = TCMI_RESULT_##fn, .min = (low),	\
+#define NUMBER(function, low, high, rfc, tpg)						\
+	.type = TCMI_TYPE_NUMBER, .result = TCMI_RESULT_##function, .min = (low),	\
 	.max = (high), .rfc_default = (rfc), .tpg_default = (tpg)
-#define BOOLEAN(fn, rfc, tpg)							\
-	.type = TCMI_TYPE_BOOLEAN, .result = TCMI_RESULT_##fn,			\
+#define BOOLEAN(function, rfc, tpg)							\
+	.type = TCMI_TYPE_BOOLEAN, .result = TCMI_RESULT_##function,			\
 	.words = booleans, .max = 1, .rfc_default = (rfc), .tpg_default = (tpg)
 /* The RFC's default for each list is its word 0. */
 #define LIST(all, last, tpg)							\
@@ -79,10 +79,10 @@ const struct tcmi_key_info tcmi_keys[TCMI_KEY_COUNT] = {
 	    BOOLEAN(OR, true, true)),
 	KEY(TASK_REPORTING, "TaskReporting", OPERATIONAL, NORMAL_SESSION,
 	    LIST(reportings, TCMI_REPORTING_FAST_ABORT, ANY_REPORTING)),
-	/* RFC 7144 7.1.1 */
+	/* RFC 7144 7.1.1 defines this key. */
 	KEY(PROTOCOL_LEVEL, "iSCSIProtocolLevel", OPERATIONAL, NORMAL_SESSION,
 	    NUMBER(MIN, 0, 31, 1, 1)),
-	/* RFC 7143 13.25 */
+	/* RFC 7143 13.25 makes these four keys obsolete. */
 	KEY(IF_MARKER, "IFMarker", OPERATIONAL, PARAM_FILE, BOOLEAN(AND, false, false)),
 	KEY(OF_MARKER, "OFMarker", OPERATIONAL, PARAM_FILE, BOOLEAN(AND, false, false)),
 	KEY(IF_MARK_INT, "IFMarkInt", OPERATIONAL, PARAM_FILE, INTERVAL),
@@ -107,7 +107,7 @@ const struct tcmi_key_info tcmi_keys[TCMI_KEY_COUNT] = {
 	KEY(CHAP_R, "CHAP_R", SECURITY, 0),
 };
 
-/* Sets of keys are masks. */
+/* A set of keys is a mask of 64 bits. */
 static_assert(TCMI_KEY_COUNT <= 64);
 
 /* Returns the key that has @name on the wire, or -ENOENT. */

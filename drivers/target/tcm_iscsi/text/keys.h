@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The table of keys, which drives both negotiation and the files in param/. */
+/* One table of keys drives both negotiation and the files in param/. */
 #ifndef _TCMI_TEXT_KEYS_H
 #define _TCMI_TEXT_KEYS_H
 
@@ -72,39 +72,39 @@ enum tcmi_task_reporting {
 enum tcmi_key_type {
 	TCMI_TYPE_TEXT,
 	TCMI_TYPE_NUMBER,
-	TCMI_TYPE_BOOLEAN,	/* 0 is No, 1 is Yes */
-	TCMI_TYPE_LIST,		/* of the row's words */
-	TCMI_TYPE_INTERVAL,	/* a marker interval: low << 16 | high, or 0 for Reject */
+	TCMI_TYPE_BOOLEAN,	/* 0 is No, and 1 is Yes. */
+	TCMI_TYPE_LIST,		/* It lists some of the row's words. */
+	TCMI_TYPE_INTERVAL,	/* A marker interval is low << 16 | high, or 0 for Reject. */
 };
 
-/* How an offer and the target's own value give the result; RFC 7143 13 */
+/* A result function combines an offer with the target's own value; RFC 7143 13. */
 enum tcmi_key_result {
 	TCMI_RESULT_DECLARED,
 	TCMI_RESULT_MIN,
 	TCMI_RESULT_MAX,
-	TCMI_RESULT_FIRST,	/* the first offered word that the target allows */
+	TCMI_RESULT_FIRST,	/* The first offered word that the target allows wins. */
 	TCMI_RESULT_REJECT,
 	TCMI_RESULT_AND = TCMI_RESULT_MIN,
 	TCMI_RESULT_OR = TCMI_RESULT_MAX,
 };
 
-/* The codes of the CSG and NSG fields; RFC 7143 11.12.3 */
+/* These are the codes of the CSG and NSG fields; RFC 7143 11.12.3. */
 enum tcmi_stage {
 	TCMI_STAGE_SECURITY = 0,
 	TCMI_STAGE_OPERATIONAL = 1,
 	TCMI_STAGE_FULL_FEATURE = 3,
 };
 
-#define TCMI_KEYF_FILE		BIT(0)	/* is a file in param/ */
-#define TCMI_KEYF_SESSION	BIT(1)	/* session-wide, so set by the leading login */
-#define TCMI_KEYF_NORMAL	BIT(2)	/* irrelevant to a discovery session */
-#define TCMI_KEYF_REPEAT	BIT(3)	/* may come again in a login, unchanged */
-#define TCMI_KEYF_LOCAL		BIT(4)	/* only a setting, unknown on the wire */
+#define TCMI_KEYF_FILE		BIT(0)	/* It is a file in param/. */
+#define TCMI_KEYF_SESSION	BIT(1)	/* It is session-wide, so the leading login sets it. */
+#define TCMI_KEYF_NORMAL	BIT(2)	/* It is irrelevant to a discovery session. */
+#define TCMI_KEYF_REPEAT	BIT(3)	/* It may come again in a login, unchanged. */
+#define TCMI_KEYF_LOCAL		BIT(4)	/* It is only a setting, and unknown on the wire. */
 
 /**
  * struct tcmi_key_info - all that is known about a key
- * @name: on the wire and in param/
- * @type: of its value
+ * @name: its name on the wire and in param/
+ * @type: the type of its value
  * @result: its result function
  * @stages: BIT() of each stage in which an initiator may send it
  * @flags: TCMI_KEYF_*
@@ -138,7 +138,7 @@ extern const struct tcmi_key_info tcmi_keys[TCMI_KEY_COUNT];
 
 /**
  * struct tcmi_params - a TPG's settings, or the results of a login
- * @value: by key. A list is a TCMI_LIST() as a setting, and the chosen word
+ * @value: the value of each key. A list is a TCMI_LIST() as a setting, and the chosen word
  *	(enum tcmi_digest and so on) as a result.
  *
  * The two segment lengths are named from the initiator's side, as in param/.
@@ -147,13 +147,13 @@ struct tcmi_params {
 	u32 value[TCMI_PARAM_COUNT];
 };
 
-/* The longest data segment that the initiator may send. */
+/* Returns the length of the longest data segment that the initiator may send. */
 static inline u32 tcmi_params_rx_limit(const struct tcmi_params *results)
 {
 	return results->value[TCMI_KEY_MAX_XMIT_DSL];
 }
 
-/* The longest data segment that the target may send. */
+/* Returns the length of the longest data segment that the target may send. */
 static inline u32 tcmi_params_tx_limit(const struct tcmi_params *results)
 {
 	return results->value[TCMI_KEY_MAX_RECV_DSL];

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Text mode negotiation; RFC 7143 6.2. Every offered key gets an answer, even
- * where the RFC makes it optional, and the target proposes as little as it can:
- * boot firmware and HBAs fail otherwise.
+ * This is text mode negotiation; RFC 7143 6.2. Every offered key gets an answer, even where the
+ * RFC makes it optional, and the target proposes as little as it can, because boot firmware and
+ * HBAs fail otherwise.
  */
 #include <linux/build_bug.h>
 #include <linux/errno.h>
@@ -18,6 +18,27 @@
 
 #define UNKNOWN_NAMES_SIZE	(TCMI_UNKNOWN_KEYS_MAX * (TCMI_KEY_NAME_MAX + 1))
 static_assert(UNKNOWN_NAMES_SIZE - 1 <= U16_MAX);
+
+int tcmi_vrefuse(struct tcmi_refusal *refusal, enum tcmi_login_status status,
+		 const char *fmt, va_list args)
+{
+	refusal->status = status;
+	refusal->rejected = NULL;
+	vsnprintf(refusal->reason, sizeof(refusal->reason), fmt, args);
+	return -EPROTO;
+}
+
+int tcmi_refuse(struct tcmi_refusal *refusal, enum tcmi_login_status status,
+		const char *fmt, ...)
+{
+	va_list args;
+	int err;
+
+	va_start(args, fmt);
+	err = tcmi_vrefuse(refusal, status, fmt, args);
+	va_end(args);
+	return err;
+}
 
 static int refuse_key(struct tcmi_refusal *refusal, const char *name, const char *fault)
 {
@@ -43,7 +64,7 @@ void tcmi_history_clear(struct tcmi_history *history)
 	tcmi_history_init(history);
 }
 
-/* A binary search, or one request could keep a login thread busy comparing names. */
+/* The search is binary, or else one request could keep a login thread busy comparing names. */
 static int remember_name(struct tcmi_history *history, const char *name)
 {
 	unsigned int count = history->unknown_count, low = 0, high = count;
@@ -123,7 +144,7 @@ static int note_known(struct tcmi_request *request, struct tcmi_history *history
  * tcmi_request_read() - sort the text of a request by key
  * @request: the result
  * @history: notes the keys, and keeps the unknown ones for their answer
- * @stage: in which the request came
+ * @stage: the stage in which the request came
  * @data: the whole text
  * @len: its length
  * @refusal: set with -EPROTO
@@ -159,8 +180,8 @@ int tcmi_request_read(struct tcmi_request *request, struct tcmi_history *history
 
 /**
  * tcmi_negotiation_start() - set the terms, before the first answer
- * @neg: zeroed, but for its history
- * @settings: the TPG's
+ * @neg: the negotiation, which is zeroed except for its history
+ * @settings: the TPG's settings
  * @session: the results of the leading login, or NULL if this is it
  * @discovery: whether SessionType is Discovery
  */
@@ -186,7 +207,7 @@ void tcmi_negotiation_start(struct tcmi_negotiation *neg, const struct tcmi_para
 	own[TCMI_KEY_IF_MARKER] = false;
 	own[TCMI_KEY_OF_MARKER] = false;
 	own[TCMI_KEY_FIRST_BURST] = min(own[TCMI_KEY_FIRST_BURST], own[TCMI_KEY_MAX_BURST]);
-	/* RFC 7143 7.4.1 */
+	/* RFC 7143 7.4.1: a discovery session is at recovery level 0. */
 	if (discovery)
 		own[TCMI_KEY_ERL] = 0;
 }
@@ -201,7 +222,7 @@ static bool is_fixed(const struct tcmi_negotiation *neg, enum tcmi_key key)
 	return neg->joining && tcmi_keys[key].flags & TCMI_KEYF_SESSION;
 }
 
-/* What the target would choose now, given the results so far. */
+/* Returns what the target would choose now, given the results so far. */
 static u32 own_value(const struct tcmi_negotiation *neg, enum tcmi_key key)
 {
 	const u32 *result = neg->result.value;
@@ -212,7 +233,7 @@ static u32 own_value(const struct tcmi_negotiation *neg, enum tcmi_key key)
 							       result[key];
 	switch (key) {
 	case TCMI_KEY_FIRST_BURST:
-		/* RFC 7143 13.14 */
+		/* RFC 7143 13.14: FirstBurstLength must not exceed MaxBurstLength. */
 		return min(own, result[TCMI_KEY_MAX_BURST]);
 	case TCMI_KEY_MAX_R2T:
 		/* RFC 7143 13.19: with sequences in order, recovery allows one R2T. */
@@ -224,7 +245,7 @@ static u32 own_value(const struct tcmi_negotiation *neg, enum tcmi_key key)
 	}
 }
 
-/* Whether @value can be the result when one side has said @own. */
+/* Tells whether @value can be the result when one side has said @own. */
 static bool allows(enum tcmi_key key, u32 own, u32 value)
 {
 	switch (tcmi_keys[key].result) {
@@ -239,7 +260,7 @@ static bool allows(enum tcmi_key key, u32 own, u32 value)
 	}
 }
 
-/* Applies the result function; false if @offer leaves nothing to choose. */
+/* Applies the result function, and returns false if @offer leaves nothing to choose. */
 static bool choose(enum tcmi_key key, u32 own, const char *offer, u32 *value)
 {
 	const char *item;
@@ -367,7 +388,7 @@ static bool has_first_burst(const u32 *result)
 	return !result[TCMI_KEY_INITIAL_R2T] || result[TCMI_KEY_IMMEDIATE_DATA];
 }
 
-/* The keys of @stage that nobody has sent, and whose defaults break the settings. */
+/* Returns the keys of @stage that neither side has sent, and whose defaults break the settings. */
 u64 tcmi_negotiation_wanted(const struct tcmi_negotiation *neg, enum tcmi_stage stage)
 {
 	u64 keys = 0;
@@ -423,7 +444,7 @@ int tcmi_negotiation_close(struct tcmi_negotiation *neg, enum tcmi_stage stage,
 		    !allows(key, own_value(neg, key), result[key]))
 			return refuse_list(key, refusal);
 
-	/* RFC 7143 13.14. A default gives way; an agreed value cannot. */
+	/* RFC 7143 13.14: a default FirstBurstLength is lowered, but an agreed one cannot be. */
 	if (result[TCMI_KEY_FIRST_BURST] > result[TCMI_KEY_MAX_BURST]) {
 		if (neg->agreed & BIT_ULL(TCMI_KEY_FIRST_BURST) && has_first_burst(result))
 			return refuse_key(refusal, tcmi_keys[TCMI_KEY_FIRST_BURST].name,

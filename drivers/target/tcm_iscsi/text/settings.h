@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The values of the files in param/. Any value that the in-tree driver puts in
- * a saved configuration reads back as it was written, even one for a feature
- * that is never negotiated.
+ * These are the values of the files in param/. Any value that the in-tree driver puts in a saved
+ * configuration reads back as it was written, even one for a feature that is never negotiated.
  */
 #ifndef _TCMI_TEXT_SETTINGS_H
 #define _TCMI_TEXT_SETTINGS_H
@@ -11,7 +10,7 @@
 
 /**
  * struct tcmi_settings - what a TPG's param/ directory holds
- * @params: every file but one
+ * @params: the values of all files except TargetAlias
  * @alias: TargetAlias; none is sent if it is empty
  */
 struct tcmi_settings {
@@ -22,9 +21,9 @@ struct tcmi_settings {
 void tcmi_settings_init(struct tcmi_settings *settings);
 
 /*
- * For the keys with TCMI_KEYF_FILE. Storing takes the terminated text that an
- * administrator wrote; on -EINVAL it changes nothing and sets @reason. Showing
- * ends with a newline and returns the length.
+ * These are for the keys with TCMI_KEYF_FILE. Storing takes the terminated text that an
+ * administrator wrote; on -EINVAL it changes nothing and sets @reason. Showing ends with a
+ * newline and returns the length.
  */
 int tcmi_settings_store(struct tcmi_settings *settings, enum tcmi_key key,
 			const char *page, const char **reason);

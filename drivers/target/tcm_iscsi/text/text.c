@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Reads and writes the text format of RFC 7143 6.1. */
 #include <linux/ctype.h>
 #include <linux/err.h>
 #include <linux/errno.h>
@@ -95,7 +94,7 @@ int tcmi_text_add_string(struct tcmi_text *text, const char *key, const char *va
 	return 0;
 }
 
-/* Likewise with a formatted value. */
+/* Adds a pair whose value is formatted as by printf(). */
 int tcmi_text_add(struct tcmi_text *text, const char *key, const char *fmt, ...)
 {
 	va_list args;
@@ -228,7 +227,7 @@ static int base64_to_bin(unsigned char c)
  * tcmi_binary_parse() - decode a hex or base64 constant
  * @s: the constant, terminated
  * @buf: takes the bytes
- * @size: of @buf
+ * @size: the size of @buf
  *
  * Return: the number of bytes, at least 1; or -EINVAL if @s is malformed or too long.
  */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The text format of RFC 7143 6.1: key=value pairs, numbers and binary values. */
+/* This is the text format of RFC 7143 6.1: key=value pairs, numbers and binary values. */
 #ifndef _TCMI_TEXT_TEXT_H
 #define _TCMI_TEXT_TEXT_H
 
@@ -12,8 +12,8 @@
 /**
  * struct tcmi_text - a buffer that grows on demand, up to a bound
  * @data: the bytes, or NULL until some are added
- * @len: bytes in use; the owner may lower it to take back the last additions
- * @size: bytes allocated
+ * @len: the number of bytes in use; the owner may lower it to take back the last additions
+ * @size: the number of bytes allocated
  * @max: the bound on @len
  * @error: the first failure to add, so that a run of additions needs one check
  *
@@ -38,7 +38,7 @@ int tcmi_text_add(struct tcmi_text *text, const char *key, const char *fmt, ...)
 /**
  * struct tcmi_pair - one key=value pair
  * @key: a well-formed key name, hence safe to print
- * @value: terminated, and within the text that was read
+ * @value: its terminated value, within the text that was read
  */
 struct tcmi_pair {
 	char key[TCMI_KEY_NAME_MAX + 1];
