@@ -96,7 +96,7 @@ def fill_session(stack, export, acl, most):
     return session
 
 
-def fill_journal(export):
+def fill_refusals(export):
     """Returns the names that were refused, newest first."""
     names = [longest_name(number, "\n") for number in range(40)]
     for name in names:
@@ -179,18 +179,18 @@ def test_the_longest_values_take_effect(export):
             assert session.conn.theirs["TargetAlias"] == "t" * 255
 
 
-def test_a_full_journal_has_the_newest_refusals_whole(guest, export):
-    names = [shown(name) for name in fill_journal(export)[:32]]
-    journal = refusals(guest)
-    assert [entry["initiator"] for entry in journal] == names
-    assert [entry["target"] for entry in journal] == names
-    assert all("U+000A" in entry["reason"] for entry in journal)
+def test_a_full_list_has_the_newest_refusals_whole(guest, export):
+    names = [shown(name) for name in fill_refusals(export)[:32]]
+    entries = refusals(guest)
+    assert [entry["initiator"] for entry in entries] == names
+    assert [entry["target"] for entry in entries] == names
+    assert all("U+000A" in entry["reason"] for entry in entries)
 
 
 @pytest.mark.timeout(600)
 def test_every_file_can_be_read_while_all_are_full(guest, lio, export, nodes):
     with ExitStack() as stack:
-        fill_journal(export)
+        fill_refusals(export)
         with client(export, initiator=longest_name(2)).login(HeaderDigest="CRC32C") as faulty:
             faulty.conn.send(NopOut(immediate=1, bad_header_digest=True))
             faulty.conn.expect_closed()

@@ -2,7 +2,7 @@
 """An initiator that works, fails and recovers at random, and knows what each answer may be.
 
 It plays rounds. A round numbers a batch of commands, sends them among random mishaps, brings
-each to an end, and has reference_disk judge the data.
+each to an end, and has reference_disk check the data.
 
 A seed replays exactly, because no choice depends on what happens to have arrived. The initiator
 goes by what it has sent, and waits only for answers that are sure to come. So it may abort or
@@ -198,7 +198,7 @@ class RandomInitiator:
         if replay:
             self.replay()
         self.settle_luns()
-        self.judge()
+        self.check()
 
     def meddle(self):
         actions = {self.pause: 8, self.serve_a_little: 8, self.abort: 1.5, self.duplicate: 1,
@@ -430,10 +430,10 @@ class RandomInitiator:
         job = self.random.choice(jobs)
         self.note("abort", job)
         self.aborts += 1
-        function = self.session.start_tmf(Tmf.ABORT_TASK, job.task, job.conn)
+        tmf = self.session.start_tmf(Tmf.ABORT_TASK, job.task, job.conn)
         if job.lun == self.stalled_lun and job.disk and job.access.write and not job.missing:
             self.resume()
-        result = function.wait().response.response
+        result = tmf.wait().response.response
         if job.has_status:
             self.observe("too late")
             assert result == TmfResult.NO_TASK or (
@@ -456,16 +456,16 @@ class RandomInitiator:
         for job in asking:
             self.await_r2ts(job)
         self.ping_all()
-        function = self.session.start_tmf(Tmf.ABORT_TASK_SET, conn=self.any_conn(), lun=lun)
-        self.session.nop(conn=function.conn)
+        tmf = self.session.start_tmf(Tmf.ABORT_TASK_SET, conn=self.any_conn(), lun=lun)
+        self.session.nop(conn=tmf.conn)
         for job in asking:
             while job.task.r2ts:
                 self.send_data(job, job.task.r2ts.popleft())
         for job in self.jobs:
             while not job.received:
                 self.serve(job)
-        self.session.wait_for(lambda: function.done)
-        assert function.response.response == TmfResult.COMPLETE
+        self.session.wait_for(lambda: tmf.done)
+        assert tmf.response.response == TmfResult.COMPLETE
         for job in jobs:
             self.give_up(job)
 
@@ -616,7 +616,7 @@ class RandomInitiator:
             last.good()
         return {lun: [probe.sense for probe in probes[lun] if probe.wait().status] for lun in LUNS}
 
-    def judge(self):
+    def check(self):
         attentions = self.take_attentions()
         self.ping_all()
         self.take_notices()
@@ -635,11 +635,11 @@ class RandomInitiator:
             elif task.status != Status.GOOD:
                 attentions[job.lun].append(task.sense)
             else:
-                self.judge_good(job)
+                self.check_good(job)
         for lun in LUNS:
-            self.judge_attentions(lun, attentions[lun])
+            self.check_attentions(lun, attentions[lun])
 
-    def judge_attentions(self, lun, found):
+    def check_attentions(self, lun, found):
         # A replacement is two changes. The other LUN is told of both, and its own of the second.
         allowed = Counter({COMMANDS_CLEARED: self.losses,
                            LUNS_CHANGED: sum(1 if other == lun else 2 for other in self.changed)})
@@ -650,7 +650,7 @@ class RandomInitiator:
             self.observe("attention")
             assert COMMANDS_CLEARED in found, "commands were lost without a unit attention"
 
-    def judge_good(self, job):
+    def check_good(self, job):
         access, response = job.access, job.task.response
         assert job.disk, f"{job} succeeded without a LUN"
         access.good = True

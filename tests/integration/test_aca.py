@@ -150,11 +150,11 @@ def test_reset_ends_it_for_every_initiator_and_abort_task_set_does_not(export):
 
 def test_naca_command_lost_with_its_connection_establishes_it(export):
     session = connect(export, connections=2)
-    doomed = session.connections[1]
-    start_naca_write(session, 0, conn=doomed, unsolicited=0, auto=False).next_r2t()
+    failing = session.connections[1]
+    start_naca_write(session, 0, conn=failing, unsolicited=0, auto=False).next_r2t()
     held = [start_naca_write(session, lba) for lba in (1, 2)]
     settle(session)
-    cut(doomed)
+    cut(failing)
     assert [outcome(write) for write in held] == [Status.ACA_ACTIVE] * 2
     assert session.tmf(Tmf.CLEAR_ACA) == TmfResult.COMPLETE
     assert session.clear_attentions() == [LOST]

@@ -75,7 +75,7 @@ def ask_unread(arbiter, session):
     return command
 
 
-def judged(session):
+def outcomes(session):
     """Of the commands that the driver answers by itself."""
     commands = {name: session.submit(request, data) if isinstance(data, bytes)
                 else session.submit(request, read=data)
@@ -122,7 +122,7 @@ def test_a_lun_serves_only_once_it_has_rules_and_keeps_them_until_it_is_unshared
     assert hex(KEY)[2:] in store["pr/res_pr_registered_i_pts"]
 
 
-def test_the_rules_are_judged_as_the_cores_reservations_are(export, arbiter):
+def test_the_rules_give_the_same_conflicts_as_the_cores_reservations(export, arbiter):
     holder, registered, unregistered = paths(export, 3)
     for kind in TYPES:
         arbiter.enforce(10 - kind, kind, [rule(holder, HOLDER), rule(registered, REGISTERED),
@@ -130,16 +130,16 @@ def test_the_rules_are_judged_as_the_cores_reservations_are(export, arbiter):
                                           rule(unregistered, REGISTERED | HOLDER, tag=2)])
         assert write(holder) == GOOD
         for session in registered, unregistered:
-            assert judged(session) == column_for(kind, session is registered), kind
+            assert outcomes(session) == column_for(kind, session is registered), kind
 
     crowd = [RULE.pack(PATH.pack(holder.initiator.encode(), pack(">HI", 0x8000, number), 1), 0,
                        REGISTERED, 0) for number in range(4095)]
     arbiter.enforce(11, WE_RO, crowd + [rule(registered, REGISTERED)])
     member = connect(export, isid=0x800000000123)
-    namesake = connect(export, OTHER, isid=registered.isid)
-    assert list(map(write, (registered, member, holder, namesake))) == [GOOD] * 2 + [CONFLICT] * 2
+    same_isid = connect(export, OTHER, isid=registered.isid)
+    assert list(map(write, (registered, member, holder, same_isid))) == [GOOD] * 2 + [CONFLICT] * 2
     arbiter.enforce(12)
-    assert judged(unregistered) == column(None)
+    assert outcomes(unregistered) == column(None)
 
 
 def test_the_rules_hold_where_the_core_keeps_no_reservations(lio, program):
@@ -393,17 +393,17 @@ def test_all_that_an_arbiter_sends_is_checked(guest, program, export, arbiter):
     (session,) = paths(export, 1)
     arbiter.enforce(5, WE)
     guest.mark_log()
-    stray = Arbiter(program)
-    assert stray.poll() == POLLHUP
+    unbound = Arbiter(program)
+    assert unbound.poll() == POLLHUP
     for errno, call in (
-            (ENODEV, stray.read), (ENODEV, lambda: stray.enforce(1)),
-            (ENODEV, lambda: stray.call("write", bytes(ANSWER.size))),
-            (EBUSY, lambda: stray.control(SERVE, arbiter.index)),
+            (ENODEV, unbound.read), (ENODEV, lambda: unbound.enforce(1)),
+            (ENODEV, lambda: unbound.call("write", bytes(ANSWER.size))),
+            (EBUSY, lambda: unbound.control(SERVE, arbiter.index)),
             (EBUSY, lambda: arbiter.control(SERVE, arbiter.index + 1)),
-            (ENOENT, lambda: stray.control(UNSHARE, arbiter.index + 1)),
-            (EINVAL, lambda: stray.control(SHARE, 1 << 31)),
-            (ENOTTY, lambda: stray.control(ENFORCE + 1, 0)),
-            (EFAULT, lambda: stray.call("ioctl", SHARE, 0)),
+            (ENOENT, lambda: unbound.control(UNSHARE, arbiter.index + 1)),
+            (EINVAL, lambda: unbound.control(SHARE, 1 << 31)),
+            (ENOTTY, lambda: unbound.control(ENFORCE + 1, 0)),
+            (EFAULT, lambda: unbound.call("ioctl", SHARE, 0)),
             (EFAULT, lambda: arbiter.call("ioctl", ENFORCE, 0)),
             (EFAULT, lambda: arbiter.call("ioctl", ENFORCE, pack("=QQII", 6, 8, 1, 0))),
             (EINVAL, lambda: arbiter.call("read", COMMAND.size - 1))):
@@ -483,7 +483,7 @@ def test_commands_race_with_closing_unsharing_and_removal(lio, program):
     store, chance = lio.ramdisk(), random.Random(0)
     export = lio.export(store)
     export.tpg.lun(lio.ramdisk(), 1)
-    sessions, index, keeper = paths(export, 2, luns=(0, 1)), index_of(store), Arbiter(program)
+    sessions, index, cleaner = paths(export, 2, luns=(0, 1)), index_of(store), Arbiter(program)
     lun, seen = export.lun, set()
     for version in range(1, 19):
         arbiter = Arbiter(program, os.O_NONBLOCK).serve(store)
@@ -496,7 +496,7 @@ def test_commands_race_with_closing_unsharing_and_removal(lio, program):
         if version % 3 == 0:
             lio.guest.apply(Batch().unlink(lio.guest.find(lun.path, "*", "l")[0]).rmdir(lun.path))
         elif version % 3 == 1:
-            keeper.control(UNSHARE, index)
+            cleaner.control(UNSHARE, index)
         arbiter.close()
         for call in calls:
             call.exception(10 * lio.guest.slowness)

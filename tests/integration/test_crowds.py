@@ -76,7 +76,7 @@ def test_a_new_list_of_cpus_moves_the_sessions(lio, export, cpus_of):
         sessions = discover_and_log_in(stack, export, 4)
         for cpu in "1", "0":
             lio.fabric["cpus_allowed_list"] = cpu
-            # What the last turn queued may still run on the old one.
+            # What the last poll queued may still run on the old one.
             cpus_of(sessions)
             assert cpus_of(sessions) == [cpu] * 4
 

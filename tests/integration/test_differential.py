@@ -19,7 +19,7 @@ WRITABLE, PROTECTED = 0, 1  # LUNs
 DIRECTIONS = ("none", "in", "out")
 VARIABLE_LENGTH = 0x7F
 
-# The LUNs, opcodes and direction, our values in Fate, and why.
+# The LUNs, opcodes and direction, our values in Outcome, and why.
 REFUSED = {"arrivals": [], "status": Status.CHECK_CONDITION, "sense": (7, 0x27, 0), "data": b""}
 INTENDED = [
     ((WRITABLE, PROTECTED), (0x16, 0x56, 0x5E, 0x5F), "in", {"residual": LENGTH},
@@ -29,7 +29,7 @@ INTENDED = [
 ]
 
 
-class Fate(NamedTuple):
+class Outcome(NamedTuple):
     arrivals: list  # the CDB, the length, and whether the data was the initiator's
     status: int
     sense: Sense | None
@@ -45,7 +45,7 @@ def cdb_for(opcode):
     return bytes([opcode, *b"\xff" * (size - 2), 0])
 
 
-def fates(lio, handler):
+def outcomes(lio, handler):
     export = lio.export(handler.store)
     acl = export.tpg.acl(INITIATOR, map_luns=False)
     acl.map(export.lun, WRITABLE)
@@ -68,7 +68,7 @@ def sweep(session, handler, lun, direction):
                 LENGTH if direction == "in" else 0, lun=lun) for opcode in range(first, first + 32)]
         session.wait_for(lambda: not session.tasks)
     arrivals = handler.commands[count:]
-    return {(lun, opcode, direction): Fate(
+    return {(lun, opcode, direction): Outcome(
         [(arrival.cdb.hex(), arrival.length, direction == "out" and arrival.holds(command.payload))
          for arrival in arrivals if arrival.cdb[0] == opcode],
         command.status, command.sense, command.residual, command.data,
@@ -78,12 +78,12 @@ def sweep(session, handler, lun, direction):
 def test_every_opcode_fares_as_under_the_in_tree_driver(lio):
     handler = Handler(lio, lambda arrival: Answer(pattern(SHORT, arrival.cdb)))
     lio.load(IN_TREE)
-    theirs = fates(lio, handler)
+    theirs = outcomes(lio, handler)
     lio.load(OURS)
-    ours = fates(lio, handler)
+    ours = outcomes(lio, handler)
 
     # Both could be wrong alike, if the test were.
-    assert sum(bool(fate.arrivals) for fate in theirs.values()) >= 5 * 249
+    assert sum(bool(outcome.arrivals) for outcome in theirs.values()) >= 5 * 249
     expected = dict(theirs)
     for luns, opcodes, direction, values, _ in INTENDED:
         for case in itertools.product(luns, opcodes, [direction]):
@@ -91,6 +91,6 @@ def test_every_opcode_fares_as_under_the_in_tree_driver(lio):
     differences = [
         f"LUN {case[0]}, {case[1]:02x} {case[2]}: " + "; ".join(
             f"{field} {got!r:.70} for {due!r:.70}"
-            for field, got, due in zip(Fate._fields, ours[case], expected[case]) if got != due)
+            for field, got, due in zip(Outcome._fields, ours[case], expected[case]) if got != due)
         for case in expected if ours[case] != expected[case]]
     assert not differences, "\n".join(differences)

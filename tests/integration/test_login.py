@@ -113,7 +113,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("name", CHANGES)
-def test_a_login_is_judged_by_the_access_rules_at_its_end(lio, name):
+def test_a_login_is_checked_against_the_access_rules_at_its_end(lio, name):
     status, change = CHANGES[name]
     export = lio.export(lio.ramdisk(), attrib={"generate_node_acls": 0})
     acl = export.tpg.acl(INITIATOR)

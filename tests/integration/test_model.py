@@ -47,8 +47,8 @@ def test_a_seed_replays_exactly_at_another_pace(luns):
 
 def test_the_model_notices_a_wrong_byte_a_wrong_order_and_a_wrong_disk(luns):
     class Damaging(RandomInitiator):
-        def judge(self):
-            super().judge()
+        def check(self):
+            super().check()
             store = luns.mapped[self.busy_lun].store
             store.write(5 * BLOCK, bytes([store.read(5 * BLOCK, 1)[0] ^ 1]))
 

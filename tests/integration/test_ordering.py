@@ -54,11 +54,11 @@ def test_window_keeps_its_size_through_wrap_around(export, first):
 @pytest.mark.parametrize("first", [1, 2**31 - 2, 2**32 - 2], ids=hex)
 def test_numbers_outside_the_window_are_dropped(export, first):
     session = connect(export, cmd_sn=first)
-    strays = [session.start_write(0, block("x"), cmd_sn=sn_add(first, distance))
-              for distance in (-1, DEPTH, 512, 2**31 - 1, 2**31)]
+    outside = [session.start_write(0, block("x"), cmd_sn=sn_add(first, distance))
+               for distance in (-1, DEPTH, 512, 2**31 - 1, 2**31)]
     for _ in range(DEPTH + 2):
         assert session.read(0, 1, attr=Attr.ORDERED) == BLANK
-    assert not any(stray.pdus for stray in strays) and not session.unclaimed
+    assert not any(write.pdus for write in outside) and not session.unclaimed
 
 
 def test_duplicates_are_dropped(export):
@@ -188,7 +188,7 @@ def test_held_commands_take_their_unsolicited_data(export):
     assert session.read(248, 8) == b"".join(block(letter) for letter in "hgfedcba")
 
 
-def test_failed_ordered_command_takes_its_turn(export):
+def test_failed_ordered_command_keeps_its_place_in_the_order(export):
     session = connect(export)
     write = stalled_write(session, 0, block("a"))
     failing = session.submit(cdb.read10(2**31, 1), read=512, attr=Attr.ORDERED)

@@ -12,7 +12,7 @@ from task_set import BLANK, OTHER, PREEMPTED, Freezable, block, connect, outcome
 from user_handler import Handler, succeed
 
 GOOD, CONFLICT = Status.GOOD, Status.RESERVATION_CONFLICT
-KEY, OTHER_KEY, DOOMED_KEY = 0x1111, 0x2222, 0x3333
+KEY, OTHER_KEY, VICTIM_KEY = 0x1111, 0x2222, 0x3333
 WE, EA, WE_RO, EA_RO, WE_AR, EA_AR = TYPES = 1, 3, 5, 6, 7, 8
 STANDBY, UNAVAILABLE, TRANSITIONING = 2, 3, 15
 
@@ -85,9 +85,9 @@ def test_persistent_reservations_follow_the_table(export, style):
     for kind in TYPES:
         register([holder, own[0]], KEY)
         register(others[:1], OTHER_KEY)
-        register(preempted, DOOMED_KEY)
+        register(preempted, VICTIM_KEY)
         assert reserve_out(holder, RESERVE, kind, KEY) == GOOD
-        assert reserve_out(holder, PREEMPT, kind, KEY, DOOMED_KEY) == GOOD
+        assert reserve_out(holder, PREEMPT, kind, KEY, VICTIM_KEY) == GOOD
         assert [write(session) for session in preempted] == [PREEMPTED] * 2
 
         assert verdicts(holder) == column(None), kind
@@ -231,12 +231,12 @@ def test_preempt_and_abort_spares_a_siblings_write_in_the_backend(lio):
     disk = Freezable(lio)
     export = lio.export(disk.store)
     (victim, sibling), (fencer,) = paths(export, 2), paths(export, 1, OTHER)
-    for session, key in (victim, DOOMED_KEY), (sibling, KEY), (fencer, OTHER_KEY):
+    for session, key in (victim, VICTIM_KEY), (sibling, KEY), (fencer, OTHER_KEY):
         register([session], key)
-    assert reserve_out(victim, RESERVE, WE_RO, DOOMED_KEY) == GOOD
+    assert reserve_out(victim, RESERVE, WE_RO, VICTIM_KEY) == GOOD
     disk.freeze()
     innocent = disk.swallow(sibling.start_write, 0, block("s"))
     sibling.command(cdb.inquiry(), read=255).good()  # so the core has finished submitting
-    assert reserve_out(fencer, PREEMPT_AND_ABORT, WE_RO, OTHER_KEY, DOOMED_KEY) == GOOD
+    assert reserve_out(fencer, PREEMPT_AND_ABORT, WE_RO, OTHER_KEY, VICTIM_KEY) == GOOD
     disk.thaw()
     innocent.good()

@@ -99,12 +99,12 @@ def test_a_handler_is_told_of_the_victims_commands_only(lio):
     register([holder], OTHER_KEY)
     assert reserve_out(holder, RESERVE, WE_RO, OTHER_KEY) == GOOD
     handler.device = hold
-    (own, kept), (doomed, aborted) = (handler.swallow(session.start_write, 0, block("w"))
-                                      for session in (fencer, holder))
+    (own, kept), (preempted, aborted) = (handler.swallow(session.start_write, 0, block("w"))
+                                         for session in (fencer, holder))
     preempt = start_reserve_out(fencer, PREEMPT_AND_ABORT, WE_RO, KEY, OTHER_KEY)
     handler.wait_for(lambda: handler.notices, "the abort")
     handler.complete(aborted)
-    assert (outcome(preempt), outcome(doomed)) == (GOOD, Status.TASK_ABORTED)
+    assert (outcome(preempt), outcome(preempted)) == (GOOD, Status.TASK_ABORTED)
     assert [number for notice in handler.notices for number in notice.ids] == [aborted.id]
     handler.complete(kept, Answer())
     own.good()
@@ -122,14 +122,14 @@ def test_preempt_and_abort_waits_for_a_victim_of_another_fabric_but_spares_its_s
             register([holder], OTHER_KEY)
             assert reserve_out(holder, RESERVE, WE_RO, OTHER_KEY) == GOOD
             disk.freeze()
-            own, doomed = (disk.swallow(session.start_write, 0, block("w"))
-                           for session in (fencer, holder))
+            own, preempted = (disk.swallow(session.start_write, 0, block("w"))
+                              for session in (fencer, holder))
             preempt = disk.swallow(start_reserve_out, fencer, PREEMPT_AND_ABORT, WE_RO, KEY,
                                    OTHER_KEY)
             settle(fencer)
             assert not preempt.done
             disk.thaw()
-            assert outcome(doomed) == Status.TASK_ABORTED
+            assert outcome(preempted) == Status.TASK_ABORTED
             holder.nop()  # The in-tree driver waits until that status is acknowledged.
             assert (outcome(preempt), outcome(own)) == (GOOD, GOOD)
             holder.logout()

@@ -430,7 +430,7 @@ def test_logout_behind_a_fence_does_not_wait_for_the_watchdog(bench):
         session = bench.login(1, connections=2)
         staying, leaving = session.connections
         assert session.tmf(Tmf.ABORT_TASK_SET) == TmfResult.COMPLETE
-        session.idle(0.05)  # no turn of the session is still to come
+        session.idle(0.05)  # no poll of the session is still to come
         fenced = staying.history[-1]
         logout = session.logout(LogoutReason.CLOSE_CONNECTION, staying, cid=leaving.cid)
         assert logout.response == 0
@@ -483,7 +483,7 @@ def test_a_write_goes_on_where_it_stopped(bench, way):
                                   cid=0, exp_stat_sn=old.stat_sn)
         assert (response.response, response.time2wait, response.time2retain) == (0, 0, 33)
     assert session.reassign(write, new) == TmfResult.COMPLETE
-    assert len(write.pdus) == 1, "the function's response comes first"
+    assert len(write.pdus) == 1, "the TMF's response comes first"
     again = write.next_r2t()
     assert (again.r2t_sn, again.offset, again.length) == (1, SEGMENT, BURST - SEGMENT)
     write.answer(again)

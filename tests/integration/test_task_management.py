@@ -112,7 +112,7 @@ def test_requests_that_cannot_be_served_say_why(export):
     write.resume().good()
 
 
-# Functions that act on many tasks
+# TMFs that act on many tasks
 
 
 @each(MULTI_TASK)
@@ -440,8 +440,8 @@ def test_flush_with_immed_stays_a_task_until_the_backend_is_done(lio, kind, flus
     command.good()
 
 
-def test_dead_backend_gets_functions_rejected_and_reinstatement_refused(lio):
-    """In one test, so that the 4 s of the login pass during the 10 s of the functions."""
+def test_dead_backend_gets_tmfs_rejected_and_reinstatement_refused(lio):
+    """In one test, so that the 4 s of the login pass during the 10 s of the TMFs."""
     disk = Freezable(lio)
     export, healthy = lio.export(disk.store), lio.export(name=f"{OTHER}-target")
     aborting, resetting, leaving = (connect(export, f"{OTHER}{n}") for n in range(3))

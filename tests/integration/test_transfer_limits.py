@@ -120,7 +120,7 @@ def test_only_lengths_beyond_the_limit_are_changed(lio):
             assert read_page(session, length) == expected[:length], (given, length)
 
 
-def test_a_backstore_that_comes_back_with_another_block_size_is_judged_by_that(guest, lio):
+def test_a_backstore_that_comes_back_with_another_block_size_is_checked_by_that(guest, lio):
     export = lio.export(lio.fileio(block_size=4096))
     session = connect(export)
     before, _ = limits(session)

@@ -114,7 +114,7 @@ static void a_command_that_is_given_up_cannot_be_spared(struct kunit *test)
 	}
 }
 
-static void a_lost_command_holds_its_unit_until_it_is_back(struct kunit *test)
+static void a_lost_command_holds_its_task_set_until_it_is_back(struct kunit *test)
 {
 	for (struct pair p = {}; next_pair(&p);) {
 		bool lost = (p.state == TCMI_LOST && p.event != TCMI_RETURN) ||
@@ -125,7 +125,7 @@ static void a_lost_command_holds_its_unit_until_it_is_back(struct kunit *test)
 	}
 }
 
-static void a_function_waits_for_all_that_it_has_touched_in_a_backend(struct kunit *test)
+static void a_tmf_waits_for_all_that_it_has_touched_in_a_backend(struct kunit *test)
 {
 	for (struct pair p = {}; next_pair(&p);) {
 		enum tcmi_state to = outcome(p);
@@ -160,8 +160,8 @@ static struct kunit_case state_cases[] = {
 	KUNIT_CASE(a_command_enters_and_leaves_its_backend_only_when_it_really_does),
 	KUNIT_CASE(only_its_end_takes_a_status_away_and_only_giving_up_restores_it),
 	KUNIT_CASE(a_command_that_is_given_up_cannot_be_spared),
-	KUNIT_CASE(a_lost_command_holds_its_unit_until_it_is_back),
-	KUNIT_CASE(a_function_waits_for_all_that_it_has_touched_in_a_backend),
+	KUNIT_CASE(a_lost_command_holds_its_task_set_until_it_is_back),
+	KUNIT_CASE(a_tmf_waits_for_all_that_it_has_touched_in_a_backend),
 	KUNIT_CASE(every_state_is_reached_and_leads_to_the_end),
 	{}
 };

@@ -36,11 +36,11 @@ ENDINGS = {
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_command_held_behind_a_lost_one_reports_the_loss_and_does_not_run(export, ending):
     session = connect(export, connections=2)
-    doomed = session.connections[1]
-    stalled_write(session, 0, block("a"), conn=doomed, attr=Attr.ORDERED)
+    failing = session.connections[1]
+    stalled_write(session, 0, block("a"), conn=failing, attr=Attr.ORDERED)
     held = session.start_write(1, block("b"), attr=Attr.ORDERED)
     settle(session)
-    ENDINGS[ending](session, doomed)
+    ENDINGS[ending](session, failing)
     assert outcome(held) == LOST
     assert session.read(0, 2) == BLANK * 2
 

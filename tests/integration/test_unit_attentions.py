@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Each path that a change concerns hears of it, once, and no other does."""
+"""Each I_T nexus that a change concerns gets one unit attention for it, and no other does."""
 
 import pytest
 
@@ -86,7 +86,7 @@ def test_every_path_hears_once(lio, export, change):
         assert told(sessions, lun=1) == [[]] * 3
 
 
-def test_a_mapping_in_an_acl_is_news_for_that_host_alone(export):
+def test_a_mapping_in_an_acl_is_reported_to_that_host_alone(export):
     acl = export.tpg.acl(INITIATOR, map_luns=False)
     mapping = acl.map(export.lun)
     sessions = paths(export, 2) + paths(export, 1, OTHER)
@@ -126,7 +126,7 @@ def test_busy_paths_each_hear_once(lio, export, submit_type):
         assert heard == [[LUNS_CHANGED]] * 3
 
 
-def test_report_luns_clears_the_news_of_luns_and_no_other(lio, export):
+def test_report_luns_clears_only_the_attention_for_changed_luns(lio, export):
     asking, silent = paths(export, 2)
     make(lio, export, "new LUN", "grown")
     asking.command(cdb.inquiry(), read=255).good()
@@ -161,7 +161,7 @@ def test_a_large_disk_reports_in_descriptor_format(lio, export):
     assert (command.sense, command.response.data[2]) == (CAPACITY_CHANGED, 0x72)
 
 
-def test_set_target_port_groups_is_news_for_all_but_its_sender(export):
+def test_set_target_port_groups_is_reported_to_all_but_its_sender(export):
     sessions = paths(export, 2) + paths(export, 1, OTHER)
     sessions[0].command(*cdb.set_target_port_group(0, NON_OPTIMIZED)).good()
     assert told(sessions) == [[], [ALUA_CHANGED], [ALUA_CHANGED]]
