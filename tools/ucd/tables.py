@@ -92,6 +92,18 @@ def _runs(mapping: Mapping, pool: _Pool) -> Iterator[str]:
         yield f"{{ {run[0]:#x}, {len(run)}, {len(mapping[run[0]])}, {index} }}"
 
 
+def _stringprep_exceptions(db: Database) -> Mapping:
+    """The mappings of RFC 3722 that differ from a decomposition and then a case folding."""
+    decompositions, casefolds, wanted = db.decompositions(), db.casefolds(), rfc3722.mappings()
+
+    def folded(cp: int) -> tuple[int, ...]:
+        return tuple(to for part in decompositions.get(cp, (cp,))
+                     for to in casefolds.get(part, (part,)))
+
+    return {cp: wanted.get(cp, (cp,)) for cp in rfc3722.assigned()
+            if wanted.get(cp, (cp,)) != folded(cp)}
+
+
 def render(db: Database) -> str:
     """The text of ucd_tables.h."""
     pool = _Pool()
@@ -100,7 +112,7 @@ def render(db: Database) -> str:
         _array("struct ucd_range ucd_ranges", _ranges(db)),
         _array("struct ucd_run ucd_decompose", _runs(db.decompositions(), pool)),
         _array("struct ucd_run ucd_casefold", _runs(db.casefolds(), pool)),
-        _array("struct ucd_run ucd_stringprep", _runs(rfc3722.mappings(), pool)),
+        _array("struct ucd_run ucd_stringprep", _runs(_stringprep_exceptions(db), pool)),
         _array("u32 ucd_pool", (f"{ord(char):#x}" for char in pool.text)),
         _array("struct ucd_pair ucd_pairs",
                (f"{{ {a:#x}, {b:#x}, {ab:#x} }}" for a, b, ab in db.compositions())),

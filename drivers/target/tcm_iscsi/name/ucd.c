@@ -94,6 +94,34 @@ struct tcmi_ucd_props tcmi_ucd_props(u32 cp)
 	return (struct tcmi_ucd_props){ .ccc = range->ccc, .flags = range->flags };
 }
 
+static const struct ucd_run *find_run(enum tcmi_ucd_mapping mapping, u32 cp)
+{
+	return bsearch(&cp, mappings[mapping].runs, mappings[mapping].count,
+		       sizeof(struct ucd_run), compare_run);
+}
+
+/* Without a @run, @cp maps to itself. */
+static unsigned int map_by_run(const struct ucd_run *run, u32 cp, u32 *out)
+{
+	if (!run) {
+		out[0] = cp;
+		return 1;
+	}
+	memcpy(out, &ucd_pool[run->index + (cp - run->first) * run->len], run->len * sizeof(*out));
+	return run->len;
+}
+
+static unsigned int decompose_and_fold(u32 cp, u32 *out)
+{
+	unsigned int count, len = 0, i;
+	u32 parts[TCMI_UCD_MAP_MAX];
+
+	count = map_by_run(find_run(TCMI_UCD_DECOMPOSE, cp), cp, parts);
+	for (i = 0; i < count; i++)
+		len += map_by_run(find_run(TCMI_UCD_CASEFOLD, parts[i]), parts[i], out + len);
+	return len;
+}
+
 /* Returns how many code points @cp becomes, which may be none. */
 unsigned int tcmi_ucd_map(enum tcmi_ucd_mapping mapping, u32 cp, u32 out[TCMI_UCD_MAP_MAX])
 {
@@ -108,14 +136,12 @@ unsigned int tcmi_ucd_map(enum tcmi_ucd_mapping mapping, u32 cp, u32 out[TCMI_UC
 		return syllable % TAILS ? 3 : 2;
 	}
 
-	run = bsearch(&cp, mappings[mapping].runs, mappings[mapping].count, sizeof(*run),
-		      compare_run);
-	if (!run) {
-		out[0] = cp;
-		return 1;
-	}
-	memcpy(out, &ucd_pool[run->index + (cp - run->first) * run->len], run->len * sizeof(*out));
-	return run->len;
+	run = find_run(mapping, cp);
+	/* Stringprep's table lists only its exceptions, and it maps nothing newer than 3.2. */
+	if (!run && mapping == TCMI_UCD_STRINGPREP &&
+	    !(tcmi_ucd_props(cp).flags & TCMI_UCD_UNASSIGNED))
+		return decompose_and_fold(cp, out);
+	return map_by_run(run, cp, out);
 }
 
 /* Returns the primary composite of the two, or 0. */
