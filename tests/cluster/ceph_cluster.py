@@ -14,7 +14,7 @@ import cluster_file
 import cluster_stack
 import gateways
 import manual
-from multipath_client import PATIENCE, Client
+from multipath_client import TIMEOUT, Client
 from vm import rootfs
 from vm.guest import Guest
 from vm.host import Error, run
@@ -26,7 +26,7 @@ MODULES = (*rootfs.MODULES, "rbd", "scsi_dh_alua")
 
 def wait(condition, what):
     """Asks seldom, since each question takes time from the guests."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.5)
@@ -92,7 +92,7 @@ class Cluster:
     def administer(self, lead):
         """Runs the manual's commands that follow those words, on a gateway."""
         guest = self.live[0].guest
-        guest.sh(manual.block(lead), timeout=PATIENCE)
+        guest.sh(manual.block(lead), timeout=TIMEOUT)
         cib = guest.run("cibadmin", "--query").stdout
         for gateway in self.gateways:
             gateway.cib = cib[:cib.index("<status")] + "<status/></cib>\n"

@@ -15,7 +15,7 @@ BLOCK = 4096
 #: fio keeps to the start of each disk. It writes no block twice, so this is 13 minutes' worth.
 #: More writes a second would leave an emulated gateway no time for Pacemaker.
 FIO_SIZE, FIO_RATE = 32 * MIB, 10
-PATIENCE = 180
+TIMEOUT = 180
 
 
 class Client:
@@ -37,7 +37,7 @@ class Client:
             self.iscsi.log_in(TARGET, gateway.portal)
 
     def wait(self, condition, what):
-        return until(self.guest, condition, what, PATIENCE)
+        return until(self.guest, condition, what, TIMEOUT)
 
     def disks(self, image):
         """The names of its paths' own devices, by gateway address."""
@@ -83,7 +83,7 @@ class Client:
     def write(self, image, offset, data):
         (self.guest.share / "data").write_bytes(data)
         self.guest.run("dd", "if=/share/data", f"of={self.device(image)}", f"bs={len(data)}",
-                       f"seek={offset}", "oflag=direct,seek_bytes", timeout=PATIENCE)
+                       f"seek={offset}", "oflag=direct,seek_bytes", timeout=TIMEOUT)
 
     def _completed(self, device):
         return int(self.guest.read(f"/sys/block/{device.removeprefix('/dev/')}/stat").split()[4])

@@ -4,7 +4,7 @@
 import time
 
 from cluster_file import PLAIN_HOSTS
-from multipath_client import PATIENCE
+from multipath_client import TIMEOUT
 from pdu import Session, Status
 from pdu.sense import ABORTED_COMMAND, UNIT_ATTENTION
 from pr_model import GOOD, In, Out, Path
@@ -25,7 +25,7 @@ def is_retryable(answer):
 class Link:
     """A host's path to an image through one gateway. It logs in when it has to."""
 
-    def __init__(self, host, gateway, image, timeout=PATIENCE):
+    def __init__(self, host, gateway, image, timeout=TIMEOUT):
         """`host` counts from 0. The ISID is the same on each gateway, as ALL_TG_PT needs."""
         self.path = Path(PLAIN_HOSTS[host], 0x400001370000, gateway.number)
         self.gateway, self.lun, self.timeout = gateway, image.lun, timeout
@@ -68,7 +68,7 @@ class Link:
 
     def ask(self, command):
         """Repeats it for as long as it is sure not to have run."""
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while (answer := self.attempt(command)) == Status.BUSY and time.monotonic() < deadline:
             time.sleep(0.2)
         return answer

@@ -14,7 +14,7 @@ SUCCESS, ERROR, NOT_INSTALLED, NOT_RUNNING = 0, 1, 5, 7
 
 
 def act(gateway, action, image="", seconds=60):
-    """Returns the status, which is 124 if Pacemaker would have run out of patience."""
+    """Returns the status, which is 124 if Pacemaker would have timed out."""
     return gateway.guest.run(
         "env", f"OCF_RESKEY_image={image}", f"OCF_RESKEY_CRM_meta_timeout={seconds * 1000}",
         "timeout", str(seconds), AGENT, action, check=False, timeout=seconds + 60).status

@@ -9,7 +9,7 @@ import cluster_file
 import manual
 from ceph_cluster import on_each, wait
 from cluster_file import CHAP, HOSTS, IMAGE_SIZE, IMAGES, Image
-from multipath_client import BLOCK, FIO_SIZE, PATIENCE
+from multipath_client import BLOCK, FIO_SIZE, TIMEOUT
 from open_iscsi import CONNECTIONS, SESSIONS
 from pdu import Chap, Session, Status
 from vm.lio import MIB, PORT, TARGET
@@ -89,7 +89,7 @@ def test_no_write_of_a_frozen_gateway_lands_and_it_rejoins(cluster):
     cluster.settle()
     new, old = cluster.gateways
     stale, fresh, address = os.urandom(BLOCK), os.urandom(BLOCK), old.ceph_address(B)
-    with Session((old.address, PORT), TARGET, chap=CHAP, timeout=PATIENCE).login() as session:
+    with Session((old.address, PORT), TARGET, chap=CHAP, timeout=TIMEOUT).login() as session:
         session.clear_attentions(lun=B.lun)
         # So that the next needs no new object.
         session.write(FIO_SIZE // 512, bytes(BLOCK), lun=B.lun)

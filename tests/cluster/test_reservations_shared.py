@@ -13,7 +13,7 @@ import pytest
 
 from ceph_cluster import on_each, wait
 from cluster_file import IMAGES
-from multipath_client import BLOCK, FIO_SIZE, PATIENCE
+from multipath_client import BLOCK, FIO_SIZE, TIMEOUT
 from pdu import LoginError, Status
 from pr_history import find_order
 from pr_load import Load
@@ -90,7 +90,7 @@ def unmanaged(cluster, gateway):
     """Pacemaker keeps its hands off, so that what happens is the daemons' doing alone."""
     def maintenance(word):
         gateway.guest.run("crm_attribute", "--name=maintenance-mode", f"--update={word}")
-        gateway.guest.run("crm_resource", "--wait", timeout=PATIENCE)
+        gateway.guest.run("crm_resource", "--wait", timeout=TIMEOUT)
 
     maintenance("true")
     try:
@@ -308,14 +308,14 @@ def test_a_fenced_host_stays_out_after_the_active_gateway_is_killed(cluster, dis
             (victim.guest.share / "stale").write_bytes(stale)
             result = victim.guest.run(
                 "dd", "if=/share/stale", f"of={device}", f"bs={BLOCK}", f"seek={FIO_SIZE // BLOCK}",
-                "oflag=direct", check=False, timeout=PATIENCE)
+                "oflag=direct", check=False, timeout=TIMEOUT)
             assert result.status and "Invalid exchange" in result.stderr  # a conflict is EBADE
 
         def keys():
             listing = victim.guest.run("mpathpersist", "--in", "--read-keys", device).stdout
             return sorted(int(key, 16) for key in re.findall(r"(?m)^\s+(0x\w+)\s*$", listing))
 
-        survivor.guest.run(*fence_scsi, "--action=on", f"--key={KEY:x}", timeout=PATIENCE)
+        survivor.guest.run(*fence_scsi, "--action=on", f"--key={KEY:x}", timeout=TIMEOUT)
         assert_fenced()
         victim.guest.run("mpathpersist", "--out", "--register", f"--param-sark={OTHER_KEY:#x}",
                          device)
@@ -324,7 +324,7 @@ def test_a_fenced_host_stays_out_after_the_active_gateway_is_killed(cluster, dis
 
         with survivor.verifying(cluster.ceph, [IMAGE], "A fenced host, a killed gateway") as flows:
             survivor.guest.run(*fence_scsi, "--action=off", f"--key={OTHER_KEY:x}",
-                               timeout=PATIENCE)
+                               timeout=TIMEOUT)
             assert_fenced()
             disk.active.guest.check()
             disk.active.power_off()
