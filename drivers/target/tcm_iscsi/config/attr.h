@@ -6,7 +6,6 @@
 #include <linux/configfs.h>
 #include <linux/sizes.h>
 
-#include "name/name.h"
 #include "node/acl.h"
 
 #define TCMI_DIR_MAX	32	/* A directory has at most this many files. */

@@ -88,7 +88,7 @@ static int refused_peer_show(const struct tcmi_attr *attr, void *field, char *pa
 }
 
 #define AT(member)		offsetof(struct tcmi_target, member)
-#define SHOW(file, fn, member)	{ (file), (fn), .offset = AT(member) }
+#define SHOW(file, method, member)	{ (file), (method), .offset = AT(member) }
 #define COUNTER(file, member)	SHOW(file, tcmi_number_show, member)
 #define SUM(file, array, first, end) \
 	{ (file), sum_show, .offset = AT(array), .min = (first), .max = (end) }

@@ -11,7 +11,6 @@
 #include "compat.h"
 #include "config/fabric.h"
 #include "login/login.h"
-#include "session/conn.h"
 #include "session/task.h"
 
 #define CONN_LINE_MAX	320
@@ -159,7 +158,7 @@ static ssize_t session_store(struct device *dev, struct device_attribute *attr, 
 }
 
 #define PRINTED(name)		{ __ATTR(name, 0444, session_show, NULL), .print = name##_print }
-#define TRIGGER(name, fn)	{ __ATTR(name, 0200, NULL, session_store), .trigger = (fn) }
+#define TRIGGER(name, method)	{ __ATTR(name, 0200, NULL, session_store), .trigger = (method) }
 
 static struct session_file session_files[] = {
 	PRINTED(info),

@@ -9,7 +9,6 @@
 #include "scsi/unit_attention.h"
 #include "session/registry.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 /* A scan is made each second, or less often in proportion if it has more steps than this. */
 #define STEPS_PER_SECOND	8192

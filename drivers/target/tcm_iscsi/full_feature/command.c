@@ -13,13 +13,11 @@
 #include "scsi/memory.h"
 #include "scsi/target.h"
 #include "scsi/task_set.h"
-#include "session/conn.h"
-#include "session/task.h"
 
 static_assert(TCMI_SIMPLE == ISCSI_ATTR_SIMPLE && TCMI_ORDERED == ISCSI_ATTR_ORDERED &&
 	      TCMI_HEAD_OF_QUEUE == ISCSI_ATTR_HEAD_OF_QUEUE && TCMI_ACA == ISCSI_ATTR_ACA);
 
-#define AHS_HEADER_LEN		3	/* AHSLength and AHSType */
+#define AHS_HEADER_LEN		3	/* An AHS begins with AHSLength and AHSType. */
 
 static struct kmem_cache *task_cache __read_mostly;
 

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* This file sends read data and status, and sends them again; RFC 7143 11.4, 11.7, 11.16. */
 #include "full_feature/command.h"
-#include "net/link.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 #define SENSE_HEADER_LEN	8
 

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* This file takes immediate, unsolicited and solicited write data; RFC 7143 4.2.5.2, 11.7, 11.8. */
 #include "full_feature/command.h"
-#include "net/link.h"
 #include "scsi/task_set.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 /* A Target Transfer Tag is the command's tag and the low bits of the R2TSN. */
 #define TAG_R2T_MASK	0xffff

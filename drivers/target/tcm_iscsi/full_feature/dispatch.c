@@ -2,17 +2,14 @@
 /* This file checks each PDU of Full Feature Phase, and delivers requests in CmdSN order. */
 #include "full_feature/command.h"
 #include "full_feature/pdu.h"
-#include "net/link.h"
-#include "session/conn.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 /* One connection may receive this many bytes in a poll. */
 #define RECEIVE_BUDGET	SZ_512K
 
 #define HAS_DATA	BIT(0)
 #define HAS_AHS		BIT(1)
-#define IN_DISCOVERY	BIT(2)	/* RFC 7143 4.3 */
+#define IN_DISCOVERY	BIT(2)	/* RFC 7143 4.3 allows the PDU in a discovery session. */
 
 /**
  * struct opcode - how to take one kind of PDU

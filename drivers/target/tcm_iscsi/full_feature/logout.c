@@ -4,9 +4,7 @@
  * a successful one, once the cleanup is complete.
  */
 #include "full_feature/pdu.h"
-#include "session/conn.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 static u8 reason_of(const struct iscsi_hdr *hdr)
 {

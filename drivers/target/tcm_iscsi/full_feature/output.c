@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* This file moves the PDUs that are due from a connection to its link. */
 #include "full_feature/pdu.h"
-#include "net/link.h"
-#include "session/conn.h"
 #include "session/task.h"
 
 /* One connection may flush its link this many times in a poll. */

@@ -13,22 +13,21 @@
 
 #include "full_feature/pdu.h"
 #include "full_feature/poll.h"
-#include "net/link.h"
 #include "scsi/target.h"
 #include "scsi/task_set.h"
-#include "session/conn.h"
 #include "session/registry.h"
 #include "session/task.h"
 #include "text/handshake.h"
 
-#define SHORT_COMMAND	SZ_64K
+#define SHORT_COMMAND		SZ_64K
+/* Polls stay short for this long after a short command. */
 #define SHORT_POLL_PERIOD	(HZ / 50)
 /* Three work items follow a command's arrival: its submission, its completion and its response. */
 #define YIELDS_MAX		3
 /* Short polls fill the other host's pauses. A longer one now and then keeps the stream's share. */
-#define SHORT_POLL	SZ_16K
-#define LONGER_POLL	SZ_512K
-#define LONGER_EVERY	10
+#define SHORT_POLL		SZ_16K
+#define LONGER_POLL		SZ_512K
+#define LONGER_EVERY		10
 
 /* This counts the short commands that have come alone. A race costs no more than one poll. */
 static DEFINE_PER_CPU(unsigned int, short_commands);

@@ -4,9 +4,7 @@
 
 #include "full_feature/pdu.h"
 #include "node/access.h"
-#include "session/conn.h"
 #include "session/reply.h"
-#include "session/task.h"
 #include "text/negotiation.h"
 
 #define REQUEST_MAX	SZ_32K

@@ -9,10 +9,8 @@
 #include "full_feature/command.h"
 #include "scsi/task_set.h"
 #include "scsi/tmf.h"
-#include "session/conn.h"
 #include "session/registry.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 /* A handler returns this in place of a response if a worker will find the response. */
 #define PENDING		(-1)

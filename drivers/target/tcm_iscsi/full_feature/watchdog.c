@@ -8,9 +8,7 @@
 #include "full_feature/pdu.h"
 #include "full_feature/poll.h"
 #include "net/tcp_private.h"
-#include "session/conn.h"
 #include "session/registry.h"
-#include "session/task.h"
 
 /* These are in seconds. STALL_MAX applies if nopin_response_timeout is 0. */
 #define DISCOVERY_IDLE_MAX	120

@@ -7,7 +7,6 @@
 
 #include "full_feature/poll.h"
 #include "login/login.h"
-#include "session/conn.h"
 #include "session/registry.h"
 #include "session/task.h"
 

@@ -5,7 +5,6 @@
 
 #include "compat.h"
 #include "login/login.h"
-#include "net/link.h"
 #include "net/listener.h"
 #include "net/tcp_private.h"
 

@@ -6,7 +6,6 @@
 #include <crypto/algapi.h>
 
 #include "login/login.h"
-#include "name/name.h"
 #include "node/access.h"
 #include "session/registry.h"
 

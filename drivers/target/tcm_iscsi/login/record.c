@@ -8,7 +8,6 @@
 #include <trace/events/tcm_iscsi.h>
 
 #include "login/login.h"
-#include "name/name.h"
 
 /* This lock guards the refusals, which are kept newest first. */
 static DEFINE_MUTEX(refusals_lock);

@@ -19,7 +19,7 @@
  * leaves unwritten in a buffer is data that the same session already had.
  */
 struct tcmi_pool {
-	struct mutex *lock;	/* see above */
+	struct mutex *lock;	/* It guards the pool. */
 	struct list_head node;
 	struct page **spare;
 	unsigned int first;

@@ -45,10 +45,10 @@ struct tcmi_link_ops {
 #define TCMI_RX_PAUSE	1
 
 enum tcmi_rx_state {
-	TCMI_RX_BHS,		/* the basic header segment */
-	TCMI_RX_AHS,		/* the additional header segments and the header digest */
+	TCMI_RX_BHS,		/* The basic header segment is arriving. */
+	TCMI_RX_AHS,		/* The additional headers and the header digest are arriving. */
 	TCMI_RX_DATA,
-	TCMI_RX_TRAILER,	/* padding and the data digest */
+	TCMI_RX_TRAILER,	/* The padding and the data digest are arriving. */
 };
 
 /**

@@ -28,7 +28,7 @@ struct tcmi_rates {
  * @paid_until: the nanosecond up to which each limit is used up
  */
 struct tcmi_meter {
-	spinlock_t lock;	/* see above */
+	spinlock_t lock;	/* It guards the meter. */
 	u32 changes;
 	u64 paid_until[TCMI_RATE_COUNT];
 };

@@ -4,7 +4,6 @@
 #include <linux/jiffies.h>
 #include <linux/string.h>
 
-#include "name/name.h"
 #include "node/target.h"
 
 DECLARE_RWSEM(tcmi_nodes_lock);

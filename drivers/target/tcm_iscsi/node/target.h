@@ -56,7 +56,7 @@ enum tcmi_fault {
  * @other_logouts: the number of those that closed only a connection
  */
 struct tcmi_target_stats {
-	spinlock_t lock;	/* see above */
+	spinlock_t lock;	/* It guards the statistics. */
 	u32 logins[TCMI_OUTCOME_COUNT];
 	enum tcmi_login_outcome last_refusal;
 	u64 last_refusal_time;

@@ -61,7 +61,7 @@ struct tcmi_tpg {
 	u16 tag;
 	bool enabled;
 	atomic_t pins;
-	struct mutex attach_lock;	/* see above */
+	struct mutex attach_lock;	/* It orders the changes to the core's sessions. */
 	struct list_head portals;
 	struct tcmi_tpg_attribs attribs;
 	struct tcmi_rates rates;

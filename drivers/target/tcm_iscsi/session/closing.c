@@ -2,11 +2,7 @@
 /* This file ends connections and sessions, after a failure, a logout or an order to close. */
 #include <linux/slab.h>
 
-#include "name/name.h"
-#include "net/link.h"
-#include "session/conn.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 /* An initiator has this many seconds to follow a request to log out. */
 #define LOGOUT_GRACE	10

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/slab.h>
 
-#include "net/link.h"
 #include "session/reply.h"
-#include "session/task.h"
 
 /* @size allows for a structure that begins with the reply. */
 struct tcmi_reply *tcmi_reply_alloc(const struct tcmi_task_ops *ops, struct tcmi_conn *conn,

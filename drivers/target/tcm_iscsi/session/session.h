@@ -109,7 +109,7 @@ struct tcmi_fairness {
  */
 struct tcmi_session {
 	struct kref ref;
-	struct mutex lock;	/* see above */
+	struct mutex lock;	/* It guards the session, its connections and its tasks. */
 	enum tcmi_session_state state;
 	struct work_struct work;
 	int cpu;
