@@ -21,6 +21,11 @@ def bare_acks(sock):
     return segments - with_data
 
 
+def limit_receive_buffer(session):
+    """Otherwise this side's TCP may take in all the data, and the target's socket never fills."""
+    session.conn.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 64 * KIB)
+
+
 @pytest.mark.kernels("6.1", "6.12", "new")
 def test_the_response_to_a_lone_write_carries_its_ack(lio):
     """The driver tries that only after a write that took less than a tick, so some must do."""
@@ -37,17 +42,18 @@ def test_the_response_to_a_lone_write_carries_its_ack(lio):
 
 
 def test_a_full_socket_wakes_its_session_when_it_has_room(guest, export):
-    """Without that, the watchdog would fill the socket once a second, for minutes."""
+    """Without that, the watchdog would fill the socket only once a second."""
     data = pattern(8192 * KIB)
     export.store.write(0, data)
     usual = guest.read(SEND_BUFFERS)
     guest.write(SEND_BUFFERS, "4096 16384 16384")
     try:
         with client(export).login() as session:
+            limit_receive_buffer(session)
             start = time.monotonic()
             reads = [session.start_read(1024 * n, 1024) for n in range(16)]
             assert b"".join(read.good().data for read in reads) == data
-            assert time.monotonic() - start < 60
+            assert time.monotonic() - start < 20
     finally:
         guest.write(SEND_BUFFERS, usual)
 
@@ -57,6 +63,7 @@ def test_a_peer_that_reads_slowly_keeps_its_connection(export):
     export.tpg.acl(INITIATOR).set("attrib", nopin_timeout=0, nopin_response_timeout=3)
     with client(export).login() as session:
         session.clear_attentions()
+        limit_receive_buffer(session)
         with session.conn.batch():
             reads = [session.start_read(0, 1024) for _ in range(60)]
         for read in reads[:24]:
