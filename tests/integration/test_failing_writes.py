@@ -185,3 +185,51 @@ def test_a_copy_from_another_lun_takes_no_error_from_a_write(lio):
                                        lun=1),
                         session.start_write(lba + 4 * BLOCKS, pattern(PAGE))]
         assert GOOD not in map(outcome, commands)
+
+
+def test_fua_reaches_the_medium_of_a_device_that_lacks_it(lio):
+    """A loop device has a write cache and no FUA. Its cache is the page cache of its file."""
+    disk = Device(lio)
+    session = connect(lio.export(lio.iblock(lio.loop(path=disk.path))))
+    requests = [(cdb.write10(0, BLOCKS, fua=True), pattern(PAGE, 0)),
+                (cdb.transfer(WRITE_AND_VERIFY, BLOCKS, BLOCKS), pattern(PAGE, 1))]
+    for number, request in enumerate(requests):
+        assert outcome(session.submit(*request)) == GOOD
+        assert disk.read(number * PAGE, PAGE) == pattern(PAGE, number)
+
+
+def test_a_reset_during_a_flush_loses_no_cached_writes(lio):
+    disk = Device(lio)
+    resetter, writer = hosts(lio.export(lio.fileio(disk.size, disk.path, buffered=True)), 2)
+    disk.stall()
+    # The reset goes to the core when this read has ended. By then the flush is in the backend.
+    resetter.submit(cdb.read10(4096, BLOCKS), read=PAGE)
+    settle(resetter)
+    reset = resetter.start_tmf(Tmf.LUN_RESET)
+    settle(resetter)
+    for number in range(256):
+        writer.start_write(number * 2 * BLOCKS, pattern(PAGE, number))
+    running = writer.submit(cdb.synchronize_cache())
+    settle(writer)
+    disk.resume()
+    assert reset.wait().response.response == TmfResult.COMPLETE
+    assert WRITES_LOST not in [outcome(running), flush(writer), flush(writer)]
+    assert flush(writer) == GOOD
+
+
+@pytest.mark.kernels("6.1", "6.12", "new")
+@pytest.mark.parametrize("mode", ["buffered without a cache", "direct"])
+def test_a_copy_through_its_source_is_good_only_if_it_has_reached_the_medium(lio, mode):
+    disk = Device(lio, cache=True)
+    export = lio.export(lio.fileio(disk.size, disk.path, **MODES[mode]))
+    export.tpg.lun(lio.iblock(), 1)
+    session = connect(export, luns=(0, 1))
+    session.write(0, pattern(PAGE), lun=1)
+    names = [session.command(cdb.inquiry(255, 0x83), read=255, lun=lun).good().data
+             for lun in (0, 1)]
+    results = [outcome(session.submit(*cdb.extended_copy(names[1], 0, names[0], lun * BLOCKS,
+                                                         BLOCKS), lun=lun)) for lun in (0, 1)]
+    disk.cut_power()
+    assert results[0] == GOOD
+    assert [result == GOOD for result in results] == [
+        disk.read(lun * PAGE, PAGE) == pattern(PAGE) for lun in (0, 1)]

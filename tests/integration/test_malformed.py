@@ -189,6 +189,9 @@ def test_a_cdb_that_contradicts_its_pdu_moves_no_data(target):
         assert session.command(cdb.write10(0, 8), DATA, read=4096).sense == (5, 0x20, 0)
         # It claims 32 bytes, and has no AHS for the second half.
         assert session.command(cdb.write_same32(0, 1)[:16], DATA[:512]).sense == (5, 0x24, 0)
+        # It claims 16 bytes, which end before the number of blocks.
+        short = cdb.write_same32(0, 1)[:7] + b"\x08" + cdb.write_same32(0, 1)[8:16]
+        assert session.command(short, DATA[:512]).sense == (5, 0x24, 0)
 
 
 def test_lengths_that_contradict_the_cdb_are_refused_with_protection_information(lio):

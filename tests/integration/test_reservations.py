@@ -112,6 +112,8 @@ def test_preempt_and_abort_works_when_the_core_queues_commands(lio):
     reserve_out(other, REGISTER, action_key=OTHER_KEY).good()
     reserve_out(other, PREEMPT_AND_ABORT, key=OTHER_KEY, action_key=KEY).good()
     assert may_write(other) and not may_write(session)
+    # One without data stays in the core's own thread, which must not wait for the driver's.
+    assert other.command(cdb.persistent_reserve_out(REGISTER)[0][:5] + bytes(5)).sense[0] == 5
 
 
 def test_preempt_and_abort_waits_for_a_write_in_the_backend_and_its_owner_is_told(lio):

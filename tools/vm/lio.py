@@ -232,12 +232,12 @@ class Lio:
         Node(self.guest, f"{ROOT}/core")._remove_children(*(
             f"{plugin}_*{below}" for plugin in ("rd_mcp", "fileio", "iblock", "pscsi", "user")
             for below in ("/*/alua/*", "/*", "")))
+        while self._loops:
+            self.guest.run("losetup", "--detach", self._loops.pop())
         while self._mounts:
             self.guest.run("umount", self._mounts.pop())
         while self._mappings:
             self.guest.run("dmsetup", "remove", "--retry", self._mappings.pop())
-        while self._loops:
-            self.guest.run("losetup", "--detach", self._loops.pop())
         if "null_blk" in self._loaded:
             Node(self.guest, NULL_BLK)._remove_children("*")
         if self._scsi_hosts:
@@ -255,9 +255,9 @@ class Lio:
         self._files.append(path)
         return path
 
-    def loop(self, size: int = 64 * MIB) -> str:
+    def loop(self, size: int = 64 * MIB, path: str | None = None) -> str:
         self._modprobe("loop")
-        self._loops.append(self.guest.run("losetup", "--find", "--show", self.file(size))
+        self._loops.append(self.guest.run("losetup", "--find", "--show", path or self.file(size))
                            .stdout.strip())
         return self._loops[-1]
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/blkdev.h>
 #include <linux/slab.h>
 #include <target/target_core_backend.h>
 
@@ -24,24 +25,52 @@ struct tcmi_mapping tcmi_core_mapping(struct se_node_acl *acl, u64 lun)
 	return found;
 }
 
+/* The stock backends tell some things only in their "info" text. The lock guards the buffer. */
+static DEFINE_SPINLOCK(info_lock);
+static char info[SZ_4K];
+
 /*
  * fileio tells how it has opened its file only at the end of its "info" text.
  * Test: test_a_write_that_promises_the_medium_fails_on_a_bad_block.
  */
 static void read_fileio_mode(struct se_device *dev, struct tcmi_backstore *backstore)
 {
-	/* The lock guards the buffer. */
-	static DEFINE_SPINLOCK(lock);
-	static char info[SZ_4K];
 	const char *mode;
 
-	spin_lock(&lock);
+	spin_lock(&info_lock);
 	dev->transport->show_configfs_dev_params(dev, info);
 	/* The file's name comes earlier, and may contain anything. */
 	mode = strrchr(info, 'M') ?: "";
 	backstore->o_dsync = strstr(mode, "O_DSYNC");
 	backstore->async = strstr(mode, "Async: 1");
-	spin_unlock(&lock);
+	spin_unlock(&info_lock);
+}
+
+/*
+ * iblock advertises FUA for every device with a write cache, and drops it for one that lacks
+ * it. This may sleep. It returns false if the device cannot be found under its path any more.
+ * Test: test_fua_reaches_the_medium_of_a_device_that_lacks_it.
+ */
+bool tcmi_core_iblock_has_fua(struct se_device *dev)
+{
+	struct file *file = filp_open(dev->udev_path, O_RDONLY | O_NONBLOCK | O_LARGEFILE, 0);
+	struct block_device *bdev;
+	char numbers[40];
+	bool fua = false;
+
+	if (IS_ERR(file))
+		return false;
+	if (S_ISBLK(file_inode(file)->i_mode)) {
+		bdev = I_BDEV(file->f_mapping->host);
+		snprintf(numbers, sizeof(numbers), "Major: %u Minor: %u ", MAJOR(bdev->bd_dev),
+			 MINOR(bdev->bd_dev));
+		spin_lock(&info_lock);
+		dev->transport->show_configfs_dev_params(dev, info);
+		fua = strstr(info, numbers) && bdev_fua(bdev);
+		spin_unlock(&info_lock);
+	}
+	fput(file);
+	return fua;
 }
 
 struct tcmi_backstore tcmi_describe_device(struct se_device *dev)
@@ -53,6 +82,7 @@ struct tcmi_backstore tcmi_describe_device(struct se_device *dev)
 		.read_only = dev->dev_flags & DF_READ_ONLY,
 		.wants_tmr = dev->transport->tmr_notify,
 		.fileio = !strcmp(dev->transport->name, "fileio"),
+		.iblock = !strcmp(dev->transport->name, "iblock"),
 		.block_size = dev->dev_attrib.block_size ?: SZ_512,
 		.transfer_max = passthrough ? TCMI_TRANSFER_MAX : TCMI_DISK_TRANSFER_MAX,
 	};

@@ -21,8 +21,10 @@
  * @read_only: it was created with readonly=1
  * @wants_tmr: it wants to be told of task management, and may then end commands early
  * @fileio: it is the stock fileio backend, which does its I/O in the submitting thread
- * @o_dsync: that backend has opened its file with O_DSYNC
- * @async: that backend uses asynchronous direct I/O for reads and writes
+ * @iblock: it is the stock iblock backend
+ * @optical: a pass-through device has reported that it is an optical drive
+ * @o_dsync: fileio has opened its file with O_DSYNC
+ * @async: fileio uses asynchronous direct I/O for reads and writes
  * @block_size: in bytes, as the core has it
  * @reported_size: the block size that a pass-through device has reported, or 0
  * @transfer_max: the longest transfer, in bytes
@@ -33,6 +35,8 @@ struct tcmi_backstore {
 	bool read_only;
 	bool wants_tmr;
 	bool fileio;
+	bool iblock;
+	bool optical;
 	bool o_dsync;
 	bool async;
 	u32 block_size;
@@ -102,6 +106,7 @@ bool tcmi_core_acls_share_backstore(struct se_node_acl *a, struct se_node_acl *b
 bool tcmi_core_lun_has_changed(struct se_node_acl *acl, u64 lun, const struct tcmi_lu_state *old);
 void tcmi_core_visit_luns(struct se_node_acl *acl, u64 lun,
 			  void (*visit)(const struct tcmi_mapped_lun *lun, void *data), void *data);
+bool tcmi_core_iblock_has_fua(struct se_device *dev);
 bool tcmi_core_take_ua(const struct tcmi_mapped_lun *lun, u16 *code);
 
 static inline bool tcmi_lu_states_differ(const struct tcmi_lu_state *a,

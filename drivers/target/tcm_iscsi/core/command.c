@@ -280,23 +280,36 @@ void tcmi_core_put(struct tcmi_core_cmd *cmd)
 
 static void execute_work(struct work_struct *work)
 {
-	target_execute_cmd(container_of(work, struct se_cmd, work));
+	struct se_cmd *se_cmd = container_of(work, struct se_cmd, work);
+	sense_reason_t failure = execute_hook(se_cmd);
+
+	if (failure)
+		transport_generic_request_failure(se_cmd, failure);
 }
 
 /*
- * A write's data is all there, so it goes on at once. But with submit_type=2, this runs in a
- * work item of the core that PREEMPT AND ABORT flushes, and it would wait for itself.
+ * Prepares a command that will wait for others, before its hook does so. Returns false if the
+ * hook will be called again in another thread. With submit_type=2 the first call is in a work
+ * item of the core that PREEMPT AND ABORT flushes. That also waits for every command with its
+ * victim's key, and the core has given this one the holder's.
  * Test: test_preempt_and_abort_works_when_the_core_queues_commands.
  */
+bool tcmi_core_may_wait(struct tcmi_core_cmd *cmd)
+{
+	struct se_cmd *se_cmd = &cmd->se_cmd;
+
+	se_cmd->pr_res_key = 0;
+	if (current_work() != &se_cmd->se_dev->queues[se_cmd->cpuid].sq.work)
+		return true;
+	INIT_WORK(&se_cmd->work, execute_work);
+	queue_work(cmd->wq, &se_cmd->work);
+	return false;
+}
+
+/* A write's data is all there, so it goes on at once. */
 static int write_pending(struct se_cmd *se_cmd)
 {
-	if (unlikely(cmd_of(se_cmd)->opcode == PERSISTENT_RESERVE_OUT) &&
-	    current_work() == &se_cmd->se_dev->queues[se_cmd->cpuid].sq.work) {
-		INIT_WORK(&se_cmd->work, execute_work);
-		queue_work(cmd_of(se_cmd)->wq, &se_cmd->work);
-	} else {
-		target_execute_cmd(se_cmd);
-	}
+	target_execute_cmd(se_cmd);
 	return 0;
 }
 

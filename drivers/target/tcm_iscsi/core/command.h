@@ -89,6 +89,7 @@ sense_reason_t tcmi_core_run(struct tcmi_core_cmd *cmd);
 sense_reason_t tcmi_core_skip(struct tcmi_core_cmd *cmd);
 
 /* A reference delays @done, for a caller that needs the command after tcmi_core_run(). */
+bool tcmi_core_may_wait(struct tcmi_core_cmd *cmd);
 void tcmi_core_get(struct tcmi_core_cmd *cmd);
 void tcmi_core_put(struct tcmi_core_cmd *cmd);
 
@@ -108,6 +109,25 @@ static inline void tcmi_core_set_flush_range(struct tcmi_core_cmd *cmd, u64 lba,
 {
 	cmd->se_cmd.t_task_lba = lba;
 	cmd->se_cmd.data_length = bytes;
+}
+
+/*
+ * Keeps a reset from aborting a command that has been parsed, which would hide its result.
+ * Test: test_a_reset_during_a_flush_loses_no_cached_writes.
+ */
+static inline void tcmi_core_forbid_abort(struct tcmi_core_cmd *cmd)
+{
+	cmd->se_cmd.transport_state |= CMD_T_FABRIC_STOP;
+}
+
+static inline struct se_device *tcmi_core_device(const struct tcmi_core_cmd *cmd)
+{
+	return cmd->se_cmd.se_dev;
+}
+
+static inline bool tcmi_core_has_fua(const struct tcmi_core_cmd *cmd)
+{
+	return cmd->se_cmd.se_cmd_flags & SCF_FUA;
 }
 
 static inline void tcmi_core_cancel_write(struct tcmi_core_cmd *cmd)

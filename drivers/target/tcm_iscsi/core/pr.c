@@ -7,7 +7,12 @@
 #include "core/pr.h"
 
 #define PR_OUT_PREEMPT		0x04
-#define PR_OUT_ACTION_KEY	8	/* the offset in the parameter list */
+#define PR_OUT_MOVE		0x07
+
+/* These are offsets in the parameter list. */
+#define PR_OUT_ACTION_KEY	8
+#define PR_OUT_FLAGS		20
+#define PR_OUT_SPEC_I_PT	BIT(3)
 
 /* How long a command waits for the PERSISTENT RESERVE OUT of another fabric. */
 #define OTHER_FABRIC_WAIT	(5 * HZ)
@@ -202,36 +207,39 @@ static void unpin_mappings(struct xarray *pins)
 	xa_destroy(pins);
 }
 
+/* The core looks those up under a mutex that the removal of a LUN holds while it waits. */
+static bool names_other_initiators(const struct se_cmd *se_cmd)
+{
+	return (se_cmd->t_task_cdb[1] & 0x1f) == PR_OUT_MOVE ||
+	       (se_cmd->data_length > PR_OUT_FLAGS &&
+		(((u8 *)sg_virt(se_cmd->t_data_sg))[PR_OUT_FLAGS] & PR_OUT_SPEC_I_PT));
+}
+
 /*
  * The core spins, without yielding, until a registration that it removes has no users. A
- * PERSISTENT RESERVE OUT is such a user, and sleeps while it writes the APTPL file. Removing a
- * mapping removes its registrations, but first sleeps until these references are gone.
+ * PERSISTENT RESERVE OUT uses its sender's, and sleeps while it writes the APTPL file. Removing
+ * a mapping removes its ACL's registrations, but first sleeps until these references are gone.
  * Test: test_removing_a_lun_waits_for_a_slow_reservation_command.
  */
 static sense_reason_t pin_mappings(struct se_cmd *se_cmd, struct xarray *pins)
 {
 	struct se_node_acl *acl = se_cmd->se_sess->se_node_acl;
-	struct se_device *dev = se_cmd->se_dev;
 	struct se_dev_entry *entry;
 	unsigned long count = 0;
-	struct se_lun *lun;
 	bool mapped;
 	int err = 0;
 
 	/* A removal holds this mutex until it has stopped spinning. */
 	mutex_lock(&acl->lun_entry_mutex);
-	mapped = tcmi_entry_device(tcmi_find_entry(acl, se_cmd->orig_fe_lun)) == dev;
-	spin_lock(&dev->se_port_lock);
-	list_for_each_entry(lun, &dev->dev_sep_list, lun_dev_link) {
-		spin_lock(&lun->lun_deve_lock);
-		list_for_each_entry(entry, &lun->lun_deve_list, lun_link) {
-			err = err ?: xa_insert(pins, count++, entry, GFP_ATOMIC | __GFP_NOWARN);
-			if (!err)
-				kref_get(&entry->pr_kref);
-		}
-		spin_unlock(&lun->lun_deve_lock);
+	mapped = tcmi_entry_device(tcmi_find_entry(acl, se_cmd->orig_fe_lun)) == se_cmd->se_dev;
+	tcmi_for_each_entry(entry, acl) {
+		if (tcmi_entry_device(entry) != se_cmd->se_dev || names_other_initiators(se_cmd))
+			continue;
+		err = xa_insert(pins, count++, entry, GFP_KERNEL);
+		if (err)
+			break;
+		kref_get(&entry->pr_kref);
 	}
-	spin_unlock(&dev->se_port_lock);
 	mutex_unlock(&acl->lun_entry_mutex);
 	return !mapped ? TCM_NON_EXISTENT_LUN : err ? TCM_LUN_BUSY : TCM_NO_SENSE;
 }

@@ -56,8 +56,10 @@ struct tcmi_copy_device tcmi_core_find_copy_device(struct se_node_acl *acl, cons
 		if (found && dev == found)
 			copy.write_protect &= entry->lun_access_ro;
 	}
-	if (found)
+	if (found) {
 		copy.backstore = tcmi_describe_device(found);
+		copy.write_cache = found->dev_attrib.emulate_write_cache;
+	}
 	rcu_read_unlock();
 	return copy;
 }

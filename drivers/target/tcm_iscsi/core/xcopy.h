@@ -11,10 +11,12 @@
  * struct tcmi_copy_device - the source or the destination of a copy
  * @backstore: its backstore, whose id is TCMI_NO_BACKSTORE if the core will not find one
  * @write_protect: the initiator has no writable mapping of it
+ * @write_cache: emulate_write_cache is set
  */
 struct tcmi_copy_device {
 	struct tcmi_backstore backstore;
 	bool write_protect;
+	bool write_cache;
 };
 
 bool tcmi_core_lun_has_designator(struct se_node_acl *acl, u64 lun, const u8 *designator);

@@ -108,7 +108,9 @@ void tcmi_answer_correct(struct tcmi_cmd *cmd)
 	correct_residual(cmd);
 	if (!cmd->data_len)
 		return;
-	if (backstore->passthrough)
+	if (backstore->passthrough && cmd->cdb[0] == INQUIRY)
+		backstore->optical = *tcmi_buffer_at(cmd->buffer, 0) == TYPE_ROM;
+	else if (backstore->passthrough)
 		learn_block_size(cmd, backstore);
 	else if (cmd->cdb[0] == MAINTENANCE_IN)
 		tcmi_verify_advertise(cmd, &cmd->set->ua->lu);

@@ -90,6 +90,13 @@ static bool count_is_wrong(const struct tcmi_cmd *cmd)
 	}
 }
 
+/* The core would fill a short WRITE SAME(32) up with zeros, and run it. */
+static bool cdb_is_short(const struct tcmi_cmd *cmd)
+{
+	return cmd->cdb[0] == VARIABLE_LENGTH_CMD && get_unaligned_be16(&cmd->cdb[8]) == WRITE_SAME_32 &&
+	       cmd->info->blocks != TCMI_BLOCKS_32;
+}
+
 /* This is called at delivery, before the command's data is asked for. */
 void tcmi_cdb_admit(struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore,
 		    const struct tcmi_mapping *mapping)
@@ -97,7 +104,7 @@ void tcmi_cdb_admit(struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore
 	/* A CDB that is shorter than it claims to be has failed already. */
 	if (unlikely(tcmi_cmd_has_failed(cmd)))
 		return;
-	cmd->info = tcmi_opcode_info(cmd->cdb);
+	cmd->info = tcmi_opcode_info(cmd->cdb, backstore->optical);
 	if (likely(!backstore->passthrough))
 		cmd->effect = cmd->info->effect;
 	if (cmd->effect >= TCMI_EFFECT_WRITE)
@@ -111,7 +118,7 @@ void tcmi_cdb_admit(struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_BAD_IU_FIELD);
 	else if (unlikely(is_write_protected(cmd, backstore, mapping)))
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_WRITE_PROTECTED);
-	else if (unlikely(is_too_long(cmd, backstore) || count_is_wrong(cmd)))
+	else if (unlikely(is_too_long(cmd, backstore) || count_is_wrong(cmd) || cdb_is_short(cmd)))
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_BAD_CDB_FIELD);
 }
 

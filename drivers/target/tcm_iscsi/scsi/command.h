@@ -61,6 +61,7 @@ struct tcmi_extent {
  * @lu: the logical unit that the command writes to or flushes
  * @ticket: its place in the order of starting; once it has finished, the last one given out
  * @errors: the error count of @lu when the command started
+ * @compares: its count of COMPARE AND WRITE commands then
  * @cached: for a flush, how many cached writes had ended when it started
  * @fua: the backend gets the command with FUA set
  * @is_cached: it is a write that may stay in the page cache
@@ -75,6 +76,7 @@ struct tcmi_writeback_cmd {
 	struct tcmi_lu *lu;
 	u64 ticket;
 	u32 errors;
+	u32 compares;
 	u32 cached;
 	bool fua;
 	bool is_cached;

@@ -86,6 +86,8 @@ void tcmi_execute_submit(struct tcmi_cmd *cmd)
 		return;
 	if (unlikely(tcmi_cmd_aborts_others(cmd)) && tcmi_core_emulates_pr(&cmd->core))
 		begin_preemption(cmd);
+	if (unlikely(is_flush(cmd)) && cmd->writeback.tracked)
+		tcmi_core_forbid_abort(&cmd->core);
 	tcmi_core_submit(&cmd->core);
 }
 
@@ -128,6 +130,17 @@ static __always_inline sense_reason_t check(struct tcmi_cmd *cmd, bool *no_op)
 	return failure;
 }
 
+static noinline bool drops_fua(struct tcmi_cmd *cmd)
+{
+	struct tcmi_task_set *set = cmd->set;
+
+	if (!set->backstore.iblock || !(READ_ONCE(set->ua->lu.mode) & TCMI_MODE_WRITE_CACHE))
+		return false;
+	if (READ_ONCE(set->lu->fua) < 0)
+		WRITE_ONCE(set->lu->fua, tcmi_core_iblock_has_fua(tcmi_core_device(&cmd->core)));
+	return !READ_ONCE(set->lu->fua);
+}
+
 /* Tells the backend what the CDB does not: how durable a write must be, and what to flush. */
 static void set_up(struct tcmi_cmd *cmd)
 {
@@ -138,10 +151,13 @@ static void set_up(struct tcmi_cmd *cmd)
 		tcmi_core_set_flush_range(&cmd->core, cmd->writes.start,
 					  bytes > U32_MAX ? 0 : bytes);
 	} else if (cmd->effect == TCMI_EFFECT_WRITE) {
-		if (cmd->set->backstore.fileio)
+		if (cmd->set->backstore.fileio) {
 			tcmi_core_set_fua(&cmd->core, cmd->writeback.fua);
-		else if (unlikely(tcmi_cmd_is_write_and_verify(cmd)))
+		} else if (unlikely(tcmi_core_has_fua(&cmd->core) ||
+				    tcmi_cmd_is_write_and_verify(cmd))) {
 			tcmi_core_set_fua(&cmd->core, true);
+			cmd->writeback.needs_flush = drops_fua(cmd);
+		}
 	}
 }
 
@@ -182,11 +198,12 @@ static sense_reason_t change_state(struct tcmi_cmd *cmd)
 	return change.failure;
 }
 
-static bool changes_state(const struct tcmi_cmd *cmd)
+/* The core changes the list of keys long before it changes their generation. */
+static bool uses_state(const struct tcmi_cmd *cmd)
 {
 	if (cmd->cdb[0] == MAINTENANCE_OUT)
 		return !cmd->set->backstore.passthrough;
-	return (cmd->cdb[0] == PERSISTENT_RESERVE_OUT || tcmi_cmd_is_reserve_or_release(cmd)) &&
+	return (tcmi_cmd_is_persistent_reserve(cmd) || tcmi_cmd_is_reserve_or_release(cmd)) &&
 	       tcmi_core_emulates_pr(&cmd->core);
 }
 
@@ -201,14 +218,17 @@ static noinline sense_reason_t execute_alone(struct tcmi_cmd *cmd)
 	sense_reason_t failure;
 	bool no_op = false;
 
+	if (!tcmi_core_may_wait(&cmd->core))
+		return TCM_NO_SENSE;
 	tcmi_core_get(&cmd->core);
 	mutex_lock(&lu->state_lock);
 	failure = check(cmd, &no_op);
 	if (!failure && no_op)
 		failure = tcmi_core_skip(&cmd->core);
+	else if (!failure && cmd->info->direction == TCMI_DATA_OUT)
+		failure = change_state(cmd);
 	else if (!failure)
-		failure = tcmi_cmd_is_reserve_or_release(cmd) ? tcmi_core_run(&cmd->core) :
-								change_state(cmd);
+		failure = tcmi_core_run(&cmd->core);
 	mutex_unlock(&lu->state_lock);
 	tcmi_core_put(&cmd->core);
 	return failure;
@@ -221,7 +241,7 @@ sense_reason_t tcmi_execute_hook(struct tcmi_core_cmd *core)
 	sense_reason_t failure;
 	bool no_op = false;
 
-	if (unlikely(cmd->effect == TCMI_EFFECT_UNKNOWN) && changes_state(cmd))
+	if (unlikely(cmd->effect == TCMI_EFFECT_UNKNOWN) && uses_state(cmd))
 		return execute_alone(cmd);
 	failure = check(cmd, &no_op);
 	if (unlikely(failure))
@@ -233,6 +253,18 @@ sense_reason_t tcmi_execute_hook(struct tcmi_core_cmd *core)
 	return tcmi_core_run(core);
 }
 
+/*
+ * The core's lookup may have refused a command for whatever has taken its LUN. In the place of
+ * a missing LUN 0 it has a write-protected one, and the mapping may be back by now.
+ */
+static noinline bool lun_was_gone(const struct tcmi_cmd *cmd)
+{
+	struct tcmi_mapping mapping = tcmi_nexus_mapping(cmd->set->nexus, cmd->set->lun);
+
+	return mapping.backstore != cmd->set->backstore.id ||
+	       (!cmd->set->lun && !mapping.write_protect && tcmi_cmd_sense_key(cmd) == DATA_PROTECT);
+}
+
 /* Reads the outcome of a command that the core has released. */
 void tcmi_execute_collect(struct tcmi_cmd *cmd)
 {
@@ -241,9 +273,7 @@ void tcmi_execute_collect(struct tcmi_cmd *cmd)
 
 	if (unlikely(cmd->answered))
 		return;
-	/* If the core's lookup has refused it, that may have been for what has taken the LUN. */
-	if (unlikely(!tcmi_core_found_lun(&cmd->core)) &&
-	    tcmi_nexus_mapping(set->nexus, set->lun).backstore != set->backstore.id)
+	if (unlikely(!tcmi_core_found_lun(&cmd->core)) && lun_was_gone(cmd))
 		return tcmi_cmd_replace_sense(cmd, TCMI_SENSE_NO_SUCH_LUN);
 	cmd->status = tcmi_core_status(&cmd->core);
 	if (unlikely(cmd->effect == TCMI_EFFECT_VERIFY)) {

@@ -30,6 +30,7 @@ static struct tcmi_lu *create(const struct tcmi_backstore *backstore)
 	}
 	kref_init(&lu->ref);
 	lu->backstore = *backstore;
+	lu->fua = -1;
 	xa_init_flags(&lu->task_sets, XA_FLAGS_ALLOC);
 	mutex_init(&lu->state_lock);
 	INIT_RCU_WORK(&lu->free, free_lu);

@@ -20,6 +20,7 @@
  * @flushed: the number of cached writes that are known to be on the medium
  * @cached_begun: the number of cached writes that have started
  * @cached_ended: the number of those that have ended
+ * @compares: the number of COMPARE AND WRITE commands that have started
  * @recovery: repeats the finished commands, one at a time
  * @repeated: the core has released such a command
  * @recovered: is woken when @recovering ends
@@ -34,6 +35,7 @@ struct tcmi_writeback {
 	u32 flushed;
 	atomic_t cached_begun;
 	atomic_t cached_ended;
+	atomic_t compares;
 	struct work_struct recovery;
 	struct completion repeated;
 	struct wait_queue_head recovered;
@@ -46,6 +48,7 @@ struct tcmi_writeback {
  * @task_sets: the task sets that lead to it; see tcmi_lu_visit_task_sets()
  * @workers: run what may wait for the backstore
  * @state_lock: is held by each command that changes reservations or ALUA states
+ * @fua: whether the device of an iblock backstore has FUA, or -1 until that is needed
  * @bytes: the size of the buffers that the backstore has
  * @progress: when the backstore last returned one of them, or got its first, in jiffies
  * @writeback: see there
@@ -57,6 +60,7 @@ struct tcmi_lu {
 	struct xarray task_sets;
 	struct tcmi_worker_pool workers;
 	struct mutex state_lock;	/* see above */
+	int fua;
 	atomic_long_t bytes;
 	unsigned long progress;
 	struct tcmi_writeback writeback;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <scsi/scsi_proto.h>
+#include <scsi/scsi_common.h>
 
 #include "compat.h"
 #include "scsi/opcode.h"
@@ -12,6 +12,8 @@
 #define REPAIR_TRACK		0x58
 #define CLOSE_TRACK		0x5b
 #define WRITE_FILEMARKS_16	0x80
+#define ORWRITE_16		0x8b
+#define WRITE_STREAM_16		0x9a
 
 #define ROW(data, where, what, allowed_by, state, changes) \
 	{ TCMI_DATA_##data, TCMI_BLOCKS_##where, TCMI_EFFECT_##what, TCMI_ALLOWED_BY_##allowed_by, \
@@ -39,8 +41,8 @@ static const struct tcmi_opcode_info table[256] = {
 	[COMPARE_AND_WRITE]	 = ROW(OUT, COMPARE, WRITE,   NONE,            ACTIVE,        1),
 	[WRITE_SAME]		 = ROW(OUT, 10,      MODIFY,  NONE,            ACTIVE,        1),
 	[WRITE_SAME_16]		 = ROW(OUT, 16,      MODIFY,  NONE,            ACTIVE,        1),
-	[UNMAP]			 = ROW(OUT, LIST,    MODIFY,  NONE,            ACTIVE,        0),
-	[EXTENDED_COPY]		 = ROW(OUT, LIST,    MODIFY,  NONE,            ACTIVE,        0),
+	[UNMAP]			 = ROW(OUT, LIST,    MODIFY,  NONE,            ACTIVE,        1),
+	[EXTENDED_COPY]		 = ROW(OUT, LIST,    MODIFY,  NONE,            ACTIVE,        1),
 
 	[INQUIRY]		 = ROW(ANY, NONE,    NONE,    ALL,             TRANSITIONING, 0),
 	[REPORT_LUNS]		 = ROW(ANY, NONE,    NONE,    ALL,             TRANSITIONING, 0),
@@ -76,6 +78,8 @@ static const struct tcmi_opcode_info table[256] = {
 	[ERASE_10]		 = { .changes_medium = true },
 	[WRITE_LONG]		 = { .changes_medium = true },
 	[SERVICE_ACTION_OUT_16]	 = { .changes_medium = true },
+	[ORWRITE_16]		 = { .changes_medium = true },
+	[WRITE_STREAM_16]	 = { .changes_medium = true },
 	[SANITIZE]		 = { .changes_medium = true },
 	[RESERVE_TRACK]		 = { .changes_medium = true },
 	[REPAIR_TRACK]		 = { .changes_medium = true },
@@ -87,13 +91,26 @@ static const struct tcmi_opcode_info table[256] = {
 
 static const struct tcmi_opcode_info
 	write_same_32		 = ROW(OUT, 32,      MODIFY,  NONE,            ACTIVE,        1),
+	other_write		 = ROW(ANY, NONE,    UNKNOWN, NONE,            ACTIVE,        1),
+	read_sub_channel	 = ROW(ANY, NONE,    UNKNOWN, NONE,            ACTIVE,        0),
 	set_port_groups		 = ROW(OUT, NONE,    UNKNOWN, NONE,            UNAVAILABLE,   0);
+
+static const struct tcmi_opcode_info *variable_length(const u8 *cdb)
+{
+	u16 action = get_unaligned_be16(&cdb[8]);
+
+	if (action == WRITE_SAME_32 && scsi_command_size(cdb) >= 32)
+		return &write_same_32;
+	/* SBC has the service actions below 0800h, and only two of them do not write. */
+	return action < 0x800 && action != READ_32 && action != VERIFY_32 ? &other_write :
+									    &table[cdb[0]];
+}
 
 /* Some service actions have rules of their own, or those of another operation code. */
 static noinline const struct tcmi_opcode_info *by_service_action(const u8 *cdb)
 {
-	if (cdb[0] == VARIABLE_LENGTH_CMD && get_unaligned_be16(&cdb[8]) == WRITE_SAME_32)
-		return &write_same_32;
+	if (cdb[0] == VARIABLE_LENGTH_CMD)
+		return variable_length(cdb);
 	if (cdb[0] == MAINTENANCE_OUT && cdb[1] == MO_SET_TARGET_PGS)
 		return &set_port_groups;
 	switch (cdb[0] << 8 | (cdb[1] & 0x1f)) {
@@ -113,7 +130,9 @@ static noinline const struct tcmi_opcode_info *by_service_action(const u8 *cdb)
 }
 
 /* @cdb has at least 16 bytes. */
-const struct tcmi_opcode_info *tcmi_opcode_info(const u8 *cdb)
+const struct tcmi_opcode_info *tcmi_opcode_info(const u8 *cdb, bool optical)
 {
+	if (unlikely(optical) && cdb[0] == UNMAP)
+		return &read_sub_channel;
 	return likely(table[cdb[0]].blocks) ? &table[cdb[0]] : by_service_action(cdb);
 }

@@ -71,6 +71,6 @@ struct tcmi_opcode_info {
 	bool changes_medium;
 };
 
-const struct tcmi_opcode_info *tcmi_opcode_info(const u8 *cdb);
+const struct tcmi_opcode_info *tcmi_opcode_info(const u8 *cdb, bool optical);
 
 #endif

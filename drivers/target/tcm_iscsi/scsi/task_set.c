@@ -221,7 +221,8 @@ void tcmi_cmd_step(struct tcmi_cmd *cmd)
 static bool collect(struct tcmi_cmd *cmd)
 {
 	tcmi_execute_collect(cmd);
-	if (cmd->writeback.lu && tcmi_writeback_collect(cmd) && cmd->state <= TCMI_AWAITED) {
+	if ((cmd->writeback.lu || cmd->writeback.needs_flush) && tcmi_writeback_collect(cmd) &&
+	    cmd->state <= TCMI_AWAITED) {
 		tcmi_queue_add(&cmd->set->queue, cmd);
 		return true;
 	}

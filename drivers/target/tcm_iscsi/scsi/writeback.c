@@ -48,18 +48,29 @@ static bool execute_alone(struct tcmi_cmd *cmd, bool flushing)
 	return may_have_taken_an_error(cmd);
 }
 
-/* The blocks that a comparison or a copy has read may have changed, by its own first attempt. */
+/*
+ * The blocks that a comparison or a copy has read may have changed, by its own first attempt.
+ * And a comparison in the page cache is not held back, so it may have replaced a write's data.
+ */
 static bool may_repeat(const struct tcmi_cmd *cmd)
 {
-	return (has_succeeded(cmd) || has_io_error(cmd)) && !READ_ONCE(cmd->ending) &&
-	       !tcmi_cmd_is_compare_and_write(cmd) && !tcmi_cmd_is_extended_copy(cmd);
+	const struct tcmi_writeback_cmd *own = &cmd->writeback;
+
+	if (cmd->effect != TCMI_EFFECT_FLUSH && !own->lu->backstore.o_dsync &&
+	    own->compares != atomic_read(&own->lu->writeback.compares))
+		return false;
+	return !READ_ONCE(cmd->ending) && !tcmi_cmd_is_compare_and_write(cmd) &&
+	       !tcmi_cmd_is_extended_copy(cmd);
 }
 
 /* Returns true if the command may have taken an error again. */
 static bool repeat(struct tcmi_cmd *cmd)
 {
+	if (!has_succeeded(cmd) && !has_io_error(cmd))
+		return false;
 	if (!may_repeat(cmd)) {
-		cmd->writeback.in_doubt = has_succeeded(cmd);
+		cmd->writeback.in_doubt = has_succeeded(cmd) ||
+					  !list_is_singular(&cmd->writeback.lu->writeback.finished);
 		return false;
 	}
 	cmd->writeback.repeated = true;
@@ -157,13 +168,16 @@ bool tcmi_writeback_hold(struct tcmi_cmd *cmd)
 	return true;
 }
 
-static void track(struct tcmi_cmd *cmd)
+/* Returns false for a copy that would make the worker of another logical unit wait. */
+static bool track(struct tcmi_cmd *cmd)
 {
 	struct tcmi_writeback *wb = &cmd->writeback.lu->writeback;
 
 	spin_lock_irq(&wb->lock);
 	while (unlikely(wb->recovering)) {
 		spin_unlock_irq(&wb->lock);
+		if (cmd->writeback.lu != cmd->set->lu)
+			return false;
 		wait_event_idle(wb->recovered, !READ_ONCE(wb->recovering));
 		spin_lock_irq(&wb->lock);
 	}
@@ -172,6 +186,7 @@ static void track(struct tcmi_cmd *cmd)
 	cmd->writeback.cached = atomic_read(&wb->cached_ended);
 	list_add_tail(&cmd->writeback.node, &wb->running);
 	spin_unlock_irq(&wb->lock);
+	return true;
 }
 
 /* SBC-3 4.15.3: GOOD promises the medium with FUA, and for every write without a write cache. */
@@ -190,12 +205,13 @@ static void plan_write(struct tcmi_cmd *cmd)
 	/* No flush can be sent to the other end of a copy. */
 	bool durable = own->lu == cmd->set->lu && must_reach_medium(cmd);
 
-	if (cmd->effect != TCMI_EFFECT_WRITE)
+	if (cmd->effect != TCMI_EFFECT_WRITE || !backstore->o_dsync)
 		own->needs_flush = durable;
-	else if (backstore->async)
-		own->fua = durable;
 	else
-		own->needs_flush = durable && !backstore->o_dsync;
+		own->fua = durable && backstore->async;
+	own->compares = atomic_read(&own->lu->writeback.compares);
+	if (tcmi_cmd_is_compare_and_write(cmd))
+		atomic_inc(&own->lu->writeback.compares);
 	own->errors = READ_ONCE(own->lu->writeback.errors);
 	own->is_cached = !backstore->o_dsync && !durable;
 	if (own->is_cached)
@@ -223,20 +239,20 @@ void tcmi_writeback_submit(struct tcmi_cmd *cmd)
 {
 	struct tcmi_writeback_cmd *own = &cmd->writeback;
 	bool is_flush = cmd->effect == TCMI_EFFECT_FLUSH || own->flushing;
+	bool ready = find_lu(cmd);
 
-	if (unlikely(!find_lu(cmd))) {
-		cmd->status = SAM_STAT_BUSY;
-		cmd->answered = true;
-		return tcmi_transport->hand_back(cmd);
-	}
 	if (likely(own->lu)) {
 		if (!is_flush)
 			plan_write(cmd);
-		/* A write into the page cache does not look for errors. */
-		if (is_flush || own->lu->backstore.o_dsync || own->lu->backstore.async)
-			track(cmd);
+		/* Without O_DSYNC, a write does not look for errors. */
+		if (is_flush || own->lu->backstore.o_dsync)
+			ready = track(cmd);
 	}
-	tcmi_execute_submit(cmd);
+	if (likely(ready))
+		return tcmi_execute_submit(cmd);
+	cmd->status = SAM_STAT_BUSY;
+	cmd->answered = true;
+	tcmi_transport->hand_back(cmd);
 }
 
 /* Follows tcmi_execute_collect(). Returns true if @cmd must be submitted again for its flush. */
@@ -246,7 +262,7 @@ bool tcmi_writeback_collect(struct tcmi_cmd *cmd)
 	struct tcmi_ua_queue *ua = cmd->set->ua;
 	u32 losses = READ_ONCE(ua->losses), format = tcmi_sense_format(&ua->lu);
 
-	if (unlikely(own->lu != cmd->set->lu))
+	if (unlikely(own->lu != cmd->set->lu) && own->lu)
 		tcmi_lu_put(own->lu);
 	if (cmd->effect == TCMI_EFFECT_FLUSH && (cmd->executed || own->repeated) &&
 	    unlikely(cmd->losses != losses)) {

@@ -9,7 +9,8 @@
  * all executed again, one at a time, while no other starts.
  *
  * The backend also ignores the result of the flush that it makes for FUA. So a write that must
- * reach the medium, and does not by itself, is followed by a flush of its own.
+ * reach the medium, and does not by itself, is followed by a flush of its own. So is a FUA
+ * write to an iblock backstore that would drop the bit.
  */
 #ifndef _TCMI_SCSI_WRITEBACK_H
 #define _TCMI_SCSI_WRITEBACK_H

@@ -90,6 +90,14 @@ struct tcmi_backstore tcmi_xcopy_destination(const struct tcmi_cmd *cmd)
 	return is_destination ? other.backstore : cmd->set->backstore;
 }
 
+/* Without a write cache, GOOD promises the medium. But no flush can be sent to the other end. */
+static bool needs_flush(const struct tcmi_copy_device *device)
+{
+	const struct tcmi_backstore *backstore = &device->backstore;
+
+	return backstore->fileio && !device->write_cache && (backstore->async || !backstore->o_dsync);
+}
+
 /* Returns why the copy must not run, if it must not. The core refuses one that has no end. */
 sense_reason_t tcmi_xcopy_check(const struct tcmi_cmd *cmd)
 {
@@ -102,8 +110,10 @@ sense_reason_t tcmi_xcopy_check(const struct tcmi_cmd *cmd)
 		return TCM_NO_SENSE;
 	if (is_destination ? other.write_protect || other.backstore.read_only : own->read_only)
 		return TCM_WRITE_PROTECTED;
+	if (other.backstore.id == own->id)
+		return TCM_NO_SENSE;
 	/* The copy would pass an arbiter's rules, and outlast the abort of its sender. */
-	if (other.backstore.id != own->id && tcmi_is_shared(other.backstore.id))
+	if (tcmi_is_shared(other.backstore.id) || (is_destination && needs_flush(&other)))
 		return TCM_COPY_TARGET_DEVICE_NOT_REACHABLE;
 	return TCM_NO_SENSE;
 }
