@@ -97,3 +97,8 @@ DECLARED(TARGET_DIRECT_SUBMIT);
 #include <target/target_core_fabric.h>
 DECLARED(TARGET_DIRECT_COMPL);
 #endif
+
+#ifdef PROBE_BDEV_ROT
+#include <linux/blkdev.h>
+DECLARED(bdev_rot);
+#endif

@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Every difference between kernels. ../tcm_iscsi/probes/probes.c finds out each TCMI_HAVE_*. */
+#ifndef _TCMD_COMPAT_H
+#define _TCMD_COMPAT_H
+
+#include "results.gen"
+
+#if TCMI_HAVE_LINUX_HEX_H
+#include <linux/hex.h>
+#endif
+
+#ifndef RESERVE_6
+#define RESERVE_6		RESERVE
+#define RELEASE_6		RELEASE
+#endif
+
+#if !TCMI_HAVE_EXEC_CMD_OPS
+#define exec_cmd_ops		sbc_ops
+#endif
+
+#if !TCMI_HAVE_WQ_PERCPU
+#define WQ_PERCPU		0
+#endif
+
+#if !TCMI_HAVE_BDEV_ROT
+#define bdev_rot(bdev)		(!bdev_nonrot(bdev))
+#endif
+
+#ifdef DA_EMULATE_RSOC
+#define tcmd_emulate_rsoc(attrib)	((attrib)->emulate_rsoc)
+#else
+#define tcmd_emulate_rsoc(attrib)	((void)(attrib), true)
+#endif
+
+/* The service actions of MAINTENANCE IN that the core executes. */
+#ifdef PD_TEXT_ID_INFO_LEN
+#define TCMD_CORE_REPORTS	(BIT(MI_REPORT_TARGET_PGS) | BIT(MI_REPORT_IDENTIFYING_INFORMATION))
+#else
+#define TCMD_CORE_REPORTS	BIT(MI_REPORT_TARGET_PGS)
+#endif
+
+#endif
