@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/blkdev.h>
+#include <linux/module.h>
 #include <linux/slab.h>
 #include <target/target_core_backend.h>
 
@@ -69,20 +70,25 @@ bool tcmi_core_iblock_has_fua(struct se_device *dev)
 		fua = strstr(info, numbers) && bdev_fua(bdev);
 		spin_unlock(&info_lock);
 	}
-	fput(file);
+	filp_close(file, NULL);
 	return fua;
 }
 
 struct tcmi_backstore tcmi_describe_device(struct se_device *dev)
 {
 	bool passthrough = dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH;
+	const struct module *owner = dev->transport->owner;
+	bool tcm_disk = owner && !strcmp(owner->name, "tcm_disk");
+	bool file_based = !strcmp(dev->transport->inquiry_prod, "FILEIO");
 	struct tcmi_backstore backstore = {
 		.id = dev->dev_index,
 		.passthrough = passthrough,
 		.read_only = dev->dev_flags & DF_READ_ONLY,
 		.wants_tmr = dev->transport->tmr_notify,
-		.fileio = !strcmp(dev->transport->name, "fileio"),
-		.iblock = !strcmp(dev->transport->name, "iblock"),
+		.tcm_disk = tcm_disk,
+		.file_based = file_based,
+		.fileio = !tcm_disk && file_based,
+		.iblock = !tcm_disk && !strcmp(dev->transport->name, "iblock"),
 		.block_size = dev->dev_attrib.block_size ?: SZ_512,
 		.transfer_max = passthrough ? TCMI_TRANSFER_MAX : TCMI_DISK_TRANSFER_MAX,
 	};
@@ -211,6 +217,7 @@ void tcmi_core_visit_luns(struct se_node_acl *acl, u64 lun,
 		if (!mapped.dev)
 			continue;
 		mapped.state = lu_state(mapped.entry, mapped.dev);
+		mapped.mapped_at = mapped.entry->creation_time;
 		mapped.has_ua = !list_empty(&mapped.entry->ua_list);
 		visit(&mapped, data);
 	}

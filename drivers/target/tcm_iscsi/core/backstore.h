@@ -20,6 +20,9 @@
  *	only the rules of SPC apply. Otherwise the core emulates a disk.
  * @read_only: it was created with readonly=1
  * @wants_tmr: it wants to be told of task management, and may then end commands early
+ * @tcm_disk: that module is its backend. It never sleeps in a READ or a WRITE, and it needs
+ *	none of the corrections for the stock backends.
+ * @file_based: it is a fileio backstore, of either backend
  * @fileio: it is the stock fileio backend, which does its I/O in the submitting thread
  * @iblock: it is the stock iblock backend
  * @optical: a pass-through device has reported that it is an optical drive
@@ -34,6 +37,8 @@ struct tcmi_backstore {
 	bool passthrough;
 	bool read_only;
 	bool wants_tmr;
+	bool tcm_disk;
+	bool file_based;
 	bool fileio;
 	bool iblock;
 	bool optical;
@@ -83,6 +88,7 @@ struct tcmi_lu_state {
  * struct tcmi_mapped_lun - one LUN of an ACL, while tcmi_core_visit_luns() keeps it mapped
  * @lun: its number
  * @state: the current state of its logical unit
+ * @mapped_at: when the mapping was made, in jiffies
  * @has_ua: the core has unit attentions queued for it
  * @acl: its ACL
  * @entry: the core's record of the mapping
@@ -91,6 +97,7 @@ struct tcmi_lu_state {
 struct tcmi_mapped_lun {
 	u64 lun;
 	struct tcmi_lu_state state;
+	u32 mapped_at;
 	bool has_ua;
 	struct se_node_acl *acl;
 	struct se_dev_entry *entry;
@@ -108,6 +115,12 @@ void tcmi_core_visit_luns(struct se_node_acl *acl, u64 lun,
 			  void (*visit)(const struct tcmi_mapped_lun *lun, void *data), void *data);
 bool tcmi_core_iblock_has_fua(struct se_device *dev);
 bool tcmi_core_take_ua(const struct tcmi_mapped_lun *lun, u16 *code);
+
+/* The removal of a mapping holds the mutex that is needed to visit the LUNs, and may wait long. */
+static inline bool tcmi_core_acl_is_changing(struct se_node_acl *acl)
+{
+	return mutex_is_locked(&acl->lun_entry_mutex);
+}
 
 static inline bool tcmi_lu_states_differ(const struct tcmi_lu_state *a,
 					 const struct tcmi_lu_state *b)

@@ -98,7 +98,8 @@ static void scan_session(struct tcmi_session *sess)
 	unsigned long lun;
 	bool any;
 
-	tcmi_ua_update(sess->nexus, TCMI_ALL_LUNS);
+	if (!tcmi_core_acl_is_changing(&sess->acl->se_acl))
+		tcmi_ua_update(sess->nexus, TCMI_ALL_LUNS);
 	if (!conn)
 		return;
 	any = mark_due(&state->target, TCMI_UA(LUNS_CHANGED));

@@ -7,6 +7,7 @@
  * each step. So while a CPU serves such a host, the sessions that stream data there make short
  * polls, and let each of its commands go first.
  */
+#include <linux/blkdev.h>
 #include <linux/percpu.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
@@ -142,12 +143,16 @@ static bool session_poll(struct tcmi_session *sess)
 	struct tcmi_conn *conn, *next;
 	u64 commands = sess->counters.commands;
 	bool was_idle = !sess->window.used, again = false;
+	struct blk_plug plug;
 
 	if (unlikely(should_yield(sess)))
 		return true;
 	collect_returned(sess);
+	/* Commands to tcm_disk become block requests as they arrive. */
+	blk_start_plug(&plug);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_receive(conn);
+	blk_finish_plug(&plug);
 	if (sess->counters.commands != commands)
 		note_short_command(sess);
 	list_for_each_entry(conn, &sess->conns, node)

@@ -112,7 +112,7 @@ void tcmi_answer_correct(struct tcmi_cmd *cmd)
 		backstore->optical = *tcmi_buffer_at(cmd->buffer, 0) == TYPE_ROM;
 	else if (backstore->passthrough)
 		learn_block_size(cmd, backstore);
-	else if (cmd->cdb[0] == MAINTENANCE_IN)
+	else if (cmd->cdb[0] == MAINTENANCE_IN && !backstore->tcm_disk)
 		tcmi_verify_advertise(cmd, &cmd->set->ua->lu);
 	else if (backstore->read_only)
 		show_write_protection(cmd);

@@ -93,8 +93,17 @@ static bool count_is_wrong(const struct tcmi_cmd *cmd)
 /* The core would fill a short WRITE SAME(32) up with zeros, and run it. */
 static bool cdb_is_short(const struct tcmi_cmd *cmd)
 {
-	return cmd->cdb[0] == VARIABLE_LENGTH_CMD && get_unaligned_be16(&cmd->cdb[8]) == WRITE_SAME_32 &&
-	       cmd->info->blocks != TCMI_BLOCKS_32;
+	return cmd->cdb[0] == VARIABLE_LENGTH_CMD && cmd->info->blocks != TCMI_BLOCKS_32 &&
+	       get_unaligned_be16(&cmd->cdb[8]) == WRITE_SAME_32;
+}
+
+/* tcm_disk verifies by itself, but the core gives it no data through a protected mapping. */
+static bool verifies_by_reading(const struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore,
+				const struct tcmi_mapping *mapping)
+{
+	if (backstore->tcm_disk)
+		return cmd->write && mapping->write_protect;
+	return cmd->cdb[0] != VERIFY_12;
 }
 
 /* This is called at delivery, before the command's data is asked for. */
@@ -112,7 +121,8 @@ void tcmi_cdb_admit(struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore
 	else if (cmd->effect == TCMI_EFFECT_READ || cmd->effect == TCMI_EFFECT_VERIFY)
 		cmd->reads = blocks_in_cdb(cmd->cdb, cmd->info->blocks);
 
-	if (unlikely(cmd->effect == TCMI_EFFECT_VERIFY))
+	if (unlikely(cmd->effect == TCMI_EFFECT_VERIFY) &&
+	    verifies_by_reading(cmd, backstore, mapping))
 		tcmi_verify_admit(cmd, backstore);
 	else if (unlikely(!backstore->passthrough && data_is_missing(cmd)))
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_BAD_IU_FIELD);

@@ -33,12 +33,13 @@ void tcmi_cmd_replace_sense(struct tcmi_cmd *cmd, u32 sense)
 	tcmi_sense_build(cmd->sense, sense);
 }
 
-u8 tcmi_cmd_sense_key(const struct tcmi_cmd *cmd)
+/* Returns a TCMI_SENSE(). */
+u32 tcmi_cmd_sense(const struct tcmi_cmd *cmd)
 {
 	struct scsi_sense_hdr header;
 
 	scsi_normalize_sense(cmd->sense, sizeof(cmd->sense), &header);
-	return header.sense_key;
+	return TCMI_SENSE(header.sense_key, header.asc, header.ascq);
 }
 
 /* Stores data that the driver has built, within one page. Data beyond the buffer is dropped. */
@@ -68,17 +69,18 @@ void tcmi_cmd_return_sense(struct tcmi_cmd *cmd, u32 sense)
 	tcmi_cmd_return_data(cmd, 8 + data[SPC_ADD_SENSE_LEN_OFFSET], cmd->cdb[4]);
 }
 
-/* These two are for the 10-byte and 16-byte forms of VERIFY and SYNCHRONIZE CACHE. */
+/* These two are for VERIFY and SYNCHRONIZE CACHE. */
 u64 tcmi_cdb_lba(const u8 *cdb)
 {
-	return COMMAND_SIZE(cdb[0]) == 10 ? get_unaligned_be32(&cdb[2]) :
-					    get_unaligned_be64(&cdb[2]);
+	return COMMAND_SIZE(cdb[0]) < 16 ? get_unaligned_be32(&cdb[2]) :
+					   get_unaligned_be64(&cdb[2]);
 }
 
 u64 tcmi_cdb_end_lba(const u8 *cdb)
 {
-	u64 end, count = COMMAND_SIZE(cdb[0]) == 10 ? get_unaligned_be16(&cdb[7]) :
-						      get_unaligned_be32(&cdb[10]);
+	unsigned int size = COMMAND_SIZE(cdb[0]);
+	u64 end, count = size == 10 ? get_unaligned_be16(&cdb[7]) :
+				      get_unaligned_be32(&cdb[size - 6]);
 
 	return check_add_overflow(tcmi_cdb_lba(cdb), count, &end) ? U64_MAX : end;
 }

@@ -15,6 +15,7 @@
 /* A sense key, an additional sense code and its qualifier in one number. */
 #define TCMI_SENSE(key, asc, ascq)	((key) << 16 | (asc) << 8 | (ascq))
 #define TCMI_SENSE_NO_ANSWER		TCMI_SENSE(NOT_READY, 0x08, 0x00)
+#define TCMI_SENSE_NOT_RECORDED		TCMI_SENSE(MEDIUM_ERROR, 0x14, 0x00)
 #define TCMI_SENSE_WRITES_LOST		TCMI_SENSE(HARDWARE_ERROR, 0x44, 0x00)
 #define TCMI_SENSE_BAD_IU_FIELD		TCMI_SENSE(ILLEGAL_REQUEST, 0x0e, 0x03)
 #define TCMI_SENSE_BAD_OPCODE		TCMI_SENSE(ILLEGAL_REQUEST, 0x20, 0x00)
@@ -105,6 +106,7 @@ struct tcmi_writeback_cmd {
  * @effect: as in @info on an emulated disk, and otherwise TCMI_EFFECT_UNKNOWN
  * @reads: the blocks that it reads
  * @writes: the blocks that it changes
+ * @as_read: it is a VERIFY that the core gets as a READ; see verify.h
  * @scratch: the number of bytes that a VERIFY reads for its comparison
  * @granted: the number of bytes of @buffer that count against the session's limit
  * @since: when it began to run, in jiffies
@@ -155,6 +157,7 @@ struct tcmi_cmd {
 	u32 scratch;
 	u32 granted;
 	unsigned long since;
+	bool as_read;
 	bool overlapped;
 	bool ending;
 	bool preempted;
@@ -184,7 +187,7 @@ void tcmi_sense_build(u8 *buffer, u32 sense);
 void tcmi_cmd_fail(struct tcmi_cmd *cmd, u8 status);
 void tcmi_cmd_check_condition(struct tcmi_cmd *cmd, u32 sense);
 void tcmi_cmd_replace_sense(struct tcmi_cmd *cmd, u32 sense);
-u8 tcmi_cmd_sense_key(const struct tcmi_cmd *cmd);
+u32 tcmi_cmd_sense(const struct tcmi_cmd *cmd);
 void tcmi_cmd_put_data(struct tcmi_cmd *cmd, u32 offset, const void *data, u32 len);
 void tcmi_cmd_return_data(struct tcmi_cmd *cmd, u32 len, u32 allocation);
 void tcmi_cmd_return_sense(struct tcmi_cmd *cmd, u32 sense);
@@ -206,6 +209,11 @@ static inline u32 tcmi_sense_format(const struct tcmi_lu_state *lu)
 static inline bool tcmi_cmd_has_failed(const struct tcmi_cmd *cmd)
 {
 	return cmd->status != SAM_STAT_GOOD;
+}
+
+static inline u8 tcmi_cmd_sense_key(const struct tcmi_cmd *cmd)
+{
+	return tcmi_cmd_sense(cmd) >> 16;
 }
 
 static inline u8 tcmi_cmd_service_action(const struct tcmi_cmd *cmd)

@@ -37,9 +37,11 @@ static void build_flush(const struct tcmi_cmd *cmd, u8 cdb[16])
 		put_unaligned_be64(tcmi_cdb_end_lba(cmd->cdb), &cdb[2]);
 }
 
+/* tcm_disk gets its flushes as they are. */
 static bool is_flush(const struct tcmi_cmd *cmd)
 {
-	return cmd->effect == TCMI_EFFECT_FLUSH || cmd->writeback.flushing;
+	return (cmd->effect == TCMI_EFFECT_FLUSH && !cmd->set->backstore.tcm_disk) ||
+	       cmd->writeback.flushing;
 }
 
 /* The slot is taken before the core lists the command, since a reset would wait for it then. */
@@ -73,7 +75,7 @@ void tcmi_execute_submit(struct tcmi_cmd *cmd)
 		build_flush(cmd, substitute);
 		args.cdb = substitute;
 		args.direction = DMA_NONE;
-	} else if (unlikely(cmd->effect == TCMI_EFFECT_VERIFY)) {
+	} else if (unlikely(cmd->as_read)) {
 		tcmi_verify_as_read(cmd, substitute);
 		args.cdb = substitute;
 		args.length = cmd->scratch;
@@ -262,7 +264,8 @@ static noinline bool lun_was_gone(const struct tcmi_cmd *cmd)
 	struct tcmi_mapping mapping = tcmi_nexus_mapping(cmd->set->nexus, cmd->set->lun);
 
 	return mapping.backstore != cmd->set->backstore.id ||
-	       (!cmd->set->lun && !mapping.write_protect && tcmi_cmd_sense_key(cmd) == DATA_PROTECT);
+	       (!cmd->set->lun && !mapping.write_protect &&
+		tcmi_cmd_sense_key(cmd) == DATA_PROTECT);
 }
 
 /* Reads the outcome of a command that the core has released. */
@@ -276,7 +279,7 @@ void tcmi_execute_collect(struct tcmi_cmd *cmd)
 	if (unlikely(!tcmi_core_found_lun(&cmd->core)) && lun_was_gone(cmd))
 		return tcmi_cmd_replace_sense(cmd, TCMI_SENSE_NO_SUCH_LUN);
 	cmd->status = tcmi_core_status(&cmd->core);
-	if (unlikely(cmd->effect == TCMI_EFFECT_VERIFY)) {
+	if (unlikely(cmd->as_read)) {
 		tcmi_verify_compare(cmd, &set->ua->lu);
 	} else if (unlikely(cmd->effect == TCMI_EFFECT_FLUSH)) {
 		cmd->residual = cmd->length;

@@ -44,7 +44,7 @@ struct tcmi_rate_ticket {
  * @started: the others. Those in the backend are in the order in which their data was in.
  * @barriers: the number of started commands that hold back later ones by their attribute
  * @atomics: the number of started COMPARE AND WRITE commands
- * @writers: the number of commands in the backend that change blocks
+ * @writers: the number of commands in the backend that others must not overlap
  * @overlapped: the number of commands that wait for earlier ones with the same blocks
  * @lost: the number of commands in the state TCMI_LOST
  * @in_backend: the size of the buffers that the backend has

@@ -44,6 +44,7 @@ enum tcmi_ua {
  * @deferred: those of @own that have occurred. They count only if that command fails; atomic
  * @lu: the state that the host has been told of; under the mutex of tcmi_core_visit_luns()
  * @registered: the I_T nexus had a key then, or has lost it and not been told; same mutex
+ * @mapped_at: when the mapping was made to which that key belongs
  * @other: the ASC and ASCQ of TCMI_UA_OTHER
  * @losses: how often the logical unit may have lost cached writes; under the states' lock
  * @losses_reported: the value of @losses when a failed flush last told the host
@@ -57,6 +58,7 @@ struct tcmi_ua_queue {
 	unsigned long deferred;
 	struct tcmi_lu_state lu;
 	bool registered;
+	u32 mapped_at;
 	u16 other;
 	u32 losses;
 	u32 losses_reported;

@@ -13,6 +13,7 @@
 #define CLOSE_TRACK		0x5b
 #define WRITE_FILEMARKS_16	0x80
 #define ORWRITE_16		0x8b
+#define PRE_FETCH_16		0x90
 #define WRITE_STREAM_16		0x9a
 
 #define ROW(data, where, what, allowed_by, state, changes) \
@@ -27,6 +28,7 @@ static const struct tcmi_opcode_info table[256] = {
 	[READ_12]		 = ROW(IN,  12,      READ,    WRITE_EXCLUSIVE, ACTIVE,        0),
 	[READ_16]		 = ROW(IN,  16,      READ,    WRITE_EXCLUSIVE, ACTIVE,        0),
 	[VERIFY]		 = ROW(ANY, 10,      VERIFY,  WRITE_EXCLUSIVE, ACTIVE,        0),
+	[VERIFY_12]		 = ROW(ANY, 12,      VERIFY,  WRITE_EXCLUSIVE, ACTIVE,        0),
 	[VERIFY_16]		 = ROW(ANY, 16,      VERIFY,  WRITE_EXCLUSIVE, ACTIVE,        0),
 	[SYNCHRONIZE_CACHE]	 = ROW(ANY, 10,      FLUSH,   NONE,            ACTIVE,        0),
 	[SYNCHRONIZE_CACHE_16]	 = ROW(ANY, 16,      FLUSH,   NONE,            ACTIVE,        0),
@@ -56,6 +58,8 @@ static const struct tcmi_opcode_info table[256] = {
 	[SERVICE_ACTION_IN_12]	 = ROW(ANY, NONE,    UNKNOWN, PERSISTENT,      ACTIVE,        0),
 	[PERSISTENT_RESERVE_IN]	 = ROW(ANY, NONE,    UNKNOWN, PERSISTENT,      STANDBY,       0),
 	[SERVICE_ACTION_IN_16]	 = ROW(ANY, NONE,    UNKNOWN, WRITE_EXCLUSIVE, ACTIVE,        0),
+	[PRE_FETCH]		 = ROW(ANY, NONE,    UNKNOWN, WRITE_EXCLUSIVE, ACTIVE,        0),
+	[PRE_FETCH_16]		 = ROW(ANY, NONE,    UNKNOWN, WRITE_EXCLUSIVE, ACTIVE,        0),
 	[RECEIVE_COPY_RESULTS]	 = ROW(ANY, NONE,    UNKNOWN, WRITE_EXCLUSIVE, ACTIVE,        0),
 	[MODE_SENSE]		 = ROW(ANY, NONE,    NONE,    WRITE_EXCLUSIVE, STANDBY,       0),
 	[MODE_SENSE_10]		 = ROW(ANY, NONE,    NONE,    WRITE_EXCLUSIVE, ACTIVE,        0),

@@ -51,6 +51,8 @@ static void submit_waiting(struct tcmi_queue *queue)
 		tcmi_queue_submit(cmd);
 		spin_lock(&queue->lock);
 		queue->submitting = NULL;
+		/* This pairs with the acquire in needs_no_worker(). */
+		smp_store_release(&queue->unsubmitted, queue->unsubmitted - 1);
 		if (unlikely(tcmi_worker_pool_is_busy(queue->pool)))
 			break;
 	}
@@ -89,11 +91,24 @@ static void submit_directly(struct work_struct *work)
 	tcmi_queue_submit(container_of(work, struct tcmi_cmd, work));
 }
 
+/* No command passes one that is still on its way to the core. Only the caller adds to those. */
+static bool needs_no_worker(struct tcmi_queue *queue, const struct tcmi_cmd *cmd)
+{
+	if (!queue->direct || (cmd->effect != TCMI_EFFECT_READ && cmd->effect != TCMI_EFFECT_WRITE))
+		return false;
+	/* This pairs with the release in submit_waiting(). */
+	return !smp_load_acquire(&queue->unsubmitted);
+}
+
 /* The first worker runs on the caller's CPU. */
 void tcmi_queue_add(struct tcmi_queue *queue, struct tcmi_cmd *cmd)
 {
 	int cpu = raw_smp_processor_id();
 
+	if (needs_no_worker(queue, cmd)) {
+		INIT_LIST_HEAD(&cmd->queued);
+		return tcmi_queue_submit(cmd);
+	}
 	spin_lock(&queue->lock);
 	/* A host must be able to list its LUNs through one whose workers are all blocked. */
 	if (unlikely(cmd->effect == TCMI_EFFECT_NONE) &&
@@ -103,6 +118,7 @@ void tcmi_queue_add(struct tcmi_queue *queue, struct tcmi_cmd *cmd)
 		queue_work_on(cpu, queue->pool->wq, &cmd->work);
 	} else {
 		list_add_tail(&cmd->queued, &queue->waiting);
+		queue->unsubmitted++;
 		if (!queue->requested)
 			request_worker(queue, queue->workers ? tcmi_cpus_next(queue->request.cpu) :
 							       cpu);
@@ -117,6 +133,7 @@ bool tcmi_queue_withdraw(struct tcmi_queue *queue, struct tcmi_cmd *cmd)
 
 	spin_lock(&queue->lock);
 	waiting = !list_empty(&cmd->queued);
+	queue->unsubmitted -= waiting;
 	list_del_init(&cmd->queued);
 	spin_unlock(&queue->lock);
 	return waiting;
@@ -163,6 +180,7 @@ bool tcmi_queue_bind(struct tcmi_queue *queue, struct tcmi_worker_pool *pool,
 		return false;
 	queue->pool = pool;
 	queue->parallel = backstore->fileio;
+	queue->direct = backstore->tcm_disk;
 	/*
 	 * A worker that sleeps under a plug leaves its I/O for another thread to start. And
 	 * older kernels, 6.1 among them, would start the requests of pscsi in reverse order.

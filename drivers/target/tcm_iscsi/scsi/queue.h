@@ -10,9 +10,11 @@
  * struct tcmi_queue - the commands of one task set on their way to the core
  * @pool: the workers of the backstore
  * @parallel: the backend does its I/O in the submitting thread, so several workers may run
+ * @direct: the backend never sleeps in a READ or a WRITE, so those need no worker
  * @plug: a worker may collect the I/O of a batch in a block plug
  * @lock: guards the rest, and the field "queued" of each command
  * @waiting: the commands that no worker has taken yet
+ * @unsubmitted: their number, and that of the commands that workers are submitting
  * @workers: the number of workers that are emptying the queue
  * @submitting: the command that a worker took last, until the core has it; only to compare
  * @request: for the next worker
@@ -22,9 +24,11 @@
 struct tcmi_queue {
 	struct tcmi_worker_pool *pool;
 	bool parallel;
+	bool direct;
 	bool plug;
 	spinlock_t lock;	/* see above */
 	struct list_head waiting;
+	unsigned int unsubmitted;
 	unsigned int workers;
 	const struct tcmi_cmd *submitting;
 	struct tcmi_work_request request;

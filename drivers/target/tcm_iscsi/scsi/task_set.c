@@ -72,7 +72,18 @@ static bool is_overlapped(const struct tcmi_cmd *cmd)
 	return false;
 }
 
-/* On fileio, commands whose blocks overlap run in the order in which their data was in. */
+/*
+ * While such a command is in the backend, those whose blocks overlap run in the order in which
+ * their data was in. A block device keeps no order among reads and writes anyway.
+ */
+static bool needs_order(const struct tcmi_cmd *cmd)
+{
+	const struct tcmi_backstore *backstore = &cmd->set->backstore;
+
+	return cmd->effect == TCMI_EFFECT_WRITE ? backstore->file_based :
+	       cmd->effect == TCMI_EFFECT_MODIFY && (backstore->file_based || backstore->tcm_disk);
+}
+
 static __always_inline void run(struct tcmi_cmd *cmd)
 {
 	struct tcmi_task_set *set = cmd->set;
@@ -82,7 +93,7 @@ static __always_inline void run(struct tcmi_cmd *cmd)
 		list_move_tail(&cmd->node, &set->started);
 	if (unlikely(cmd->effect == TCMI_EFFECT_MODIFY) && cmd->info->blocks == TCMI_BLOCKS_LIST)
 		tcmi_cdb_read_parameter_list(cmd);
-	if (set->backstore.fileio && set->writers && is_overlapped(cmd)) {
+	if (set->writers && is_overlapped(cmd)) {
 		cmd->overlapped = true;
 		set->overlapped++;
 		mark_waiting(set);
@@ -120,7 +131,7 @@ static __always_inline void apply(struct tcmi_cmd *cmd, enum tcmi_state from, en
 	cmd->state = to;
 	if (tcmi_state_in_backend(from) != tcmi_state_in_backend(to)) {
 		tcmi_memory_set_in_backend(cmd, tcmi_state_in_backend(to));
-		if (cmd->effect >= TCMI_EFFECT_WRITE)
+		if (needs_order(cmd))
 			set->writers += tcmi_state_in_backend(to) ? 1 : -1;
 	}
 	if (unlikely(tcmi_state_is_awaited(from))) {
@@ -221,8 +232,8 @@ void tcmi_cmd_step(struct tcmi_cmd *cmd)
 static bool collect(struct tcmi_cmd *cmd)
 {
 	tcmi_execute_collect(cmd);
-	if ((cmd->writeback.lu || cmd->writeback.needs_flush) && tcmi_writeback_collect(cmd) &&
-	    cmd->state <= TCMI_AWAITED) {
+	if ((cmd->writeback.lu || cmd->writeback.needs_flush || cmd->effect == TCMI_EFFECT_FLUSH) &&
+	    tcmi_writeback_collect(cmd) && cmd->state <= TCMI_AWAITED) {
 		tcmi_queue_add(&cmd->set->queue, cmd);
 		return true;
 	}
@@ -267,7 +278,6 @@ void tcmi_cmd_returned(struct tcmi_cmd *cmd)
 	if (unlikely(cmd->preempted) && cmd->executed) {
 		cmd->status = SAM_STAT_TASK_ABORTED;
 		cmd->data_len = 0;
-		cmd->reports_loss = false;
 	}
 	if (unlikely(tcmi_cmd_has_failed(cmd)))
 		handle_failure(cmd);
@@ -294,8 +304,9 @@ void tcmi_cmd_release(struct tcmi_cmd *cmd, bool status_was_sent)
 	tcmi_memory_refund(cmd);
 	if (unlikely(cmd->ua) && !status_was_sent)
 		tcmi_ua_establish(cmd->set->ua, cmd->ua);
-	if (unlikely(cmd->reports_loss) && status_was_sent)
-		WRITE_ONCE(cmd->set->ua->losses_reported, cmd->losses);
+	if (unlikely(cmd->reports_loss))
+		tcmi_ua_loss_reported(cmd->set->ua, cmd->losses, status_was_sent &&
+				      cmd->status == SAM_STAT_CHECK_CONDITION);
 	if (unlikely(cmd->pr_request))
 		kfree(cmd->pr_request);
 }

@@ -98,6 +98,13 @@ static void mark_key(const char *isid, void *own)
 		state->has_key = true;
 }
 
+/* Removing a mapping removes its keys, and nobody is told of that. */
+static void follow_mapping(struct tcmi_ua_queue *queue, const struct tcmi_mapped_lun *lun)
+{
+	queue->registered &= queue->mapped_at == lun->mapped_at;
+	queue->mapped_at = lun->mapped_at;
+}
+
 /*
  * Sets has_key in each sibling of @own. The core does not say which I_T nexus has lost its key:
  * it is one that had a key and has none now. Returns whether such a one is known.
@@ -113,6 +120,8 @@ static bool mark_keys(struct tcmi_nexus_state *own, const struct tcmi_mapped_lun
 	tcmi_core_visit_registrations(lun, mark_key, own);
 	tcmi_for_each_sibling(state, own) {
 		queue = queue_of(state, lun->lun);
+		if (queue)
+			follow_mapping(queue, lun);
 		loser_is_known |= queue && queue->registered && !state->has_key;
 	}
 	return loser_is_known;
@@ -177,6 +186,7 @@ static void update_lun(const struct tcmi_mapped_lun *lun, void *data)
 		/* This pairs with the second. */
 		smp_store_release(&nexus->acl->updating_uas, false);
 	}
+	follow_mapping(queue, lun);
 	if (!queue->registered)
 		queue->registered = tcmi_core_is_registered(lun, nexus->state->isid);
 	update->luns++;
@@ -282,6 +292,13 @@ void tcmi_ua_note_lost_writes(int backstore)
 			if (READ_ONCE(queue->lu.backstore) == backstore)
 				WRITE_ONCE(queue->losses, queue->losses + 1);
 	mutex_unlock(&tcmi_nexus_states_lock);
+}
+
+/* A flush has failed for lost writes. If the host has not @heard that, its next one fails too. */
+void tcmi_ua_loss_reported(struct tcmi_ua_queue *queue, u32 losses, bool heard)
+{
+	WRITE_ONCE(queue->losses_reported, losses - !heard);
+	WRITE_ONCE(writes_were_lost, true);
 }
 
 static bool lun_has_changed(const struct tcmi_task_set *set)

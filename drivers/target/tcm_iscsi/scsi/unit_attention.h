@@ -17,6 +17,7 @@ void tcmi_ua_start(struct tcmi_nexus *nexus);
 void tcmi_ua_update(struct tcmi_nexus *nexus, u64 lun);
 void tcmi_ua_establish_by_rules(const struct tcmi_shared *shared);
 void tcmi_ua_note_lost_writes(int backstore);
+void tcmi_ua_loss_reported(struct tcmi_ua_queue *queue, u32 losses, bool heard);
 
 /* These enclose a command that changes reservations or ALUA states, under its state_lock. */
 void tcmi_ua_begin_change(struct tcmi_cmd *cmd);

@@ -14,16 +14,16 @@
 
 enum check { CHECK_RANGE, CHECK_DATA, CHECK_RESERVED, CHECK_PATTERN };
 
-static u32 count_of(const u8 *cdb)
+static u32 count_of(const struct tcmi_cmd *cmd)
 {
-	return cdb[0] == VERIFY ? get_unaligned_be16(&cdb[7]) : get_unaligned_be32(&cdb[10]);
+	return cmd->reads.end - cmd->reads.start;
 }
 
 /* Decides how much the command will read, or fails it. */
 void tcmi_verify_admit(struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore)
 {
 	enum check check = (cmd->cdb[1] & BYTCHK) >> 1;
-	u64 bytes = check == CHECK_RANGE ? 0 : (u64)count_of(cmd->cdb) * backstore->block_size;
+	u64 bytes = check == CHECK_RANGE ? 0 : (u64)count_of(cmd) * backstore->block_size;
 	u32 due = check == CHECK_PATTERN && bytes ? backstore->block_size : bytes;
 
 	if (check == CHECK_RESERVED || (cmd->cdb[1] & VRPROTECT) ||
@@ -31,6 +31,7 @@ void tcmi_verify_admit(struct tcmi_cmd *cmd, const struct tcmi_backstore *backst
 		return tcmi_cmd_check_condition(cmd, TCMI_SENSE_BAD_CDB_FIELD);
 	if (due && (!cmd->write || cmd->length < due))
 		return tcmi_cmd_check_condition(cmd, TCMI_SENSE_BAD_IU_FIELD);
+	cmd->as_read = true;
 	cmd->scratch = bytes;
 	cmd->residual = cmd->length - due;
 }
@@ -42,7 +43,7 @@ void tcmi_verify_as_read(const struct tcmi_cmd *cmd, u8 cdb[16])
 	cdb[1] = cmd->cdb[1] & DPO;
 	put_unaligned_be64(cmd->scratch ? tcmi_cdb_lba(cmd->cdb) : tcmi_cdb_end_lba(cmd->cdb),
 			   &cdb[2]);
-	put_unaligned_be32(cmd->scratch ? count_of(cmd->cdb) : 0, &cdb[10]);
+	put_unaligned_be32(cmd->scratch ? count_of(cmd) : 0, &cdb[10]);
 }
 
 /* A miscompare is reported with its offset in the initiator's data. */

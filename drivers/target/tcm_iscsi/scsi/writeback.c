@@ -270,6 +270,11 @@ bool tcmi_writeback_collect(struct tcmi_cmd *cmd)
 		tcmi_cmd_replace_sense(cmd, TCMI_SENSE_WRITES_LOST | format);
 		cmd->losses = losses;
 		cmd->reports_loss = true;
+	} else if (unlikely(tcmi_cmd_has_failed(cmd)) && cmd->effect == TCMI_EFFECT_FLUSH &&
+		   tcmi_cmd_sense(cmd) == TCMI_SENSE_NOT_RECORDED) {
+		/* tcm_disk says this only once, and cannot know whether the host has heard it. */
+		cmd->losses = losses;
+		cmd->reports_loss = true;
 	} else if (own->in_doubt || ((own->repeated || own->flushing) && !cmd->executed)) {
 		tcmi_cmd_replace_sense(cmd, TCMI_SENSE_OUTCOME_UNKNOWN | format);
 	}

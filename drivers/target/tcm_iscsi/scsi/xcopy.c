@@ -95,7 +95,8 @@ static bool needs_flush(const struct tcmi_copy_device *device)
 {
 	const struct tcmi_backstore *backstore = &device->backstore;
 
-	return backstore->fileio && !device->write_cache && (backstore->async || !backstore->o_dsync);
+	return backstore->fileio && !device->write_cache &&
+	       (backstore->async || !backstore->o_dsync);
 }
 
 /* Returns why the copy must not run, if it must not. The core refuses one that has no end. */
