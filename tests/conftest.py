@@ -13,7 +13,7 @@ from switching import Admin
 from vm import debian, kbuild, kernels
 from vm.guest import Guest, GuestError
 from vm.host import Error
-from vm.lio import DRIVERS, OURS, Lio
+from vm.lio import BACKENDS, DRIVERS, OURS, STOCK, Lio
 from vm.qemu import Machine
 
 TIMEOUT = 120
@@ -29,13 +29,14 @@ class Rig:
     def __init__(self, config):
         self.kernel = config.getoption("kernel")
         self.driver = DRIVERS[config.getoption("driver")]
+        self.backend = config.getoption("backend")
         self.machine = None
         self.guest = None
         self.lio = None
         self.in_use = False  # by the current test
 
     def prepare(self, driver, kunit):
-        modules = [kbuild.driver(self.kernel)] if driver and self.driver == OURS else []
+        modules = kbuild.modules(self.kernel) if driver else []
         self.machine = Machine(self.kernel, modules + ([kbuild.kunit()] if kunit else []))
         self.machine.prepare()
 
@@ -57,6 +58,7 @@ def pytest_addoption(parser):
     parser.addoption("--kernel", choices=kernels.NAMES,
                      default=os.environ.get("KERNEL") or kernels.DEFAULT)
     parser.addoption("--driver", choices=DRIVERS, default=os.environ.get("DRIVER") or OURS)
+    parser.addoption("--backend", choices=BACKENDS, default=os.environ.get("BACKEND") or STOCK)
 
 
 def pytest_configure(config):
@@ -65,7 +67,8 @@ def pytest_configure(config):
 
 
 def pytest_report_header(config):
-    return f"kernel: {config.stash[RIG].kernel}, driver: {config.stash[RIG].driver}"
+    rig = config.stash[RIG]
+    return f"kernel: {rig.kernel}, driver: {rig.driver}, backend: {rig.backend}"
 
 
 def uses(items, fixture):
@@ -184,9 +187,11 @@ def restore_driver(rig):
 
 
 @pytest.fixture
-def lio(rig, guest):
+def lio(rig, guest, request):
     """The driver, loaded and empty. What the test configures, or loads instead, is undone."""
     rig.lio = rig.lio or Lio(guest, rig.driver)
+    mark = request.node.get_closest_marker("backend")
+    rig.lio.use_backend(mark.args[0] if mark else rig.backend)
     yield rig.lio
     tidy(guest, guest.kill_processes, rig.lio.clear, functools.partial(restore_driver, rig))
 

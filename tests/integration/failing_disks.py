@@ -176,7 +176,7 @@ class ThinVolume(Device):
         self._pool = lio.dm(self._pool_table())
         volume, self._filler = self._volume(0, size), self._volume(1, self._step * self.STEPS)
         self._provision(volume, range(0, allocated, self.CHUNK))
-        self.path = self._cover(volume, size)
+        self.volume, self.path = volume, self._cover(volume, size)
 
     def _pool_table(self):
         return (f"0 {self._room // SECTOR} thin-pool {self._metadata} {self._medium} "

@@ -3,13 +3,12 @@
 
 import os
 import subprocess
-from pathlib import Path
 
 import pytest
 
+from boot_sector import assemble
 from clients import pattern
 from vm import network
-from vm.host import run
 from vm.lio import TARGET
 
 pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("ipxe-qemu", "binutils")]
@@ -22,12 +21,6 @@ ONE_WAY = {"username": "host", "password": "Vq3nT8cLw1ZkR5xe"}
 MUTUAL = {**ONE_WAY, "reverse-username": "disk", "reverse-password": "h7YpD2mJs9BfK4ua"}
 FILES = {"username": "userid", "password": "password",
          "reverse-username": "userid_mutual", "reverse-password": "password_mutual"}
-
-
-def assemble(folder):
-    run("as", "--32", "-o", folder / "sector.o", Path(__file__).with_name("boot_sector.s"))
-    run("objcopy", "-O", "binary", "-j", ".text", folder / "sector.o", folder / "sector")
-    return (folder / "sector").read_bytes()
 
 
 def boot(folder, commands):

@@ -158,8 +158,8 @@ def test_a_failed_fua_write_fails_no_flush_if_the_cache_is_clean(cached):
 def test_a_loss_is_reported_again_if_its_flush_is_aborted(cached):
     disk, export = cached
     session = connect(export)
-    session.write(0, pattern(PAGE))
     disk.stall()
+    session.write(0, pattern(PAGE))
     first = session.submit(cdb.synchronize_cache())
     settle(session)
     abort = session.start_tmf(Tmf.ABORT_TASK, first)

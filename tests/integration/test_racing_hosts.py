@@ -63,10 +63,12 @@ def test_removing_a_lun_waits_for_a_slow_reservation_command(guest, lio, aptpl_d
     reserve = start_reserve_out(session, RESERVE, WE, KEY)
     eventually(guest, lambda: "SPC-3 Reservation" in export.store["pr/res_holder"])
     removal = guest.start("rm", f"{(mapping if removed == 'mapping' else export.lun).path}/link")
-    # A removal that spins is never in this state.
-    eventually(guest, lambda: ") D " in guest.read(f"/proc/{removal.pid}/stat"))
+    # This names the function that it sleeps in, and none while it spins.
+    eventually(guest, lambda: guest.read(f"/proc/{removal.pid}/wchan").startswith("core_disable"))
+    # The session goes on, also when the driver has looked at its LUNs, as it does every second.
+    session.idle(1.5)
     settle(session)
-    assert removal.running and ") D " in guest.read(f"/proc/{removal.pid}/stat")
+    assert removal.running
     guest.run("dmsetup", "resume", aptpl_disk)
     reserve.good()
     removal.wait()

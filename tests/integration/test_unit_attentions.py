@@ -266,3 +266,5 @@ def test_the_messages_for_many_luns_follow_each_other_without_a_pause(lio, level
     for _ in range(20):
         session.nop()
     assert sorted(found + events(session)) == [(lun, MODE_CHANGED) for lun in range(100)]
+    # The core's removal of a LUN can read a freed mapping; see Documentation/robustness.rst.
+    session.logout()

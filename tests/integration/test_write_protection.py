@@ -23,9 +23,7 @@ def copy(session, source, destination, through):
 
 
 def read_only_iblock(lio):
-    device = lio.null_blk(discard=1)
-    return lio._backstore("iblock", f"udev_path={device},readonly=1", device,
-                          {"emulate_tpu": 1, "emulate_tpws": 1})
+    return lio.iblock(lio.null_blk(discard=1), read_only=True, emulate_tpu=1, emulate_tpws=1)
 
 
 def export_two(lio, second, write_protect):
@@ -54,7 +52,6 @@ def test_extended_copy_does_not_write_to_a_protected_lun(lio, serial):
 
 @copies
 def test_extended_copy_reads_a_read_only_backstore_but_does_not_write_to_it(lio):
-    lio.iblock()  # This loads the backend.
     export, _ = export_two(lio, read_only_iblock(lio), write_protect=False)
     session = connect(export, luns=(0, 1))
     assert [copy(session, *route) for route in ((0, 1, 0), (0, 1, 1), (1, 1, 1))] == [PROTECTED] * 3
@@ -75,7 +72,6 @@ def test_extended_copy_does_not_write_to_a_lun_that_another_host_has_reserved(li
 
 @pytest.mark.parametrize("acl", ["generated", "explicit"])
 def test_a_read_only_backstore_takes_no_write(lio, acl):
-    lio.iblock()  # This loads the backend.
     store = read_only_iblock(lio)
     store.write(0, block("r"))
     export = lio.export(store)

@@ -136,9 +136,19 @@ def transfer(opcode: int, lba: int, blocks: int, flags: int = 0) -> bytes:
     return pack(layout, opcode, flags, lba, blocks)
 
 
-def unmap(lba: int, blocks: int) -> tuple[bytes, bytes]:
+def unmap(lba: int, blocks: int, *more: tuple[int, int]) -> tuple[bytes, bytes]:
     """The CDB and its parameter list."""
-    return pack(">B6xHx", 0x42, 24), pack(">HH4xQI4x", 22, 16, lba, blocks)
+    ranges = b"".join(pack(">QI4x", *each) for each in ((lba, blocks), *more))
+    return (pack(">B6xHx", 0x42, 8 + len(ranges)),
+            pack(">HH4x", 6 + len(ranges), len(ranges)) + ranges)
+
+
+def get_lba_status(lba: int, length: int = 4096) -> bytes:
+    return pack(">BBQI2x", 0x9E, 0x12, lba, length)
+
+
+def report_opcodes(options: int = 0, opcode: int = 0, action: int = 0, length: int = 4096) -> bytes:
+    return pack(">BBBBHI2x", 0xA3, 0x0C, options, opcode, action, length)
 
 
 def extended_copy(source: bytes, source_lba: int, destination: bytes, lba: int, blocks: int,

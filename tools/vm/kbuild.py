@@ -67,6 +67,11 @@ def driver(kernel: str) -> Path:
     return _build(kernel, kernel, ROOT / "Kbuild", "tcm_iscsi.ko")
 
 
+def modules(kernel: str) -> list[Path]:
+    """tcm_iscsi.ko and tcm_disk.ko."""
+    return [driver(kernel), next((BUILD / kernel).rglob("tcm_disk.ko"))]
+
+
 def kunit() -> Path:
     return _build("debug", "kunit", ROOT / "tests/kunit/Kbuild", "tcm_iscsi_kunit.ko")
 

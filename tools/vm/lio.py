@@ -12,6 +12,9 @@ from .host import Error
 
 OURS, IN_TREE = "tcm_iscsi", "iscsi_target_mod"
 DRIVERS = {"tcm_iscsi": OURS, "in-tree": IN_TREE}
+# The modules behind fileio and iblock backstores.
+STOCK, TCM_DISK = "stock", "tcm_disk"
+BACKENDS = {STOCK: ("target_core_file", "target_core_iblock"), TCM_DISK: ("tcm_disk",)}
 
 ROOT = "/sys/kernel/config/target"
 NULL_BLK = "/sys/kernel/config/nullb"
@@ -176,6 +179,7 @@ class Lio:
         self.driver: str | None = None
         self.parameters: dict[str, str | int] = {}
         self.fabric = Node(guest, f"{ROOT}/iscsi")
+        self.backend = STOCK
         self._loaded: set[str] = set()
         self._files: list[str] = []
         self._loops: list[str] = []
@@ -198,6 +202,17 @@ class Lio:
         self.driver, self.parameters = driver, parameters
         self.fabric = Node(self.guest, f"{ROOT}/{parameters.get('fabric', 'iscsi')}")
         self.guest.mkdir(self.fabric.path)
+
+    def use_backend(self, backend: str) -> None:
+        """Chooses who serves fileio and iblock backstores. None of those may exist."""
+        if backend == self.backend:
+            return
+        # The core loads the stock modules when its first HBA is made.
+        self.guest.apply(Batch().mkdir(f"{ROOT}/core/rd_mcp_999999")
+                         .add("rmdir", f"{ROOT}/core/rd_mcp_999999"))
+        self.guest.run("rmmod", *BACKENDS[self.backend])
+        self.guest.run("modprobe", "--all", *BACKENDS[backend])
+        self.backend = backend
 
     def unload(self) -> None:
         if self.driver:
@@ -230,7 +245,8 @@ class Lio:
                 Node(self.guest, path).set(".", block_dev=1, reset_ring=2)
         self.remove_targets()
         Node(self.guest, f"{ROOT}/core")._remove_children(*(
-            f"{plugin}_*{below}" for plugin in ("rd_mcp", "fileio", "iblock", "pscsi", "user")
+            f"{plugin}_*{below}"
+            for plugin in ("rd_mcp", "fileio", "iblock", "xfileio", "xiblock", "pscsi", "user")
             for below in ("/*/alua/*", "/*", "")))
         while self._loops:
             self.guest.run("losetup", "--detach", self._loops.pop())
@@ -288,16 +304,20 @@ class Lio:
         self._mounts.append(folder)
         return folder
 
-    def scsi_debug(self, kind: int = DISK, block_size: int = 512) -> str:
+    def scsi_debug(self, kind: int = DISK, block_size: int = 512,
+                   physical_exponent: int = 0) -> str:
         """The address of a SCSI device that logs each CDB. All share one kind and 32 MiB."""
         self._modprobe("sd_mod")
         settings = Node(self.guest, SCSI_DEBUG)
-        if "scsi_debug" in self._loaded and int(settings["sector_size"]) != block_size:
+        if "scsi_debug" in self._loaded and (block_size, physical_exponent) != (
+                int(settings["sector_size"]), int(self.guest.read(
+                    "/sys/module/scsi_debug/parameters/physblk_exp"))):
             self.guest.run("rmmod", "scsi_debug")
             self._loaded.remove("scsi_debug")
         # Some versions keep their lock after a WRITE SAME that brings no data.
         self._modprobe("scsi_debug", "add_host=0", "delay=0", "dev_size_mb=32", "opts=1",
-                       "atomic_wr=1", "no_rwlock=1", f"sector_size={block_size}")
+                       "atomic_wr=1", "no_rwlock=1", f"sector_size={block_size}",
+                       f"physblk_exp={physical_exponent}")
         others = self.guest.listdir(SCSI_DEVICES)
         settings.set(".", ptype=kind, add_host=1)
         self._scsi_hosts += 1
@@ -346,17 +366,17 @@ class Lio:
         return self._backstore("rd_mcp", f"rd_pages={size // 4096}", None, attributes)
 
     def fileio(self, size: int = 64 * MIB, path: str | None = None, buffered: bool = False,
-               async_io: bool = False, **attributes: Value) -> Backstore:
-        self._modprobe("target_core_file")
+               async_io: bool = False, prefix: str = "", **attributes: Value) -> Backstore:
         path = path or self.file(size)
         control = f"fd_dev_name={path},fd_dev_size={size}" + ",fd_buffered_io=1" * buffered
         control += ",fd_async_io=1" * async_io
-        return self._backstore("fileio", control, path, attributes)
+        return self._backstore(f"{prefix}fileio", control, path, attributes)
 
-    def iblock(self, device: str | None = None, **attributes: Value) -> Backstore:
-        self._modprobe("target_core_iblock")
+    def iblock(self, device: str | None = None, read_only: bool = False,
+               **attributes: Value) -> Backstore:
         device = device or self.null_blk()
-        return self._backstore("iblock", f"udev_path={device}", device, attributes)
+        return self._backstore("iblock", f"udev_path={device}" + ",readonly=1" * read_only, device,
+                               attributes)
 
     def pscsi(self, address: str, **attributes: Value) -> Backstore:
         """Passes commands to the SCSI device at an address such as "2:0:0:0"."""
