@@ -16,6 +16,7 @@
 #include "apply/tpg.h"
 #include "child.h"
 #include "file/names.h"
+#include "lib/backend.h"
 #include "lib/clock.h"
 #include "lib/module.h"
 #include "lib/tree.h"
@@ -262,7 +263,8 @@ static int apply_run(void *data)
 	struct run *run = data;
 	const struct config *config = run->config;
 
-	if (load_module("tcm_iscsi") || load_module("target_core_iblock"))
+	if (load_module("tcm_iscsi") ||
+	    (backend_serving() != &our_backend && load_module("target_core_iblock")))
 		return EXIT_FAILURE;
 	names_learn_policy();
 	if (conflicts_check(config, run->previous))
