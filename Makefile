@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 #
-# Each tools/*/rules.mk and tests/*/rules.mk adds its own goals. A goal whose line ends in
+# Each rules.mk under tools/ and tests/ adds its own goals. A goal whose line ends in
 # "## text" shows in "make help", and "LINT += goal" adds a step to "make lint".
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
@@ -8,7 +8,7 @@ KERNEL ?= 6.12
 DRIVER ?= tcm_iscsi
 
 NEED := tools/need
-PYTHON := PYTHONPATH=$(CURDIR)/tools /usr/bin/python3
+PYTHON := PYTHONPATH=$(CURDIR)/tools/dev /usr/bin/python3
 VM := $(PYTHON) -m vm
 LINT :=
 
@@ -29,7 +29,7 @@ all: ## Build tcm_iscsi.ko for the running kernel, or for the one in KDIR=
 python:
 	@test -x /usr/bin/python3 || $(NEED) python3
 
-include $(sort $(wildcard tools/*/rules.mk tests/*/rules.mk))
+include $(sort $(wildcard tools/*/rules.mk tools/dev/*/rules.mk tests/*/rules.mk))
 
 .PHONY: lint $(LINT)
 lint: $(LINT) ## Run every static check

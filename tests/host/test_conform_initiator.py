@@ -14,7 +14,7 @@ from conform.suite import TITLES, Unusable, Verdict
 from vm.host import BUILD, ROOT
 
 # It starts some hundreds of times, so it must get to keep its byte code.
-MODEL = shlex.join(["env", "-i", f"PYTHONPATH={ROOT}/tools", sys.executable, "-S",
+MODEL = shlex.join(["env", "-i", f"PYTHONPATH={ROOT}/tools/dev", sys.executable, "-S",
                     "-X", f"pycache_prefix={BUILD}/pycache",
                     str(Path(__file__).with_name("model_initiator.py"))])
 

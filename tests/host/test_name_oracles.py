@@ -43,7 +43,7 @@ def test_a_million_random_strings_agree(oracle, form):
 
 
 def test_unicode_normalization_test_file_passes(oracle):
-    usr = subprocess.check_output([sys.executable, "-m", "ucd.reference"], cwd=ROOT / "tools",
+    usr = subprocess.check_output([sys.executable, "-m", "ucd.reference"], cwd=ROOT / "tools/dev",
                                   text=True).strip()
     text = bz2.decompress(Path(usr, "share/unicode/NormalizationTest.txt.bz2").read_bytes())
     lines = [line.partition("#")[0] for line in text.decode().splitlines()]
@@ -61,7 +61,7 @@ def test_a_wrong_normal_form_is_noticed(oracle):
 def test_generator_refuses_another_unicode_version(tmp_path):
     (tmp_path / "DerivedNormalizationProps.txt").write_text("# Derived-99.0.0.txt\n")
     result = subprocess.run([sys.executable, "-m", "ucd", "--data", tmp_path, tmp_path / "out.h"],
-                            cwd=ROOT / "tools", capture_output=True, text=True)
+                            cwd=ROOT / "tools/dev", capture_output=True, text=True)
     assert result.returncode == 1
     assert "is not from Unicode 15.0.0" in result.stderr
     assert not (tmp_path / "out.h").exists()

@@ -7,5 +7,6 @@ test-upgrade: python ## Reload from the first release's module, which it takes f
 
 test-switch: python ## Kill and fail a switch at every step, and try 60 seeds (K= SEED= STRIDE=)
 	@$(NEED) python3-pytest
-	@STRESS=full $(PYTHON) -m pytest tests/integration/test_interrupted.py \
-		tests/integration/test_random_configurations.py --kernel='$(KERNEL)' -k '$(K)' -v
+	@STRESS=full $(PYTHON) -m pytest tests/integration/admin/test_interrupted.py \
+		tests/integration/admin/test_random_configurations.py \
+		--kernel='$(KERNEL)' -k '$(K)' -v

@@ -14,7 +14,7 @@ ADMIN_OBJECTS := $(call objects,tools/admin/*.c)
 $(ADMIN): $(ADMIN_OBJECTS) $(LIBRARY)
 	$(link)
 
-build/admin/fault.so: tests/integration/fault.c | program-needs
+build/admin/fault.so: tests/integration/lib/fault.c | program-needs
 	@mkdir -p $(@D)
 	@$(CC) -O2 -Wall -D_GNU_SOURCE -shared -fPIC -o $@.$$$$ $< -lkmod && mv $@.$$$$ $@
 

@@ -6,7 +6,7 @@
 #include <linux/bits.h>
 #include <linux/types.h>
 
-/* tools/ucd/tables.py has the same values. */
+/* tools/dev/ucd/tables.py has the same values. */
 #define TCMI_UCD_CONTROL	BIT(0)	/* It is in the category Cc. */
 #define TCMI_UCD_SPACE		BIT(1)	/* It is any other White_Space. */
 #define TCMI_UCD_INVISIBLE	BIT(2)	/* It is in the category Cf, or ignorable. */

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Made by tools/ucd: run "make name-tables" instead of editing.
+ * Made by tools/dev/ucd: run "make name-tables" instead of editing.
  *
  * Derived from versions 15.0.0 and 3.2.0 of the Unicode Character Database,
  * copyright Unicode, Inc. (https://www.unicode.org/license.txt), and from the

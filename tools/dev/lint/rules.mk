@@ -18,7 +18,7 @@ lint-checkpatch: python
 	@$(NEED) perl
 	@source=$$($(VM) source) && \
 		$(FIND) -name '*.[ch]' ! -name '*.mod.c' -printf '%P\0' | \
-		xargs -0 -r -n 1 -P "$$(nproc)" tools/lint/checkpatch "$$source"
+		xargs -0 -r -n 1 -P "$$(nproc)" tools/dev/lint/checkpatch "$$source"
 
 lint-shell:
 	@echo shellcheck

@@ -46,7 +46,7 @@ def pack(port: Port, work: Path, ours: Sequence[Path]) -> Path:
         (root / name).mkdir(exist_ok=True)
     rootfs.install(root)
     shutil.copy(Path(__file__).with_name("init"), root)
-    shutil.copy(ROOT / "tools/vm/agent.py", root)
+    shutil.copy(ROOT / "tools/dev/vm/agent.py", root)
     modules = root / "lib/modules" / release
     shutil.copytree(stock_modules(port) / release, modules)
     for module in ours:

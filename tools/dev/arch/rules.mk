@@ -2,8 +2,8 @@
 
 ARCHES = arm64 s390x ppc64el
 
-ARCH_TESTS := tests/arch $(addprefix tests/integration/,test_names.py test_unload.py \
-	test_chap.py::test_only_the_right_account_passes_with_every_algorithm_and_encoding)
+ARCH_TESTS := tests/arch $(addprefix tests/integration/,login/test_names.py test_unload.py \
+	login/test_chap.py::test_only_the_right_account_passes_with_every_algorithm_and_encoding)
 
 .PHONY: test-arch
 test-arch: python ## Cross-build and test on ARCHES='arm64 s390x ppc64el'; takes K=

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 
-TRACE_FLAGS := -D_GNU_SOURCE -Itools/iscsi-trace -Itools/bench
-TRACE_FILES := $(wildcard tools/iscsi-trace/*.[ch] tools/bench/wire/crc32c.[ch]) \
-	tools/bench/wire/bytes.h
+TRACE_FLAGS := -D_GNU_SOURCE -Itools/dev/iscsi-trace -Itools/dev/bench
+TRACE_FILES := $(wildcard tools/dev/iscsi-trace/*.[ch] tools/dev/bench/wire/crc32c.[ch]) \
+	tools/dev/bench/wire/bytes.h
 
 .PHONY: iscsi-trace
 iscsi-trace: build/iscsi-trace ## Build the tool that lists the PDUs in a capture

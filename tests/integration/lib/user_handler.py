@@ -80,7 +80,8 @@ class Handler:
         self.store = lio.user(**settings)
         (ring,) = self._rings() - others
         with socket.create_server((HOST_IPV4[0], 0)) as server:
-            self._process = self.guest.start("python3", "-I", "-S", "/src/tools/vm/user_ring.py",
+            self._process = self.guest.start("python3", "-I", "-S",
+                                             "/src/tools/dev/vm/user_ring.py",
                                              ring, *map(str, server.getsockname()))
             server.settimeout(30 * self.guest.slowness)
             try:

@@ -53,7 +53,7 @@ class Program:
         self.guest = guest
         self._calls, self._serials = {}, itertools.count()
         with socket.create_server((HOST_IPV4[0], 0)) as server:
-            self.process = guest.start("python3", "-I", "-S", "/src/tools/vm/arbiter_calls.py",
+            self.process = guest.start("python3", "-I", "-S", "/src/tools/dev/vm/arbiter_calls.py",
                                        *map(str, server.getsockname()))
             server.settimeout(30 * guest.slowness)
             try:

@@ -13,7 +13,7 @@ from pdu import INITIATOR, Chap, Session, Status, cdb, discover
 from stock_cli import targetcli
 from vm.lio import IN_TREE, OURS, PORT, ROOT, TARGET, Lio
 
-DOCS = Path(__file__).parents[2] / "Documentation"
+DOCS = Path(__file__).parents[3] / "Documentation"
 GUEST_HOST = "iqn.2026-01.org.example:visitor"
 ISID = 0x80_1234_ABCD_EF
 

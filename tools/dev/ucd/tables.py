@@ -19,7 +19,7 @@ CONTROL, SPACE, INVISIBLE, UNASSIGNED, PROHIBITED, RIGHT_TO_LEFT, LEFT_TO_RIGHT 
 _HEADER = f"""\
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Made by tools/ucd: run "make name-tables" instead of editing.
+ * Made by tools/dev/ucd: run "make name-tables" instead of editing.
  *
  * Derived from versions {VERSION} and 3.2.0 of the Unicode Character Database,
  * copyright Unicode, Inc. (https://www.unicode.org/license.txt), and from the

@@ -79,7 +79,7 @@ class Toolchain:
         """The command line that runs `argv` with these packages as /usr, and all else unchanged."""
         hidden = [path for path in (ROOT, cache.HOME.resolve()) if path.is_relative_to("/usr")]
         return ["unshare", "--mount", *["--map-root-user"] * (os.geteuid() != 0),
-                ROOT / "tools/vm/enter", self.folder / "usr", *hidden, "--", *argv]
+                ROOT / "tools/dev/vm/enter", self.folder / "usr", *hidden, "--", *argv]
 
 
 @dataclass(frozen=True)
