@@ -10,9 +10,9 @@ from pathlib import Path
 from vm import kbuild, kernels
 from vm.host import BUILD, Error, say
 
-from . import chart, clients, fio, neighbours, profiler, scale, switch, table, workloads
+from . import chart, clients, fio, neighbours, profiler, scale, space, switch, table, workloads
 from .results import Results
-from .rig import DRIVERS, OURS, TARGETS, Rig, Settings, boot
+from .rig import BLOCK, DRIVERS, OURS, TARGETS, Rig, Settings, boot
 from .workloads import WORKLOADS, Workload
 
 Scenario = Callable[[Rig, Results], None]
@@ -40,7 +40,8 @@ SCENARIOS: dict[str, tuple[int, Scenario]] = {
     "switch": (1, switch.pause),
     "spread": (2, _each_driver(neighbours.spread)),
 }
-MAIN = [*workloads.MAIN, *clients.ROWS]
+MAIN = [*workloads.MAIN, *clients.ROWS, *space.ROWS]
+_LARGE_MEMORY = 5120
 METRICS = ("rate", "instructions")
 
 
@@ -67,7 +68,8 @@ def _parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bench", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, text, known, rows, targets, seconds in (
-            ("main", "rates and instructions", [*WORKLOADS, *clients.ROWS], MAIN, None, 0.8),
+            ("main", "rates and instructions", [*WORKLOADS, *clients.ROWS, *space.ROWS], MAIN,
+             None, 0.8),
             ("scale", "many sessions, targets and ACLs", [*SCENARIOS], [*SCENARIOS], None, 0.8),
             ("profile", "where the instructions go", [*WORKLOADS], ["read4k"], [OURS], 8)):
         command = commands.add_parser(name, help=text)
@@ -89,12 +91,16 @@ def _parse() -> argparse.Namespace:
 def _rates(settings: Settings, results: Results, rows: list[Workload], others: list[str]) -> None:
     if others:
         clients.prepare()
-    if others or any(workload.cpus == 1 for workload in rows):
+    together = [workload for workload in rows if workload.cpus == 1 and not workload.alone]
+    if others or together:
         with boot(settings) as rig:
-            for workload in (workload for workload in rows if workload.cpus == 1):
+            for workload in together:
                 workloads.measure_rate(rig, results, workload)
             for name in others:
                 clients.measure(rig, results, name)
+    for workload in (workload for workload in rows if workload.alone):
+        with boot(settings, memory=_LARGE_MEMORY) as rig:
+            workloads.measure_rate(rig, results, workload)
     for workload in (workload for workload in rows if workload.cpus > 1):
         with boot(settings, workload.cpus, parallel=True) as rig:
             workloads.warm_up(rig, workload, workload.targets)
@@ -106,9 +112,14 @@ def _main_table(settings: Settings, results: Results, arguments: argparse.Namesp
     rows = [WORKLOADS[name] for name in arguments.rows if name in WORKLOADS]
     if "rate" in arguments.metrics:
         _rates(settings, results, rows, [name for name in arguments.rows if name in clients.ROWS])
+        if names := [name for name in arguments.rows if name in space.ROWS]:
+            clients.prepare()
+            with boot(settings, memory=_LARGE_MEMORY) as rig:
+                space.measure(rig, results, names)
     # Counting is slow, so it covers only what a goal needs unless more was asked for by name.
     rows = [workload for workload in rows
-            if workload.cpus == 1 and (workload.cost or arguments.rows is not MAIN)]
+            if workload.cpus == 1 and (workload.cost or BLOCK in workload.targets
+                                       or arguments.rows is not MAIN)]
     if "instructions" in arguments.metrics and rows:
         with boot(settings, icount=True) as rig:
             for workload in rows:
@@ -149,8 +160,8 @@ def _show(path: Path) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     targets = arguments.targets
-    modules = [kbuild.driver(arguments.kernel)] if OURS in (targets or TARGETS) else []
-    settings = Settings(arguments.kernel, modules, targets, arguments.rounds, arguments.seconds)
+    settings = Settings(arguments.kernel, kbuild.modules(arguments.kernel), targets,
+                        arguments.rounds, arguments.seconds)
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     if arguments.command == "profile":
         _profile(settings, arguments)

@@ -5,10 +5,11 @@ import math
 from html import escape
 
 from .results import Figure, Results
-from .rig import IN_TREE, LIMIT, NVMET, OURS, TGT
+from .rig import IN_TREE, LIMIT, NVMET, OURS, TCM_DISK, TGT
 from .workloads import RATE
 
-_COLOURS = {OURS: "#0b62c4", TGT: "#3a9a5c", NVMET: "#e08a1e", LIMIT: "#b4b9c0"}
+_COLOURS = {OURS: "#7fb2ea", TCM_DISK: "#0b62c4", TGT: "#3a9a5c", NVMET: "#e08a1e",
+            LIMIT: "#b4b9c0"}
 _WIDTH, _LEFT, _RIGHT, _TOP = 820, 270, 50, 84
 _BAR, _GAP = 13, 12
 
@@ -65,7 +66,7 @@ def draw(results: Results) -> str | None:
              _text(16, 43, results.conditions, 'font-size="11" fill="#555"')]
     shown = [target for target in _COLOURS if any(target in targets for _, targets in groups)]
     for number, target in enumerate(shown):
-        x = _LEFT + number * 110
+        x = _LEFT + number * 100
         frame += [_box(x, 57, 18, _COLOURS[target]), _text(x + 24, 67, target)]
     for tick in range(most + 1):
         x = _LEFT + round(tick * scale)

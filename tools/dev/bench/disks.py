@@ -3,9 +3,10 @@
 
 from dataclasses import dataclass
 
+from vm.guest import Batch
 from vm.lio import MIB, Lio
 
-_MOUNT = "/mnt"
+_MKFS = {"ext4": "mkfs.ext4 -q -b 4096 -E lazy_itable_init=0", "xfs": "mkfs.xfs -q -K"}
 
 
 @dataclass(frozen=True)
@@ -15,32 +16,42 @@ class Disk:
     cached: bool = False  # fileio keeps writes in the page cache until a flush
     delay_ms: int = 0
     file_system: str | None = None  # without one, the backstore is the whole device
+    thin: bool = False  # the files are sparse, and take UNMAP
+    ramdisk: bool = False  # it stores nothing, and has no file or device
+    luns: int = 1
 
     @property
     def cold(self) -> bool:
         """Each turn starts with an empty page cache."""
         return self.fileio and bool(self.delay_ms)
 
-    def make(self, lio: Lio) -> str:
-        """Returns its path in the guest."""
+    def make(self, lio: Lio) -> list[str]:
+        """Returns the path in the guest for each LUN."""
         guest = lio.guest
+        if self.ramdisk:
+            return [""] * self.luns
         if self.file_system == "tmpfs":
-            path = lio.file(0)
+            paths = [lio.file(0)]
         else:
-            path = lio.null_blk(2 * self.size if self.file_system else self.size,
-                                memory_backed=int(bool(self.file_system)),
-                                irqmode=2 if self.delay_ms else 0,
-                                completion_nsec=self.delay_ms * 10**6)
-        if self.file_system == "ext4":
-            guest.run("modprobe", "--all", "ext4", "crc32c")
-            guest.run("mkfs.ext4", "-q", "-b", "4096", "-E", "lazy_itable_init=0", path)
-            guest.run("mount", path, _MOUNT)
-            path = f"{_MOUNT}/disk.img"
-        if self.file_system:
+            paths = [lio.null_blk(self.size * self.luns * (2 if self.file_system else 1),
+                                  memory_backed=int(bool(self.file_system)),
+                                  irqmode=2 if self.delay_ms else 0,
+                                  completion_nsec=self.delay_ms * 10**6)]
+        if self.file_system in _MKFS:
+            guest.run("modprobe", "--all", self.file_system, "crc32c")
+            guest.run(*_MKFS[self.file_system].split(), paths[0], timeout=600)
+            folder = lio.mount(paths[0], self.file_system)
+            paths = [f"{folder}/disk{number}.img" for number in range(self.luns)]
+        if self.thin:
+            batch = Batch()
+            for path in paths:
+                batch.write(path, b"", create=True).add("truncate", path, self.size)
+            guest.apply(batch)
+        elif self.file_system:
             # Holes are quicker to read than data, which would favour whoever writes least.
-            guest.run("dd", "if=/dev/zero", f"of={path}", "bs=1M", f"count={self.size // MIB}",
+            guest.run("dd", "if=/dev/zero", f"of={paths[0]}", "bs=1M", f"count={self.size // MIB}",
                       "conv=fsync", timeout=600)
-        return path
+        return paths
 
 
 DISKS = {
@@ -50,4 +61,9 @@ DISKS = {
     "slow": Disk(32768 * MIB, delay_ms=1),
     "slow-file": Disk(32768 * MIB, fileio=True, delay_ms=2),
     "ext4": Disk(256 * MIB, fileio=True, cached=True, delay_ms=2, file_system="ext4"),
+    "one-lun": Disk(MIB, ramdisk=True),
+    "many-luns": Disk(MIB, ramdisk=True, luns=1024),
+    "machines": Disk(4 * MIB, fileio=True, cached=True, delay_ms=2, file_system="xfs", thin=True,
+                     luns=256),
+    "xfs": Disk(2048 * MIB, fileio=True, cached=True, file_system="xfs", thin=True),
 }

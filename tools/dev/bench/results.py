@@ -11,22 +11,23 @@ from .rig import IN_TREE, OURS
 
 @dataclass(frozen=True)
 class Goal:
-    """A bound on our figure, or if `relative`, on its ratio to the in-tree driver's."""
+    """A bound on the figure of `target`, or if `relative`, on its ratio to the in-tree driver's."""
 
     bound: float
     at_least: bool
     relative: bool
+    target: str = OURS
 
     def __str__(self) -> str:
         return f"{'>=' if self.at_least else '<='} {self.bound:g}{'x' * self.relative}"
 
 
-def at_least(bound: float, relative: bool = False) -> Goal:
-    return Goal(bound, True, relative)
+def at_least(bound: float, relative: bool = False, target: str = OURS) -> Goal:
+    return Goal(bound, True, relative, target)
 
 
-def at_most(bound: float, relative: bool = False) -> Goal:
-    return Goal(bound, False, relative)
+def at_most(bound: float, relative: bool = False, target: str = OURS) -> Goal:
+    return Goal(bound, False, relative, target)
 
 
 @dataclass
@@ -51,9 +52,10 @@ class Figure:
         """None if there is no goal, or if the run lacks what it takes to tell."""
         if not self.goal:
             return None
-        if OURS in self.stalled:
+        target = self.goal.target
+        if target in self.stalled:
             return False
-        value = self.ratio(OURS) if self.goal.relative else self.median(OURS)
+        value = self.ratio(target) if self.goal.relative else self.median(target)
         if value is None:
             return None
         return value >= self.goal.bound if self.goal.at_least else value <= self.goal.bound

@@ -2,6 +2,7 @@
 """A guest in which all the targets are served at once, each on a port of its own."""
 
 import re
+import shlex
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,10 +17,13 @@ from vm.qemu import Machine
 from .disks import DISKS
 
 OURS, IN_TREE, TGT, NVMET, LIMIT = "tcm_iscsi", "in-tree", "tgt", "nvmet-tcp", "limit"
-PORTS = {IN_TREE: 3260, OURS: 3261, TGT: 3263, NVMET: 4420, LIMIT: 3262}
+# Our fabric on our own backend, and on its block backstore in place of a row's fileio.
+TCM_DISK, BLOCK = "tcm_disk", "block"
+PORTS = {IN_TREE: 3260, OURS: 3261, TCM_DISK: 3261, BLOCK: 3261, TGT: 3263, NVMET: 4420,
+         LIMIT: 3262}
 TARGETS = tuple(PORTS)
 DRIVERS = (IN_TREE, OURS)
-ISCSI = (*DRIVERS, TGT)  # the iSCSI targets that have storage
+ISCSI = (*DRIVERS, TCM_DISK, TGT)  # the iSCSI targets that have storage
 
 PROGRAMS = "/src/build/bench"  # in the guest
 PREFIX = "2026-01.invalid.bench"
@@ -40,11 +44,11 @@ class Settings:
         return self.named or TARGETS
 
     def machine(self, cpus: int = 1, icount: bool = False, index: int = 0,
-                parallel: bool = False) -> Machine:
+                parallel: bool = False, memory: int = Machine.memory) -> Machine:
         """If its CPUs run in `parallel`, it starts with one: see Rig.add_cpu()."""
         # A line on the serial console costs more than a login.
         return Machine(self.kernel, self.modules, cpus=cpus, icount=icount, index=index,
-                       parallel=parallel, packages=(*rootfs.PACKAGES, "tgt"),
+                       parallel=parallel, memory=memory, packages=(*rootfs.PACKAGES, "tgt"),
                        kernel_arguments=("loglevel=1", *["maxcpus=1"] * parallel))
 
     def among(self, targets: Sequence[str]) -> list[str]:
@@ -70,10 +74,14 @@ class Rig:
         self.exports: dict[tuple[str, str], lio.Export] = {}
         self._drivers: dict[str, lio.Lio] = {}
         self._urls: dict[tuple[str, str], str] = {}
-        self._files: dict[str, str] = {}
+        self._files: dict[str, list[str]] = {}
         self._tgt_targets = 0
 
     def driver(self, target: str) -> lio.Lio:
+        if target in (TCM_DISK, BLOCK):
+            driver = self.driver(OURS)
+            self.guest.run("modprobe", "tcm_disk", "prefix=x")
+            return driver
         if target not in self._drivers:
             self._drivers[target] = (lio.Lio(self.guest, lio.OURS, fabric="bench") if target == OURS
                                      else lio.Lio(self.guest, lio.IN_TREE))
@@ -90,19 +98,32 @@ class Rig:
             self._urls[key] = serve(*key)
         return self._urls[key]
 
-    def _backing(self, target: str, disk: str) -> str:
+    def backing(self, target: str, disk: str) -> list[str]:
         """The targets take turns, so they share a file. iblock wants a device for itself."""
+        if target == BLOCK:
+            return DISKS[disk].make(self.driver(target))
         if disk not in self._files or not DISKS[disk].fileio:
             self._files[disk] = DISKS[disk].make(self.driver(target))
         return self._files[disk]
 
     def _serve(self, target: str, disk: str) -> str:
-        driver, kind, backing = self.driver(target), DISKS[disk], self._backing(target, disk)
-        store = (driver.fileio(kind.size, backing, kind.cached) if kind.fileio
-                 else driver.iblock(backing))
-        export = driver.export(store, f"iqn.{PREFIX}:{target.replace('_', '-')}-{disk}",
+        driver, kind = self.driver(target), DISKS[disk]
+        prefix = "x" * (target in (TCM_DISK, BLOCK))
+        thin = {"emulate_tpu": 1, "emulate_tpws": 1} if kind.thin else {}
+
+        def make(path: str) -> lio.Backstore:
+            if kind.ramdisk:
+                return driver.ramdisk(kind.size, discard_data=True)
+            if kind.fileio and target != BLOCK:
+                return driver.fileio(kind.size, path, kind.cached, False, prefix, **thin)
+            return driver.iblock(path, prefix=prefix)
+
+        first, *others = map(make, self.backing(target, disk))
+        export = driver.export(first, f"iqn.{PREFIX}:{target.replace('_', '-')}-{disk}",
                                port=PORTS[target],
                                param={"FirstBurstLength": WHOLE_BURST} if disk == "burst" else {})
+        for number, store in enumerate(others, 1):
+            export.tpg.lun(store, number)
         self.exports[target, disk] = export
         return export.url
 
@@ -115,8 +136,12 @@ class Rig:
         admin = "tgtadm", "--lld", "iscsi", "--tid", str(self._tgt_targets), "--mode"
         flags = () if kind.cached else ("--bsoflags", "sync" if kind.fileio else "direct")
         self.guest.run(*admin, "target", "--op", "new", "--targetname", name)
-        self.guest.run(*admin, "logicalunit", "--op", "new", "--lun", "1", *flags,
-                       "--backing-store", self._backing(IN_TREE, disk))
+        script = ""
+        for number, path in enumerate(self.backing(IN_TREE, disk), 1):
+            unit = f"{shlex.join(admin)} logicalunit --lun {number} --op"
+            script += f"{unit} new {shlex.join(flags)} --backing-store {path}\n"
+            script += f"{unit} update --params thin_provisioning=1\n" * kind.thin
+        self.guest.sh(script, timeout=600)
         for key in "HeaderDigest", "DataDigest":
             self.guest.run(*admin, "target", "--op", "update", "-n", key, "-v", "CRC32C,None")
         self.guest.run(*admin, "target", "--op", "bind", "--initiator-address", "ALL")
@@ -129,7 +154,7 @@ class Rig:
         self.guest.run("modprobe", "nvmet-tcp")
         batch = Batch().mkdir(subsystem).write(f"{subsystem}/attr_allow_any_host", 1)
         batch.mkdir(namespace).write(f"{namespace}/buffered_io", int(DISKS[disk].fileio))
-        batch.write(f"{namespace}/device_path", self._backing(IN_TREE, disk))
+        batch.write(f"{namespace}/device_path", self.backing(IN_TREE, disk)[0])
         batch.write(f"{namespace}/enable", 1)
         if not self.guest.exists(port):
             batch.mkdir(port)
@@ -185,9 +210,9 @@ class Rig:
 
 @contextmanager
 def boot(settings: Settings, cpus: int = 1, icount: bool = False,
-         parallel: bool = False) -> Iterator[Rig]:
+         parallel: bool = False, memory: int = Machine.memory) -> Iterator[Rig]:
     say(f"Booting a guest with {cpus} CPU{'s' * (cpus > 1)}{', counting instructions' * icount}")
-    with Guest(settings.machine(cpus, icount, parallel=parallel)) as guest:
+    with Guest(settings.machine(cpus, icount, parallel=parallel, memory=memory)) as guest:
         try:
             yield Rig(guest, settings)
         except Error as error:

@@ -2,7 +2,7 @@
 """The main table: each workload's rate, and its cost in guest instructions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import mean
 
 from vm.host import Error, say
@@ -10,36 +10,53 @@ from vm.host import Error, say
 from . import loadgen
 from .loadgen import Loadgen, Report
 from .results import Results, at_least, at_most
-from .rig import DRIVERS, IN_TREE, ISCSI, LIMIT, NVMET, OURS, TARGETS, TGT, WHOLE_BURST, Rig
+from .rig import (BLOCK, DRIVERS, IN_TREE, ISCSI, LIMIT, NVMET, OURS, TARGETS, TCM_DISK, TGT,
+                  WHOLE_BURST, Rig)
 
 RATE, COST, FAIRNESS = "Per second", "Guest instructions per command", "Fairness"
-RIVALS = "Rate over a peer's"
+RIVALS, TAIL = "Rate over a peer's", "99th percentile of the latency, in ms"
 WARMUP = 0.15
-_STORING = [target for target in TARGETS if target != LIMIT]
+_USUAL = [target for target in TARGETS if target != BLOCK]
+_STORING = [target for target in _USUAL if target != LIMIT]
 
 
 @dataclass(frozen=True)
 class Workload:
     title: str
     options: Mapping[str, object]  # for the load generator
-    rate: float | None = None  # the goals, as ratios to the in-tree driver
+    rate: float | None = None  # the goals with tcm_disk, as ratios to the in-tree driver
     cost: float | None = None
     mode: str = "io"
     disk: str = "null"
-    targets: Sequence[str] = TARGETS
+    targets: Sequence[str] = tuple(_USUAL)
     rivals: Mapping[str, float] = field(default_factory=dict)  # goals, as ratios to others
     cpus: int = 1
+    alone: bool = False  # it takes so much memory that it gets a guest of its own
+    stretch: float = 1  # its turns are this many times as long as the others'
+    #: A title, options and a disk to compare with, and the goal for the ratio of the rates.
+    baseline: tuple[str, Mapping[str, object], str, float] | None = None
+
+    @property
+    def judged(self) -> str:
+        """The target that the goals are for."""
+        return TCM_DISK if TCM_DISK in self.targets else OURS
 
 
 def _io(rw: str, size: str, depth: int, **more: object) -> Mapping[str, object]:
     return {"rw": rw, "block_size": size, "depth": depth, "overwrite": True, **more}
 
 
+def _slow(title: str, options: Mapping[str, object], of_block: float) -> Workload:
+    """Only our side is bound by the processor here, so our block backstore is the measure."""
+    return Workload(title, options, disk="slow-file", targets=(*ISCSI, BLOCK),
+                    rivals={BLOCK: of_block})
+
+
 WORKLOADS = {
     "read4k": Workload("4 KiB read, depth 32", _io("read", "4k", 32), 2.5, 0.45),
     "write4k": Workload("4 KiB write, depth 32", _io("write", "4k", 32), 1.8, 0.6),
-    "read4k-1": Workload("4 KiB read, depth 1", _io("read", "4k", 1), 1, 0.6, rivals={NVMET: 1}),
-    "write4k-1": Workload("4 KiB write, depth 1", _io("write", "4k", 1), 1, 0.6,
+    "read4k-1": Workload("4 KiB read, depth 1", _io("read", "4k", 1), 1, 0.55, rivals={NVMET: 1}),
+    "write4k-1": Workload("4 KiB write, depth 1", _io("write", "4k", 1), 1, 0.55,
                           rivals={NVMET: 1}),
     "read128k": Workload("128 KiB read, depth 8", _io("read", "128k", 8), 2, 0.6),
     "write128k": Workload("128 KiB write, depth 8", _io("write", "128k", 8), 1.2, 0.9),
@@ -51,14 +68,18 @@ WORKLOADS = {
                            _io("read", "4k", 4, sessions=64), 1.5, targets=(*DRIVERS, LIMIT)),
     "logins": Workload("Logins, 32 at a time", {"sessions": 32}, 3, mode="login",
                        targets=(*DRIVERS, LIMIT)),
-    "slow-read4k": Workload("2 ms fileio, 4 KiB read, depth 32", _io("read", "4k", 32), 12,
-                            disk="slow-file", targets=ISCSI),
-    "slow-write4k": Workload("2 ms fileio, 4 KiB write, depth 32", _io("write", "4k", 32), 10,
-                             disk="slow-file", targets=ISCSI),
-    "slow-read128k": Workload("2 ms fileio, 128 KiB read, depth 8", _io("read", "128k", 8), 3.5,
-                              disk="slow-file", targets=ISCSI),
+    "slow-read4k": _slow("2 ms fileio, 4 KiB read, depth 32", _io("read", "4k", 32), 0.7),
+    "slow-write4k": _slow("2 ms fileio, 4 KiB write, depth 32", _io("write", "4k", 32), 0.75),
+    "slow-read128k": _slow("2 ms fileio, 128 KiB read, depth 8", _io("read", "128k", 8), 0.7),
     "ext4": Workload("2 ms ext4, 4 KiB mixed with flushes", _io("mixed", "4k", 32, flush_after=32),
-                     5, disk="ext4", targets=ISCSI, rivals={TGT: 2}),
+                     disk="ext4", targets=ISCSI, rivals={TGT: 2.5}),
+    "luns": Workload("1,024 LUNs, 4 KiB read, depth 32", _io("read", "4k", 32, luns=1024),
+                     disk="many-luns", targets=DRIVERS, alone=True,
+                     baseline=("one LUN", _io("read", "4k", 32), "one-lun", 0.7)),
+    "hypervisor": Workload("Four hosts with 64 files each, mixed",
+                           _io("mixed", "4k", 32, largest="1m", sessions=4, luns=64,
+                               flush_after=32, unmap_after=64, warmup=1),
+                           disk="machines", targets=ISCSI, alone=True, stretch=4),
     "slow-iblock": Workload("1 ms iblock, 4 KiB write, depth 32", _io("write", "4k", 32), 1,
                             disk="slow", targets=_STORING, rivals={NVMET: 1}),
     "two-cpus": Workload("Two CPUs, 4 KiB read, depth 32", _io("read", "4k", 32), 1, cpus=2,
@@ -68,11 +89,12 @@ WORKLOADS = {
                                     _io("write", "128k", 8, first_burst=WHOLE_BURST),
                                     disk="burst", targets=(*DRIVERS, LIMIT)),
 }
-MAIN = [name for name, workload in WORKLOADS.items() if workload.rate]
+MAIN = [name for name in WORKLOADS if name != "write128k-immediate"]
 
 
 def run(rig: Rig, workload: Workload, target: str, **more: object) -> Report:
-    options = dict(workload.options, seconds=rig.settings.seconds, warmup=WARMUP) | more
+    options: dict[str, object] = {"seconds": rig.settings.seconds * workload.stretch,
+                                  "warmup": WARMUP, **workload.options, **more}
     url = rig.url(target, workload.disk)
     rig.cool(workload.disk)
     return loadgen.run(workload.mode, url, **options)
@@ -88,11 +110,18 @@ def warm_up(rig: Rig, workload: Workload, targets: Sequence[str]) -> None:
 
 def measure_rate(rig: Rig, results: Results, workload: Workload) -> None:
     say(f"  {workload.title}")
-    goal = at_least(workload.rate, relative=True) if workload.rate else None
+    goal = at_least(workload.rate, True, workload.judged) if workload.rate else None
     warm_up(rig, workload, workload.targets)
     for target in rig.settings.turns(workload.targets):
         report = run(rig, workload, target)
         results.figure(RATE, workload.title, goal).add(target, report["per_second"])
+        if workload.baseline:
+            title, options, disk, bound = workload.baseline
+            base = run(rig, replace(workload, options=options, disk=disk), target)
+            results.figure(RIVALS, f"{workload.title}: {title}", at_least(bound)).add(
+                target, report["per_second"] / base["per_second"])
+        if "largest" in workload.options:
+            results.figure(TAIL, workload.title).add(target, report["latency_us"]["p99"] / 1000)
         rates = report.get("session_per_second", ())
         if len(rates) > 1 and any(rates):
             results.figure(FAIRNESS, f"{workload.title}: slowest / mean",
@@ -103,9 +132,10 @@ def measure_rate(rig: Rig, results: Results, workload: Workload) -> None:
             rig.settle()
     rates = results.figure(RATE, workload.title, goal)
     for rival, bound in workload.rivals.items():
-        if (ours := rates.median(OURS)) and (theirs := rates.median(rival)):
-            results.figure(RIVALS, f"{workload.title}: {rival}", at_least(bound)).add(
-                OURS, ours / theirs)
+        for target in OURS, TCM_DISK:
+            if (ours := rates.median(target)) and (theirs := rates.median(rival)):
+                results.figure(RIVALS, f"{workload.title}: {rival}",
+                               at_least(bound, target=TCM_DISK)).add(target, ours / theirs)
 
 
 def instructions(rig: Rig, workload: Workload, target: str, seconds: float) -> float:
@@ -134,7 +164,8 @@ def instructions(rig: Rig, workload: Workload, target: str, seconds: float) -> f
 
 def measure_cost(rig: Rig, results: Results, workload: Workload) -> None:
     say(f"  {workload.title}")
-    goal = at_most(workload.cost, relative=True) if workload.cost else None
-    for target in rig.settings.turns(rig.settings.needed(workload.targets, DRIVERS)):
+    goal = at_most(workload.cost, True, workload.judged) if workload.cost else None
+    for target in rig.settings.turns(rig.settings.needed(workload.targets,
+                                                         (*DRIVERS, TCM_DISK, BLOCK))):
         results.figure(COST, workload.title, goal).add(
             target, instructions(rig, workload, target, rig.settings.seconds / 2))

@@ -362,8 +362,10 @@ class Lio:
         self.guest.apply(batch)
         return store
 
-    def ramdisk(self, size: int = 8 * MIB, **attributes: Value) -> Backstore:
-        return self._backstore("rd_mcp", f"rd_pages={size // 4096}", None, attributes)
+    def ramdisk(self, size: int = 8 * MIB, discard_data: bool = False,
+                **attributes: Value) -> Backstore:
+        control = f"rd_pages={size // 4096}" + ",rd_nullio=1" * discard_data
+        return self._backstore("rd_mcp", control, None, attributes)
 
     def fileio(self, size: int = 64 * MIB, path: str | None = None, buffered: bool = False,
                async_io: bool = False, prefix: str = "", **attributes: Value) -> Backstore:
@@ -372,11 +374,11 @@ class Lio:
         control += ",fd_async_io=1" * async_io
         return self._backstore(f"{prefix}fileio", control, path, attributes)
 
-    def iblock(self, device: str | None = None, read_only: bool = False,
+    def iblock(self, device: str | None = None, read_only: bool = False, prefix: str = "",
                **attributes: Value) -> Backstore:
         device = device or self.null_blk()
-        return self._backstore("iblock", f"udev_path={device}" + ",readonly=1" * read_only, device,
-                               attributes)
+        return self._backstore(f"{prefix}iblock", f"udev_path={device}" + ",readonly=1" * read_only,
+                               device, attributes)
 
     def pscsi(self, address: str, **attributes: Value) -> Backstore:
         """Passes commands to the SCSI device at an address such as "2:0:0:0"."""

@@ -9,7 +9,7 @@
 
 /* Commands are issued until @end, and measured if they complete between @start and @end. */
 static uint64_t start, end;
-static uint64_t in_flight, completed;
+static uint64_t in_flight, completed, bytes;
 static struct histogram latency;
 
 /* Marsaglia's xorshift from a fixed seed, so that all targets get the same load. */
@@ -26,7 +26,7 @@ static uint64_t next_random(void)
 static void io_ready(struct session *session)
 {
 	if (!session->sector_size || options.block_size % session->sector_size ||
-	    session->sectors < options.block_size / session->sector_size)
+	    session->sectors < options.largest / session->sector_size)
 		session_fail(session, "the block size is unfit for %" PRIu64 " sectors of %u",
 			     session->sectors, session->sector_size);
 	session->commands = allocate(options.depth, sizeof(*session->commands));
@@ -35,21 +35,35 @@ static void io_ready(struct session *session)
 		session->free_tags[session->free_count++] = tag;
 }
 
+static uint32_t next_size(void)
+{
+	uint32_t size = options.block_size;
+
+	while (2 * size <= options.largest && next_random() >> 63)
+		size *= 2;
+	return size;
+}
+
 static void io_refill(struct session *session)
 {
-	uint32_t sectors = options.block_size / session->sector_size;
-
 	while (now < end && session->free_count && session->protocol->may_submit(session)) {
 		uint32_t tag = session->free_tags[--session->free_count];
 		bool flush = options.flush_after && session->unflushed == options.flush_after;
 		uint64_t random = next_random();
 		bool write = options.access == ACCESS_WRITE ||
 			     (options.access == ACCESS_MIXED && random >> 63);
+		bool unmap = write && options.unmap_after &&
+			     ++session->writes % options.unmap_after == 0;
+		uint32_t lun = options.luns ? next_random() % options.luns : 0;
+		uint32_t size = next_size(), sectors = size / session->sector_size;
 
 		session->commands[tag] = (struct command){
 			.busy = true,
 			.write = write && !flush,
 			.flush = flush,
+			.unmap = unmap && !flush,
+			.lun = session_lun(session, lun),
+			.size = size,
 			.lba = random % (session->sectors / sectors) * sectors,
 			.started = now,
 		};
@@ -64,6 +78,7 @@ static void io_completed(struct session *session, uint32_t tag)
 	if (now >= start && now < end && !session->commands[tag].flush) {
 		histogram_add(&latency, now - session->commands[tag].started);
 		session->measured++;
+		bytes += session->commands[tag].moved;
 	}
 	session->free_tags[session->free_count++] = tag;
 	in_flight--;
@@ -84,7 +99,7 @@ static void report(const struct session *sessions, double cpu_seconds)
 	printf("{\"seconds\": %g, \"commands\": %" PRIu64 ", \"all_commands\": %" PRIu64 ", ",
 	       options.seconds, latency.count, completed);
 	printf("\"per_second\": %.1f, \"bytes_per_second\": %.0f, \"own_cpu\": %.3f, ",
-	       rate, rate * options.block_size, cpu_seconds / (options.warmup + options.seconds));
+	       rate, bytes / options.seconds, cpu_seconds / (options.warmup + options.seconds));
 	printf("\"latency_us\": ");
 	histogram_print(&latency);
 	printf(", \"session_per_second\": [");
@@ -118,8 +133,8 @@ void run_io(struct session *sessions)
 {
 	clock_t cpu;
 
-	write_data = allocate(options.block_size, 1);
-	for (uint32_t i = 0; i < options.block_size; i++)
+	write_data = allocate(options.largest, 1);
+	for (uint32_t i = 0; i < options.largest; i++)
 		write_data[i] = next_random() >> 32;
 	open_all(sessions, &io_job);
 	if (options.pause) {

@@ -29,9 +29,9 @@ static void begin_request(struct session *session, uint8_t *header, uint8_t opco
 }
 
 /* SAM: peripheral addressing up to LUN 255, flat addressing above. */
-static void set_lun(uint8_t *header)
+static void set_lun(uint8_t *header, uint32_t lun)
 {
-	put_be(header + AT_LUN, 2, options.lun | (options.lun > 255 ? 0x4000 : 0));
+	put_be(header + AT_LUN, 2, lun | (lun > 255 ? 0x4000 : 0));
 }
 
 static void send_read_capacity(struct session *session)
@@ -40,7 +40,7 @@ static void send_read_capacity(struct session *session)
 
 	begin_request(session, header, OP_COMMAND, CONTROL_TAG);
 	header[1] |= FLAG_READ | FLAG_SIMPLE;
-	set_lun(header);
+	set_lun(header, session_lun(session, session->probed));
 	set_field(header, AT_TRANSFER_SIZE, CAPACITY_SIZE);
 	header[AT_CDB] = SCSI_SERVICE_ACTION_IN;
 	header[AT_CDB + 1] = READ_CAPACITY_16;
@@ -71,7 +71,7 @@ static void send_data(struct session *session, uint32_t tag, uint32_t transfer_t
 		begin(session, header, OP_DATA_OUT, tag);
 		header[1] = size ? 0 : FLAG_FINAL;
 		if (transfer_tag != NO_TAG)
-			set_lun(header);
+			set_lun(header, command->lun);
 		set_field(header, AT_TTT, transfer_tag);
 		set_field(header, AT_DATA_SN, data_sn);
 		set_field(header, AT_OFFSET, command->moved);
@@ -86,32 +86,52 @@ static void send_flush(struct session *session, uint32_t tag)
 
 	begin_request(session, header, OP_COMMAND, tag);
 	header[1] |= FLAG_SIMPLE;
-	set_lun(header);
+	set_lun(header, session->commands[tag].lun);
 	header[AT_CDB] = SCSI_SYNCHRONIZE_CACHE;
 	pdu_queue(&session->link, header, NULL, 0);
+}
+
+static void send_unmap(struct session *session, uint32_t tag)
+{
+	struct command *command = &session->commands[tag];
+	uint8_t header[BHS_SIZE], *list = command->unmap_list;
+
+	if (!session->iscsi.keys.value[KEY_IMMEDIATE_DATA])
+		session_fail(session, "--unmap-after needs immediate data");
+	begin_request(session, header, OP_COMMAND, tag);
+	header[1] |= FLAG_WRITE | FLAG_SIMPLE;
+	set_lun(header, command->lun);
+	set_field(header, AT_TRANSFER_SIZE, UNMAP_LIST_SIZE);
+	header[AT_CDB] = SCSI_UNMAP;
+	put_be(header + AT_CDB + 7, 2, UNMAP_LIST_SIZE);
+	put_be(list, 2, UNMAP_LIST_SIZE - 2);
+	put_be(list + 2, 2, UNMAP_LIST_SIZE - 8);
+	put_be(list + 8, 8, command->lba);
+	put_be(list + 16, 4, command->size / session->sector_size);
+	pdu_queue(&session->link, header, list, UNMAP_LIST_SIZE);
 }
 
 static void iscsi_submit(struct session *session, uint32_t tag)
 {
 	struct command *command = &session->commands[tag];
 	const uint32_t *key = session->iscsi.keys.value;
-	uint32_t burst = command->write ? smaller(options.block_size, key[KEY_FIRST_BURST]) : 0;
+	uint32_t burst = command->write ? smaller(command->size, key[KEY_FIRST_BURST]) : 0;
 	uint32_t immediate = key[KEY_IMMEDIATE_DATA] ? smaller(burst, key[KEY_MAX_SEGMENT]) : 0;
 	uint32_t unsolicited = key[KEY_INITIAL_R2T] ? 0 : burst - immediate;
 	uint8_t header[BHS_SIZE];
 
-	if (command->flush) {
-		send_flush(session, tag);
+	if (command->flush || command->unmap) {
+		(command->flush ? send_flush : send_unmap)(session, tag);
 		return;
 	}
 	begin_request(session, header, OP_COMMAND, tag);
 	header[1] = (unsolicited ? 0 : FLAG_FINAL) | FLAG_SIMPLE |
 		    (command->write ? FLAG_WRITE : FLAG_READ);
-	set_lun(header);
-	set_field(header, AT_TRANSFER_SIZE, options.block_size);
+	set_lun(header, command->lun);
+	set_field(header, AT_TRANSFER_SIZE, command->size);
 	header[AT_CDB] = command->write ? SCSI_WRITE_16 : SCSI_READ_16;
 	put_be(header + AT_CDB + 2, 8, command->lba);
-	put_be(header + AT_CDB + 10, 4, options.block_size / session->sector_size);
+	put_be(header + AT_CDB + 10, 4, command->size / session->sector_size);
 	pdu_queue(&session->link, header, write_data, immediate);
 	command->moved = immediate;
 	send_data(session, tag, NO_TAG, unsolicited);
@@ -139,6 +159,15 @@ static unsigned int sense_of(const struct pdu *pdu)
 	return 0;
 }
 
+static void probe_next_lun(struct session *session)
+{
+	session->step = 0;
+	if (++session->probed < options.luns)
+		send_read_capacity(session);
+	else
+		session_ready(session);
+}
+
 static void take_status(struct session *session, const struct pdu *pdu, unsigned int sense)
 {
 	uint8_t status = pdu->header[3];
@@ -151,7 +180,7 @@ static void take_status(struct session *session, const struct pdu *pdu, unsigned
 		session_fail(session, "SCSI status 0x%02x, sense %02x/%02x/%02x", status,
 			     sense >> 16, sense >> 8 & 0xff, sense & 0xff);
 	else if (is_probe(session, pdu))
-		session_ready(session);
+		probe_next_lun(session);
 	else
 		session_complete(session, pdu_field(pdu, AT_ITT));
 }
@@ -169,7 +198,7 @@ static void on_data_in(struct session *session, const struct pdu *pdu)
 		struct command *command = session_command(session, pdu_field(pdu, AT_ITT));
 
 		if (command->write || pdu_field(pdu, AT_OFFSET) != command->moved ||
-		    pdu->size > options.block_size - command->moved)
+		    pdu->size > command->size - command->moved)
 			session_fail(session, "Data-In does not fit its command");
 		command->moved += pdu->size;
 	} else if (pdu->size >= 12 && !pdu_field(pdu, AT_OFFSET)) {
@@ -186,7 +215,7 @@ static void on_r2t(struct session *session, const struct pdu *pdu)
 	const struct command *command = session_command(session, tag);
 
 	if (!command->write || pdu_field(pdu, AT_OFFSET) != command->moved ||
-	    size > options.block_size - command->moved)
+	    size > command->size - command->moved)
 		session_fail(session, "an R2T does not fit its command");
 	send_data(session, tag, pdu_field(pdu, AT_TTT), size);
 }

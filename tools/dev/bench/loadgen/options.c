@@ -38,11 +38,17 @@ static const struct option_row {
 	  &options.depth, .least = 1, .most = 1023 },
 	{ "block-size", "BYTES", "4k", "size of each command",
 	  &options.block_size, .least = 512, .most = 8 << 20 },
+	{ "largest", "BYTES", NULL, "io: mix sizes up to this, each half as often as the last",
+	  &options.largest, .least = 512, .most = 8 << 20 },
+	{ "luns", "N", NULL, "io: each session uses the next N LUNs of the same size",
+	  &options.luns, .least = 1, .most = 16384 },
 	{ "rw", "read|write|mixed", "read", "mixed is half of each", .number = &options.access },
 	{ "overwrite", NULL, NULL, "allow writes, which DESTROY the disk's data",
 	  .number = &options.overwrite },
 	{ "flush-after", "N", NULL, "io: SYNCHRONIZE CACHE after every N writes",
 	  &options.flush_after, .least = 1, .most = 1e9 },
+	{ "unmap-after", "N", NULL, "io: UNMAP in place of every Nth write",
+	  &options.unmap_after, .least = 1, .most = 1e9 },
 	{ "header-digest", NULL, NULL, "require CRC32C on headers",
 	  .number = OFFER(HEADER_DIGEST) },
 	{ "data-digest", NULL, NULL, "require CRC32C on data", .number = OFFER(DATA_DIGEST) },
@@ -225,6 +231,12 @@ static void check_together(void)
 		usage_error("writes destroy the data on the disk; add --overwrite to go ahead");
 	if (options.nvme && (options.mode != MODE_IO || *OFFER(URGENT) || options.flush_after))
 		usage_error("NVMe/TCP has only the io mode, and no --urgent or --flush-after");
+	if (options.nvme && (options.largest || options.luns || options.unmap_after))
+		usage_error("NVMe/TCP has no --largest, --luns or --unmap-after");
+	if (options.largest && options.largest < options.block_size)
+		usage_error("largest must not be less than block-size");
+	if (options.lun + (uint64_t)options.luns * options.sessions > 16384 && options.luns)
+		usage_error("the last session's LUNs would go past 16383");
 	if (options.block_size % 512)
 		usage_error("block-size must be a multiple of 512");
 	if (*OFFER(FIRST_BURST) > *OFFER(MAX_BURST))
@@ -258,5 +270,6 @@ void options_parse(int argc, char **argv)
 	check_together();
 	if (source)
 		options.source = resolve(source, NULL, options.address->ai_family, AI_NUMERICHOST);
+	options.largest = options.largest ?: options.block_size;
 	options.names = options.names ?: options.sessions;
 }

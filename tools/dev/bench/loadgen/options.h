@@ -30,10 +30,13 @@ struct options {
 	uint32_t sessions;
 	uint32_t count;
 	uint32_t depth;
+	uint32_t luns;
 	uint32_t block_size;
+	uint32_t largest;
 	uint32_t access;
 	uint32_t overwrite;
 	uint32_t flush_after;
+	uint32_t unmap_after;
 	uint32_t hold_at;
 	uint32_t pause;
 	double seconds, warmup, timeout;

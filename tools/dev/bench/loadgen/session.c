@@ -106,6 +106,11 @@ void session_open(struct session *session, const struct job *job)
 	session->protocol->open(session);
 }
 
+uint32_t session_lun(const struct session *session, uint32_t index)
+{
+	return options.lun + session->serial % options.sessions * options.luns + index;
+}
+
 void session_ready(struct session *session)
 {
 	session->state = SESSION_READY;
@@ -124,9 +129,9 @@ void session_complete(struct session *session, uint32_t tag)
 {
 	struct command *command = session_command(session, tag);
 
-	if (!command->flush && command->moved != options.block_size)
+	if (!command->flush && !command->unmap && command->moved != command->size)
 		session_fail(session, "a command ended after %u of %u bytes",
-			     command->moved, options.block_size);
+			     command->moved, command->size);
 	command->busy = false;
 	session->job->completed(session, tag);
 }

@@ -8,16 +8,22 @@
 #include "wire/keys.h"
 #include "wire/link.h"
 
+#define UNMAP_LIST_SIZE 24
+
 struct session;
 
-/* A read, a write or a flush. Its index in the session's array is its tag on the wire. */
+/* A read, a write, a flush or an UNMAP. Its index in the session's array is its tag on the wire. */
 struct command {
 	bool busy;
 	bool write;
 	bool flush;
+	bool unmap;
+	uint32_t lun;
 	uint64_t lba;
+	uint32_t size;		/* of its range, in bytes */
 	uint32_t moved;		/* bytes received or sent */
 	uint64_t started;
+	uint8_t unmap_list[UNMAP_LIST_SIZE];
 };
 
 /* iSCSI or NVMe/TCP. */
@@ -63,12 +69,14 @@ struct session {
 	struct link link;
 	struct text text;	/* the data of the login or connect request in flight */
 
+	uint32_t probed;	/* LUNs whose size is known */
 	uint64_t sectors;
 	uint32_t sector_size;
 	struct command *commands;
 	uint32_t *free_tags;
 	uint32_t free_count;
 	uint32_t unflushed;	/* writes issued since the last flush */
+	uint32_t writes;	/* all that have been issued */
 	uint64_t measured;	/* commands completed within the measured time */
 
 	struct {
@@ -89,7 +97,7 @@ extern const struct protocol iscsi_protocol, nvme_protocol;
 
 /* Nanoseconds, read once per batch of events. */
 extern uint64_t now;
-/* What every write sends: options.block_size bytes. */
+/* What every write sends: options.largest bytes. */
 extern uint8_t *write_data;
 
 uint64_t clock_update(void);
@@ -110,6 +118,7 @@ void session_logout(struct session *session);
 /* For the protocols. */
 void session_connect(struct session *session, struct link *link);
 void session_name(const struct session *session, const char *pattern, char name[NAME_SIZE]);
+uint32_t session_lun(const struct session *session, uint32_t index);
 void session_ready(struct session *session);
 struct command *session_command(struct session *session, uint32_t tag);
 void session_complete(struct session *session, uint32_t tag);

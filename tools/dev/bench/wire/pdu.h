@@ -63,6 +63,7 @@ enum field {
 
 enum scsi_opcode {
 	SCSI_SYNCHRONIZE_CACHE = 0x35,
+	SCSI_UNMAP = 0x42,
 	SCSI_READ_16 = 0x88,
 	SCSI_WRITE_16 = 0x8a,
 	SCSI_SERVICE_ACTION_IN = 0x9e,
