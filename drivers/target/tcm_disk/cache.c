@@ -9,6 +9,7 @@
  * A cached write that has been answered cannot be run again. If an error may have hit one, the
  * next flush of its session fails.
  */
+#include <linux/fadvise.h>
 #include <linux/jhash.h>
 
 #include "disk.h"
@@ -72,8 +73,10 @@ static struct writer *add_writer(struct tcmd_cache *cache, const struct se_sessi
 }
 
 /* Returns false if the session could not be told of a loss. */
-static bool note_cached_write(struct tcmd_cache *cache, const struct se_session *sess)
+bool tcmd_cache_note_write(struct tcmd_cmd *cmd)
 {
+	const struct se_session *sess = cmd->se_cmd->se_sess;
+	struct tcmd_cache *cache = &cmd->disk->cache;
 	struct writer *writer;
 
 	spin_lock(&cache->list_lock);
@@ -107,8 +110,8 @@ static void forget_flushed_writers(struct tcmd_cache *cache, unsigned int number
 static void note_loss(struct tcmd_disk *disk)
 {
 	struct tcmd_cache *cache = &disk->cache;
-	/* A file system may put a direct write into the cache, and those are not listed. */
-	bool lost = disk->settings.buffered && tcmd_is_direct(disk);
+	/* The device's own cache may have had direct writes, which are not listed. */
+	bool lost = tcmd_is_direct(disk) && tcmd_has_write_cache(disk);
 	struct writer *writer;
 
 	spin_lock(&cache->list_lock);
@@ -119,9 +122,9 @@ static void note_loss(struct tcmd_disk *disk)
 	}
 	cache->unreported |= lost;
 	spin_unlock(&cache->list_lock);
-	if (lost && __ratelimit(&disk->log_limit))
-		pr_err("%s (%s) may have lost cached writes; the next flush of each writer will fail\n",
-		       tcmd_name(disk), disk->settings.path);
+	if (lost)
+		pr_err_ratelimited("%s (%s) may have lost cached writes; the next flush of each writer will fail\n",
+				   tcmd_name(disk), disk->settings.path);
 }
 
 /* Returns the result of a flush that has succeeded. The host may have reconnected since a loss. */
@@ -132,6 +135,9 @@ static int report_loss(struct tcmd_cmd *cmd)
 	struct writer *writer, *other;
 	bool lost;
 
+	/* The core will drop its status. */
+	if (READ_ONCE(cmd->se_cmd->transport_state) & (CMD_T_ABORTED | CMD_T_STOP))
+		return 0;
 	spin_lock(&cache->list_lock);
 	writer = find_writer(cache, sess);
 	list_for_each_entry(other, &cache->writers, node)
@@ -182,6 +188,27 @@ static void recover(struct tcmd_disk *disk)
 	 * medium. ext4 would also take it for a page whose blocks it has made valid.
 	 */
 	invalidate_inode_pages2(disk->file->f_mapping);
+	/* overlayfs has the pages in another file, and passes this on. */
+	if (!disk->native)
+		vfs_fadvise(disk->file, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+/* Here no error is shared, and a flush that nobody has asked for could only swallow one. */
+static bool has_no_writeback(const struct tcmd_disk *disk)
+{
+	return disk->in_memory || (disk->iblock && tcmd_is_direct(disk));
+}
+
+static void run_without_writeback(struct tcmd_cmd *cmd)
+{
+	int result = cmd->run(cmd);
+
+	if (!result && cmd->durable) {
+		result = vfs_fsync(cmd->disk->file, true);
+		if (tcmd_is_medium_error(result))
+			note_loss(cmd->disk);
+	}
+	tcmd_cmd_finish(cmd, result);
 }
 
 /* @cmd->result has the error of the first attempt, if that had one of its own. */
@@ -191,6 +218,8 @@ void tcmd_repeat_work(struct work_struct *work)
 	struct tcmd_disk *disk = cmd->disk;
 	int result = cmd->result ?: -ECOMM;
 
+	if (has_no_writeback(disk))
+		return run_without_writeback(cmd);
 	down_write(&disk->cache.lock);
 	recover(disk);
 	if (!cmd->once) {
@@ -296,13 +325,13 @@ void tcmd_change_work(struct work_struct *work)
 	struct tcmd_disk *disk = cmd->disk;
 	struct tcmd_cache *cache = &disk->cache;
 
-	if (disk->in_memory)
-		return tcmd_run_work(work);
+	if (has_no_writeback(disk))
+		return run_without_writeback(cmd);
 	down_read(&cache->lock);
 	cmd->failures = cache->failures;
 	cmd->result = cmd->run(cmd);
-	if (!cmd->result && !cmd->durable && !disk->iblock)
-		cmd->durable = !note_cached_write(cache, cmd->se_cmd->se_sess);
+	if (!cmd->result && !cmd->durable)
+		cmd->durable = !tcmd_cache_note_write(cmd);
 	up_read(&cache->lock);
 
 	/* Punching a hole, or a direct write, may return the error of another command's page. */
@@ -322,6 +351,8 @@ static int flush(struct tcmd_cmd *cmd)
 	bool failed;
 	int err;
 
+	if (has_no_writeback(disk))
+		return vfs_fsync(disk->file, true) ?: report_loss(cmd);
 	begin_sync(disk);
 	spin_lock(&cache->list_lock);
 	number = ++cache->flushes;
@@ -335,9 +366,8 @@ static int flush(struct tcmd_cmd *cmd)
 	if (unlikely(failed)) {
 		down_write(&cache->lock);
 		recover(disk);
-		/* An iblock device has no error but its own. Otherwise this shows whose it was. */
-		if (!disk->iblock)
-			err = sync_range(disk, 0, LLONG_MAX);
+		/* This shows whether the error was the flush's own. */
+		err = sync_range(disk, 0, LLONG_MAX);
 		up_write(&cache->lock);
 	}
 	return report_loss(cmd) ?: err;

@@ -2,14 +2,12 @@
 /* The life of a command: its workers, its turn among those that change blocks, and its answer. */
 #include "disk.h"
 
-/* Hosts give up on a command after 30 seconds. Nothing is tried a second time after this. */
-#define RETRY_TIME	(5 * HZ)
-
 #define READ_ERROR		TCMD_SENSE(MEDIUM_ERROR, 0x11, 0x00)
 #define WRITE_ERROR		TCMD_SENSE(MEDIUM_ERROR, 0x0c, 0x00)
 #define INTERNAL_FAILURE	TCMD_SENSE(HARDWARE_ERROR, 0x44, 0x00)
 #define READ_ONLY		TCMD_SENSE(DATA_PROTECT, 0x27, 0x00)
 #define NO_SPACE		TCMD_SENSE(DATA_PROTECT, 0x27, 0x07)
+#define COPY_FAILED		TCMD_SENSE(COPY_ABORTED, 0x0d, 0x01)
 #define TRY_AGAIN		TCMD_SENSE(ABORTED_COMMAND, 0x08, 0x00)
 
 /* The command covers @blocks from the LBA in its CDB. Returns NULL without memory. */
@@ -17,7 +15,7 @@ struct tcmd_cmd *tcmd_cmd_alloc(struct se_cmd *se_cmd, int (*run)(struct tcmd_cm
 				u64 blocks, unsigned int vec_count)
 {
 	struct tcmd_disk *disk = tcmd_disk(se_cmd->se_dev);
-	struct tcmd_cmd *cmd = kmalloc(struct_size(cmd, vec, vec_count), GFP_NOIO | __GFP_NOWARN);
+	struct tcmd_cmd *cmd = kvmalloc(struct_size(cmd, vec, vec_count), GFP_KERNEL);
 
 	if (unlikely(!cmd))
 		return NULL;
@@ -37,7 +35,7 @@ struct tcmd_cmd *tcmd_cmd_alloc(struct se_cmd *se_cmd, int (*run)(struct tcmd_cm
 
 bool tcmd_cmd_has_time(const struct tcmd_cmd *cmd)
 {
-	return time_before(jiffies, cmd->started + RETRY_TIME);
+	return time_before(jiffies, cmd->started + TCMD_RETRY_TIME);
 }
 
 void tcmd_cmd_queue(struct tcmd_cmd *cmd, work_func_t step)
@@ -148,7 +146,10 @@ void tcmd_cmd_free(struct tcmd_cmd *cmd)
 		unlock_range(cmd);
 	if (unlikely(cmd->buffer))
 		free_pages((unsigned long)cmd->buffer, get_order(cmd->buffer_size));
-	kfree(cmd);
+	if (unlikely(is_vmalloc_addr(cmd)))
+		kvfree_rcu(cmd, rcu);
+	else
+		kfree(cmd);
 }
 
 /* Most drivers give EIO for everything, so these may also mean that the disk is offline. */
@@ -160,13 +161,15 @@ bool tcmd_is_medium_error(int result)
 
 static int sense_of(struct tcmd_cmd *cmd, int err)
 {
-	if (tcmd_is_medium_error(err)) {
-		/* Hosts do not try another path after a read error, so that must be certain. */
-		if (tcmd_is_offline(cmd->disk))
-			return TCMD_NOT_READY;
-		return cmd->read_failed ? READ_ERROR : WRITE_ERROR;
-	}
+	/* The host must not send it again either. */
+	if (cmd->once)
+		return COPY_FAILED;
+	/* Hosts do not try another path after a read error, so that must be certain. */
+	if (tcmd_is_medium_error(err))
+		err = tcmd_probe(cmd->disk, TCMD_RETRY_TIME);
 	switch (err) {
+	case 0:
+		return cmd->read_failed ? READ_ERROR : WRITE_ERROR;
 	case -ENOSPC:
 	case -EDQUOT:
 	case -EFBIG:
@@ -197,7 +200,7 @@ static noinline u8 fail(struct tcmd_cmd *cmd, int result)
 
 	if (result == -EBADE)
 		return SAM_STAT_RESERVATION_CONFLICT;
-	if (result == -ENOMEM || result == -EAGAIN || result == -EBUSY)
+	if (!cmd->once && (result == -ENOMEM || result == -EAGAIN || result == -EBUSY))
 		return SAM_STAT_BUSY;
 	sense = result < 0 ? sense_of(cmd, result) : result;
 	if (result < 0 && __ratelimit(&disk->log_limit))

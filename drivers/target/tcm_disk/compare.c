@@ -59,8 +59,11 @@ sense_reason_t tcmd_verify(struct se_cmd *se_cmd)
 
 static int write_and_verify(struct tcmd_cmd *cmd)
 {
+	int err = tcmd_write_from_host(cmd, 0);
+
+	/* A direct write would race with cached ones to the same page, unlike a direct read. */
 	cmd->uncached = true;
-	return tcmd_write_from_host(cmd, 0) ?: read_and_compare(cmd, CHECK_DATA);
+	return err ?: read_and_compare(cmd, CHECK_DATA);
 }
 
 /* The comparison is not made again, since the first attempt may have written. */

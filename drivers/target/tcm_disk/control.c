@@ -64,17 +64,29 @@ static int parse_option(struct tcmd_disk *disk, char *option, struct tcmd_settin
 	return 0;
 }
 
+static int check_file_size(struct tcmd_disk *disk, u64 size)
+{
+	u64 most = disk->file->f_mapping->host->i_sb->s_maxbytes;
+
+	if (size < SECTOR_SIZE)
+		return refuse(disk, -EINVAL, "a regular file needs an fd_dev_size");
+	if (size > most)
+		return refuse(disk, -EFBIG, "a file there can have at most %llu bytes", most);
+	return 0;
+}
+
 static int change_enabled(struct tcmd_disk *disk, const struct tcmd_settings *new)
 {
 	const struct tcmd_settings *old = &disk->settings;
+	int err;
 
 	if (strcmp(new->path, old->path) || new->read_only != old->read_only ||
 	    new->buffered != old->buffered || new->async != old->async)
 		return refuse(disk, -EEXIST, "only fd_dev_size can change once it is enabled");
-	if (!disk->bdev && new->size < tcmd_block_size(disk))
-		return refuse(disk, -EINVAL, "fd_dev_size must be at least one block");
-	WRITE_ONCE(disk->settings.size, new->size);
-	return 0;
+	err = disk->bdev ? 0 : check_file_size(disk, new->size);
+	if (!err)
+		WRITE_ONCE(disk->settings.size, new->size);
+	return err;
 }
 
 ssize_t tcmd_set_params(struct se_device *dev, const char *page, ssize_t count)
@@ -166,9 +178,8 @@ static int examine_file(struct tcmd_disk *disk)
 	if (!S_ISREG(file_inode(file)->i_mode) || !file->f_op->read_iter || !file->f_op->write_iter)
 		return refuse(disk, -EINVAL, "%s is no regular file or block device",
 			      disk->settings.path);
-	if (disk->settings.size < SECTOR_SIZE)
-		return refuse(disk, -EINVAL, "a regular file needs an fd_dev_size");
-	err = vfs_getattr(&file->f_path, &stat, STATX_SIZE | STATX_DIOALIGN, 0);
+	err = check_file_size(disk, disk->settings.size) ?:
+	      vfs_getattr(&file->f_path, &stat, STATX_SIZE | STATX_DIOALIGN, 0);
 	if (err)
 		return err;
 	disk->native = (magic == EXT4_SUPER_MAGIC || magic == XFS_SUPER_MAGIC) &&
@@ -228,13 +239,13 @@ static void set_attributes(struct tcmd_disk *disk, bool thin)
 
 static void release(struct tcmd_disk *disk)
 {
-	if (disk->long_wq)
-		destroy_workqueue(disk->long_wq);
-	if (disk->wq)
-		destroy_workqueue(disk->wq);
+	struct workqueue_struct *queues[] = { disk->long_wq, disk->wq, disk->probe.wq };
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(queues); i++)
+		if (queues[i])
+			destroy_workqueue(queues[i]);
 	filp_close(disk->file, NULL);
-	disk->long_wq = NULL;
-	disk->wq = NULL;
 	disk->bdev = NULL;
 	disk->file = NULL;
 }
@@ -259,7 +270,8 @@ int tcmd_open(struct se_device *dev)
 	disk->wq = alloc_workqueue("tcmd_io", WQ_PERCPU, WORKERS_MAX);
 	disk->long_wq = alloc_workqueue("tcmd_long", WQ_PERCPU | WQ_CPU_INTENSIVE,
 					LONG_WORKERS_MAX);
-	if (thin < 0 || !disk->wq || !disk->long_wq) {
+	disk->probe.wq = alloc_workqueue("tcmd_probe", WQ_PERCPU, 1);
+	if (thin < 0 || !disk->wq || !disk->long_wq || !disk->probe.wq) {
 		release(disk);
 		return thin < 0 ? thin : -ENOMEM;
 	}

@@ -157,7 +157,7 @@ static sense_reason_t start_copy(struct se_cmd *se_cmd, const struct segment *se
 	u64 blocks = be16_to_cpu(segment->blocks), size = tcmd_blocks(disk);
 	struct tcmd_cmd *cmd;
 
-	if (disk->settings.read_only)
+	if (tcmd_is_read_only(disk))
 		return TCM_WRITE_PROTECTED;
 	if (max(source, lba) > size || blocks > size - max(source, lba))
 		return TCM_COPY_TARGET_DEVICE_NOT_REACHABLE;

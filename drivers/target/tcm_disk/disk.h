@@ -17,6 +17,9 @@
 
 #include "compat.h"
 
+/* Hosts give up on a command after 30 seconds. Nothing is tried a second time after this. */
+#define TCMD_RETRY_TIME			(5 * HZ)
+
 /* The result of a command is 0, a negative errno, or one of these. */
 #define TCMD_SENSE(key, asc, ascq)	((key) << 16 | (asc) << 8 | (ascq))
 #define TCMD_NOT_READY			TCMD_SENSE(NOT_READY, 0x08, 0x00)
@@ -77,6 +80,7 @@ struct tcmd_cache {
 
 /**
  * struct tcmd_probe - finds out whether the medium can be read at all; see medium.c
+ * @wq: is for @work alone, since the disk's other workers may all be waiting for it
  * @work: does the reading
  * @done: is woken when it has ended
  * @count: the number of probes that have ended
@@ -85,6 +89,7 @@ struct tcmd_cache {
  * @offline: the last probe could read none
  */
 struct tcmd_probe {
+	struct workqueue_struct *wq;
 	struct work_struct work;
 	struct wait_queue_head done;
 	unsigned int count;
@@ -174,6 +179,7 @@ struct tcmd_disk {
  * @iter: the part of its data that @iocb has left
  * @wait: waits for a page that is being read
  * @pending: counts the submitter and the completion of @iocb
+ * @rcu: frees a large command, which cannot be done in an interrupt
  * @vec_count: the length of @vec
  * @vec: the data of a READ or a WRITE
  */
@@ -210,6 +216,7 @@ struct tcmd_cmd {
 			struct wait_page_queue wait;
 			atomic_t pending;
 		};
+		struct rcu_head rcu;
 	};
 	unsigned int vec_count;
 	struct bio_vec vec[];
@@ -245,6 +252,12 @@ static inline bool tcmd_is_direct(const struct tcmd_disk *disk)
 {
 	return (disk->iblock || disk->settings.async) && disk->alignment &&
 	       disk->alignment <= tcmd_block_size(disk);
+}
+
+/* The block layer would pass a bio to a device that has been made read-only. */
+static inline bool tcmd_is_read_only(const struct tcmd_disk *disk)
+{
+	return disk->settings.read_only || (disk->bdev && bdev_read_only(disk->bdev));
 }
 
 /* main.c */
@@ -287,13 +300,14 @@ int tcmd_medium_io(struct tcmd_disk *disk, struct iov_iter *iter, u64 pos, bool 
 int tcmd_buffer_alloc(struct tcmd_cmd *cmd, u64 size);
 int tcmd_buffer_io(struct tcmd_cmd *cmd, int direction, u64 pos, u32 len);
 void tcmd_probe_init(struct tcmd_probe *probe);
-bool tcmd_is_offline(struct tcmd_disk *disk);
+int tcmd_probe(struct tcmd_disk *disk, unsigned long timeout);
 sense_reason_t tcmd_test_unit_ready(struct se_cmd *se_cmd);
 
 /* cache.c */
 void tcmd_cache_init(struct tcmd_disk *disk);
 void tcmd_cache_destroy(struct tcmd_disk *disk);
 bool tcmd_cache_has_failed(struct tcmd_disk *disk);
+bool tcmd_cache_note_write(struct tcmd_cmd *cmd);
 void tcmd_change_work(struct work_struct *work);
 void tcmd_repeat_work(struct work_struct *work);
 sense_reason_t tcmd_synchronize_cache(struct se_cmd *se_cmd);

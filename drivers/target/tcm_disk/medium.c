@@ -21,20 +21,19 @@ ssize_t tcmd_call_file(struct kiocb *iocb, struct iov_iter *iter)
 	return done;
 }
 
-/* Returns the flag for direct I/O, or prepares for a read that must not come from the cache. */
+/* Returns the flag for direct I/O. Some file systems read from their cache in spite of it. */
 static int bypass_cache(struct tcmd_disk *disk, const struct iov_iter *iter, u64 pos)
 {
 	struct address_space *mapping = disk->file->f_mapping;
 	u64 last = pos + iov_iter_count(iter) - 1;
+	bool direct = disk->alignment && IS_ALIGNED(pos | (last + 1), disk->alignment);
 
-	if (disk->alignment && IS_ALIGNED(pos | (last + 1), disk->alignment))
-		return IOCB_DIRECT;
-	if (iov_iter_rw(iter) == READ && !disk->in_memory) {
+	if (iov_iter_rw(iter) == READ && !disk->in_memory && !(direct && disk->native)) {
 		filemap_fdatawrite_range(mapping, pos, last);
 		filemap_fdatawait_range_keep_errors(mapping, pos, last);
 		invalidate_mapping_pages(mapping, pos >> PAGE_SHIFT, last >> PAGE_SHIFT);
 	}
-	return 0;
+	return direct ? IOCB_DIRECT : 0;
 }
 
 /* Transfers all of @iter. A file may be shorter than its disk, and the rest reads as zeros. */
@@ -173,9 +172,9 @@ static void probe_work(struct work_struct *work)
 	if (page)
 		__free_pages(page, order);
 	offline = failed == PROBE_PLACES;
-	if (offline != probe->offline && __ratelimit(&disk->log_limit))
-		pr_warn("%s (%s) %s\n", tcmd_name(disk), disk->settings.path,
-			offline ? "is offline: nothing can be read" : "can be read again");
+	if (offline != probe->offline)
+		pr_warn_ratelimited("%s (%s) %s\n", tcmd_name(disk), disk->settings.path,
+				    offline ? "is offline: nothing can be read" : "can be read again");
 	WRITE_ONCE(probe->offline, offline);
 	WRITE_ONCE(probe->since, 0);
 	WRITE_ONCE(probe->count, probe->count + 1);
@@ -188,25 +187,26 @@ void tcmd_probe_init(struct tcmd_probe *probe)
 	init_waitqueue_head(&probe->done);
 }
 
-/* Reads the medium to find out. If that takes too long, the last finding stands. */
-bool tcmd_is_offline(struct tcmd_disk *disk)
+/* Returns 0 if the medium can be read, ENODEV if not, and ETIMEDOUT if that is not known. */
+int tcmd_probe(struct tcmd_disk *disk, unsigned long timeout)
 {
 	struct tcmd_probe *probe = &disk->probe;
 	unsigned int count = READ_ONCE(probe->count);
 	unsigned long since = READ_ONCE(probe->since);
+	bool ended = false;
 
-	if (!since || time_before(jiffies, since + PROBE_TIME)) {
-		queue_work(disk->long_wq, &probe->work);
+	if (!since || time_before(jiffies, since + timeout)) {
+		queue_work(probe->wq, &probe->work);
 		/* A probe that is running has started too early to tell. */
-		wait_event_idle_timeout(probe->done, READ_ONCE(probe->count) - count > !!since,
-					PROBE_TIME);
+		ended = wait_event_idle_timeout(probe->done,
+						READ_ONCE(probe->count) - count > !!since, timeout);
 	}
-	return READ_ONCE(probe->offline);
+	return READ_ONCE(probe->offline) ? -ENODEV : ended ? 0 : -ETIMEDOUT;
 }
 
 static int test_unit_ready(struct tcmd_cmd *cmd)
 {
-	return tcmd_is_offline(cmd->disk) ? TCMD_NOT_READY : 0;
+	return tcmd_probe(cmd->disk, PROBE_TIME) == -ENODEV ? TCMD_NOT_READY : 0;
 }
 
 sense_reason_t tcmd_test_unit_ready(struct se_cmd *se_cmd)

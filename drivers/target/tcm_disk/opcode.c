@@ -123,13 +123,23 @@ static sense_reason_t parse_verify(struct se_cmd *se_cmd)
 	return TCM_NO_SENSE;
 }
 
+/* The core computes a length in 32 bits, so it would take a transfer of 4 GiB for a short one. */
+static sense_reason_t parse_long(struct se_cmd *se_cmd)
+{
+	const u8 *count = &se_cmd->t_task_cdb[COMMAND_SIZE(se_cmd->t_task_cdb[0]) - 6];
+
+	if ((u64)get_unaligned_be32(count) * se_cmd->se_dev->dev_attrib.block_size > U32_MAX)
+		return TCM_INVALID_CDB_FIELD;
+	return sbc_parse_cdb(se_cmd, &core_ops);
+}
+
 /* The core does not know this command, but it has the fields of WRITE(12). */
 static sense_reason_t parse_as_write_12(struct se_cmd *se_cmd)
 {
 	sense_reason_t failure;
 
 	se_cmd->t_task_cdb[0] = WRITE_12;
-	failure = sbc_parse_cdb(se_cmd, &core_ops);
+	failure = parse_long(se_cmd);
 	se_cmd->t_task_cdb[0] = WRITE_VERIFY_12;
 	return failure;
 }
@@ -141,6 +151,8 @@ static sense_reason_t parse_compare(struct se_cmd *se_cmd)
 
 	se_cmd->se_cmd_flags &= ~SCF_COMPARE_AND_WRITE;
 	se_cmd->transport_complete_callback = NULL;
+	if (!failure && se_cmd->t_task_nolb && !se_cmd->data_length)
+		return TCM_INVALID_FIELD_IN_COMMAND_IU;
 	return failure;
 }
 
@@ -182,12 +194,12 @@ static sense_reason_t report_opcodes(struct se_cmd *se_cmd);
 static const struct opcode table[] = {
 	ROW(READ_10,		READS, 0, "f8" RANGE_10, NULL, tcmd_read),
 	ROW(WRITE_10,		WRITES, 0, "f8" RANGE_10, NULL, tcmd_write),
-	ROW(READ_16,		READS, 0, "f8" RANGE_16, NULL, tcmd_read),
-	ROW(WRITE_16,		WRITES, 0, "f8" RANGE_16, NULL, tcmd_write),
+	ROW(READ_16,		READS, 0, "f8" RANGE_16, parse_long, tcmd_read),
+	ROW(WRITE_16,		WRITES, 0, "f8" RANGE_16, parse_long, tcmd_write),
 	ROW(READ_6,		DATA_IN, 0, "1f" RANGE_6, NULL, tcmd_read),
 	ROW(WRITE_6,		DATA_OUT | CHANGES, 0, "1f" RANGE_6, NULL, tcmd_write),
-	ROW(READ_12,		READS, 0, "f8" RANGE_12, NULL, tcmd_read),
-	ROW(WRITE_12,		WRITES, 0, "f8" RANGE_12, NULL, tcmd_write),
+	ROW(READ_12,		READS, 0, "f8" RANGE_12, parse_long, tcmd_read),
+	ROW(WRITE_12,		WRITES, 0, "f8" RANGE_12, parse_long, tcmd_write),
 	ROW(SYNCHRONIZE_CACHE,	0, 0, "02" RANGE_10, parse_range, tcmd_synchronize_cache),
 	ROW(SYNCHRONIZE_CACHE_16, 0, 0, "02" RANGE_16, parse_range, tcmd_synchronize_cache),
 	ROW(COMPARE_AND_WRITE,	WRITES | IF_CAW, 0, "18ffffffffffffffff000000ff0000", parse_compare,
@@ -201,7 +213,7 @@ static const struct opcode table[] = {
 	ROW(WRITE_VERIFY,	WRITES, 0, "f2" RANGE_10, NULL, tcmd_write_and_verify),
 	ROW(WRITE_VERIFY_12,	WRITES, 0, "f2" RANGE_12, parse_as_write_12,
 	    tcmd_write_and_verify),
-	ROW(WRITE_VERIFY_16,	WRITES, 0, "f2" RANGE_16, NULL, tcmd_write_and_verify),
+	ROW(WRITE_VERIFY_16,	WRITES, 0, "f2" RANGE_16, parse_long, tcmd_write_and_verify),
 	ROW(VERIFY,		HAS_DPO_FUA, 0, "f6" RANGE_10, parse_verify, tcmd_verify),
 	ROW(VERIFY_12,		HAS_DPO_FUA, 0, "f6" RANGE_12, parse_verify, tcmd_verify),
 	ROW(VERIFY_16,		HAS_DPO_FUA, 0, "f6" RANGE_16, parse_verify, tcmd_verify),
@@ -361,12 +373,6 @@ static bool has_wrong_direction(const struct opcode *row, const struct se_cmd *s
 		  se_cmd->data_direction == DMA_FROM_DEVICE ? DATA_IN : 0));
 }
 
-/* The block layer would pass a bio to a device that has been made read-only. */
-static bool is_read_only(const struct tcmd_disk *disk)
-{
-	return disk->settings.read_only || (disk->bdev && bdev_read_only(disk->bdev));
-}
-
 /* The core's own function for the command is kept in se_cmd->priv, which is the backend's. */
 sense_reason_t tcmd_parse_cdb(struct se_cmd *se_cmd)
 {
@@ -379,7 +385,7 @@ sense_reason_t tcmd_parse_cdb(struct se_cmd *se_cmd)
 	row = find_row(se_cmd->se_dev, cdb[0], action, &has_actions);
 	if (unlikely(!row))
 		return has_actions ? TCM_INVALID_CDB_FIELD : TCM_UNSUPPORTED_SCSI_OPCODE;
-	if ((row->flags & CHANGES) && unlikely(is_read_only(tcmd_disk(se_cmd->se_dev))))
+	if ((row->flags & CHANGES) && unlikely(tcmd_is_read_only(tcmd_disk(se_cmd->se_dev))))
 		return TCM_WRITE_PROTECTED;
 	failure = row->parse ? row->parse(se_cmd) : sbc_parse_cdb(se_cmd, &core_ops);
 	if (unlikely(failure))

@@ -164,7 +164,7 @@ sense_reason_t tcmd_mode_sense(struct se_cmd *se_cmd)
 	/* The header of the longer command has the same fields, and its lengths have two bytes. */
 	data[ten] = length - 1 - ten;
 	if (se_cmd->se_lun->lun_access_ro || target_lun_is_rdonly(se_cmd) ||
-	    disk->settings.read_only)
+	    tcmd_is_read_only(disk))
 		data[2 + ten] = WP;
 	data[2 + ten] |= tcmd_has_fua(disk) ? DPOFUA : 0;
 	if (descriptor && long_lba)

@@ -153,6 +153,9 @@ static void direct_work(struct work_struct *work)
 	cmd->failures = READ_ONCE(cmd->disk->cache.failures);
 	atomic_set(&cmd->pending, 2);
 	done = tcmd_call_file(&cmd->iocb, &cmd->iter);
+	/* A file system may have put the data into the page cache after all. */
+	if (done > 0 && cmd->changes && !cmd->durable && !tcmd_cache_note_write(cmd))
+		done = -EINVAL;
 	if (done != -EIOCBQUEUED)
 		end_direct(&cmd->iocb, done);
 	put_direct(cmd);
@@ -247,9 +250,10 @@ sense_reason_t tcmd_read(struct se_cmd *se_cmd)
 
 	if (unlikely(!cmd))
 		return failure;
-	if (!cmd->uncached)
+	if (!cmd->uncached && likely(!(se_cmd->se_cmd_flags & SCF_FUA)))
 		start_cached_read(cmd);
-	else if (unlikely(cmd->len != se_cmd->data_length || cmd->vec_count > U16_MAX))
+	else if (unlikely(!cmd->uncached || cmd->len != se_cmd->data_length ||
+			  cmd->vec_count > U16_MAX))
 		tcmd_cmd_queue(cmd, tcmd_run_work);
 	else if (cmd->disk->iblock)
 		start_block_io(cmd);

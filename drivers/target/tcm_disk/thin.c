@@ -65,7 +65,8 @@ static u32 device_unit(const struct tcmd_disk *disk)
 	return tcmd_is_direct(disk) ? disk->alignment : max_t(u32, disk->alignment, PAGE_SIZE);
 }
 
-static int discard(struct tcmd_disk *disk, u64 start, u64 end)
+/* With @stale set, a write beside this command has kept the old data in the page cache. */
+static int discard(struct tcmd_disk *disk, u64 start, u64 end, bool *stale)
 {
 	struct address_space *mapping = disk->file->f_mapping;
 	int err;
@@ -77,8 +78,7 @@ static int discard(struct tcmd_disk *disk, u64 start, u64 end)
 	err = filemap_write_and_wait_range(mapping, start, end - 1) ?:
 	      blkdev_issue_discard(disk->bdev, start >> SECTOR_SHIFT, (end - start) >> SECTOR_SHIFT,
 				   GFP_KERNEL);
-	/* This spares only a page that a write beside this command has made dirty again. */
-	invalidate_inode_pages2_range(mapping, start >> PAGE_SHIFT, (end - 1) >> PAGE_SHIFT);
+	*stale = invalidate_inode_pages2_range(mapping, start >> PAGE_SHIFT, (end - 1) >> PAGE_SHIFT);
 	return err == -EOPNOTSUPP ? 0 : err;
 }
 
@@ -87,6 +87,7 @@ static int zero_device(struct tcmd_cmd *cmd, u64 start, u64 end, bool unmap)
 	struct tcmd_disk *disk = cmd->disk;
 	u64 first = round_up(start, device_unit(disk)), last = round_down(end, device_unit(disk));
 	int err = -EOPNOTSUPP;
+	bool stale = false;
 
 	/*
 	 * A thin volume cannot zero, and ignores a discard of part of a chunk. The others read as
@@ -94,7 +95,8 @@ static int zero_device(struct tcmd_cmd *cmd, u64 start, u64 end, bool unmap)
 	 * return something else each time, so reading it would prove nothing.
 	 */
 	if (unmap && !bdev_write_zeroes_sectors(disk->bdev) && disk->granularity > SZ_4K)
-		return discard(disk, start, end) ?: zero_what_is_left(cmd, start, end);
+		return discard(disk, start, end, &stale) ?:
+		       stale ? write_zeros(cmd, start, end) : zero_what_is_left(cmd, start, end);
 	if (first >= last)
 		return write_zeros(cmd, start, end);
 	if (last > bdev_nr_bytes(disk->bdev))
@@ -169,6 +171,7 @@ static int unmap(struct tcmd_cmd *cmd)
 	struct tcmd_disk *disk = cmd->disk;
 	u64 start, end;
 	int err = 0;
+	bool stale;
 
 	for (i = 0; !err && i < count; i++) {
 		end = read_descriptor(cmd->se_cmd, i, &start);
@@ -178,7 +181,7 @@ static int unmap(struct tcmd_cmd *cmd)
 		if (start < cmd->pos || start >= end)
 			continue;
 		if (disk->bdev && !disk->dev.dev_attrib.unmap_zeroes_data)
-			err = discard(disk, start, end);
+			err = discard(disk, start, end, &stale);
 		else
 			err = zero(cmd, start, end, true);
 	}

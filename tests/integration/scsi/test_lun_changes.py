@@ -6,8 +6,9 @@ from contextlib import ExitStack
 import pytest
 
 from open_iscsi import until
-from pdu import INITIATOR, Attr, Status
-from task_set import BLANK, PERMISSIVE, block, connect, outcome, stalled_write
+from pdu import INITIATOR, Attr, Status, Tmf, cdb
+from task_set import (BLANK, CAPACITY_CHANGED, MODE_CHANGED, OTHER, PERMISSIVE, RESET, block,
+                      connect, outcome, stalled_write)
 from vm.guest import Batch
 from vm.lio import MIB, OURS
 
@@ -171,3 +172,41 @@ def test_waiting_commands_outlast_a_change_of_another_lun(guest, lio):
         waiters.take_attentions()
         assert waiters.finish() == waiters.landed(store) == set(waiters.writes)
         assert waiters.read.good().data == block("o")
+
+
+def test_a_batch_for_many_luns_sees_each_change_that_was_made_before_it(lio):
+    """With many LUNs, the driver looks at the core's mappings once for all that arrive together."""
+    export = lio.export(lio.ramdisk(), attrib={"generate_node_acls": 0})
+    other, acl = lio.fileio(), export.tpg.acl(INITIATOR, map_luns=False)
+    other.write(0, block("o"))
+    luns = [export.lun, *(export.tpg.lun(lio.ramdisk(1 << 20), number) for number in range(1, 30))]
+    mappings = [acl.map(lun, number) for number, lun in enumerate(luns)]
+    spare = export.tpg.lun(other, 30)
+    session = connect(export, luns=range(30))
+
+    def batch(request=(cdb.read10(0, 1),), read=512):
+        with session.conn.batch():
+            commands = [session.submit(*request, read=read, lun=lun) for lun in range(2, 10)]
+        return [(outcome(command), command.data[:1]) for command in commands][5]
+
+    def fill_the_cache():
+        for lun in range(30):
+            session.clear_attentions(lun=lun)
+        assert [batch()[0] for _ in range(3)] == [Status.GOOD] * 3
+
+    fill_the_cache()
+    mappings[7]["write_protect"] = 1
+    assert batch()[0] == MODE_CHANGED
+    assert batch((cdb.write10(0, 1), block("w")), 0)[0] == (7, 0x27, 0)
+    mappings[7].remove()
+    assert batch()[0] == (5, 0x25, 0)
+    acl.map(spare, 7)
+    fill_the_cache()
+    assert batch() == (Status.GOOD, b"o")
+    other["control"] = f"fd_dev_size={128 << 20}"
+    assert batch()[0] == CAPACITY_CHANGED
+    fill_the_cache()
+    second = export.tpg.acl(OTHER, map_luns=False)
+    second.map(spare, 0)
+    connect(export, OTHER, luns=[0]).tmf(Tmf.LUN_RESET)
+    assert batch()[0] == RESET

@@ -129,3 +129,12 @@ def test_a_backstore_that_comes_back_with_another_block_size_is_checked_by_that(
     export.store["attrib/block_size"] = 512
     guest.symlink(export.store.path, link)
     assert (before * 4096, limits(session)[0] * 512) == (EMULATED_MAX, EMULATED_MAX)
+
+
+@pytest.mark.backend("stock")
+def test_the_stock_fileio_gets_no_write_same_that_is_too_long_for_it(lio):
+    """These are the attributes of a backstore that was saved under tcm_disk."""
+    session = connect(lio.export(lio.fileio(1 << 30, emulate_tpws=1, max_write_same_len=1 << 21)))
+    limits = session.command(cdb.inquiry(255, 0xB0), read=255).good().data
+    assert int.from_bytes(limits[36:44], "big") == 1 << 18
+    assert session.command(cdb.write_same16(0, 1 << 21), bytes(512)).sense == (5, 0x24, 0)

@@ -221,3 +221,25 @@ def test_compare_and_write_is_atomic_against_another_host(lio, name, other):
         disk.resume()
         assert [outcome(swap), outcome(later)] == [GOOD] * 2
         assert first.read(0, 1) == left
+
+
+def test_a_failing_write_takes_no_error_from_the_flush_of_a_block_device(lio):
+    """A loop device reports a write that its file has lost only to the first flush."""
+    disk = Device(lio)
+    loop = lio.loop(path=disk.path)
+    table = f"0 4096 linear {loop} 0\n4096 8 error\n4104 4096 linear {loop} 4104"
+    session = connect(lio.export(lio.iblock(lio.dm(table))))
+    disk.spoil(BAD * 512, PAGE)
+    session.write(BAD, pattern(PAGE))
+    assert outcome(session.start_write(4096, block("w"))) == WRITE_ERROR
+    assert flush(session) != GOOD
+
+
+def test_write_and_verify_shares_a_page_with_cached_writes(lio):
+    disk, store = make(lio, "buffered device")
+    session = connect(lio.export(store))
+    for letter in "abcdefgh":
+        commands = [session.submit(cdb.transfer(0x2A if lba % 2 else 0x2E, lba, 1), block(letter))
+                    for lba in range(16)]
+        assert {*map(outcome, commands), flush(session)} == {GOOD}
+        assert disk.read(0, 2 * PAGE) == block(letter, 16)

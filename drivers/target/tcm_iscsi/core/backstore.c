@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/blkdev.h>
+#include <linux/hash.h>
 #include <linux/module.h>
 #include <linux/slab.h>
 #include <target/target_core_backend.h>
@@ -147,20 +148,20 @@ bool tcmi_core_acls_share_backstore(struct se_node_acl *a, struct se_node_acl *b
 }
 
 /* Returns the fields of a disk's mode pages that can change while it is exported. */
-static u16 disk_mode(const struct se_dev_entry *entry, struct se_device *dev)
+static u16 disk_mode(struct se_device *dev, bool write_protect)
 {
 	const struct se_dev_attrib *attrib = &dev->dev_attrib;
 	bool cache = dev->transport->get_write_cache ? dev->transport->get_write_cache(dev) :
 						       attrib->emulate_write_cache;
 
-	return (entry->lun_access_ro ? TCMI_MODE_WRITE_PROTECT : 0) |
+	return (write_protect ? TCMI_MODE_WRITE_PROTECT : 0) |
 	       (cache ? TCMI_MODE_WRITE_CACHE : 0) |
 	       (cache && attrib->emulate_fua_write ? TCMI_MODE_DPO_FUA : 0);
 }
 
 /* A pass-through device reports changes of its size and of its mode pages by itself. */
-static __always_inline struct tcmi_lu_state lu_state(const struct se_dev_entry *entry,
-						     struct se_device *dev)
+static __always_inline struct tcmi_lu_state lu_state(struct se_lun *lun, struct se_device *dev,
+						     bool write_protect)
 {
 	int interlock = dev->dev_attrib.emulate_ua_intlck_ctrl;
 	struct tcmi_lu_state state = { .backstore = dev->dev_index };
@@ -168,16 +169,16 @@ static __always_inline struct tcmi_lu_state lu_state(const struct se_dev_entry *
 
 	if (!(dev->transport_flags & TRANSPORT_FLAG_PASSTHROUGH)) {
 		state.last_block = dev->transport->get_blocks(dev);
-		state.mode = TCMI_MODE_EMULATED | disk_mode(entry, dev);
+		state.mode = TCMI_MODE_EMULATED | disk_mode(dev, write_protect);
 	}
 	if (interlock != TARGET_UA_INTLCK_CTRL_CLEAR)
 		state.mode |= TCMI_MODE_UA_INTERLOCK;
 	if (interlock == TARGET_UA_INTLCK_CTRL_ESTABLISH_UA)
 		state.mode |= TCMI_MODE_CONFLICT_UA;
 	rcu_read_lock();
-	group = rcu_dereference(entry->se_lun->lun_tg_pt_gp);
+	group = rcu_dereference(lun->lun_tg_pt_gp);
 	/* The core tells no host on the port that has received SET TARGET PORT GROUPS. */
-	if (group && group->tg_pt_gp_alua_lun == entry->se_lun)
+	if (group && group->tg_pt_gp_alua_lun == lun)
 		state.alua = 1 + group->tg_pt_gp_alua_access_state;
 	rcu_read_unlock();
 	return state;
@@ -195,11 +196,39 @@ bool tcmi_core_lun_has_changed(struct se_node_acl *acl, u64 lun, const struct tc
 	entry = tcmi_find_entry(acl, lun);
 	dev = tcmi_entry_device(entry);
 	if (likely(dev)) {
-		now = lu_state(entry, dev);
+		now = lu_state(entry->se_lun, dev, entry->lun_access_ro);
 		changed = !list_empty(&entry->ua_list) || tcmi_lu_states_differ(&now, old);
 	}
 	rcu_read_unlock();
 	return changed;
+}
+
+/* Tells whether the logical unit of a command with a writable mapping differs from @old. */
+bool tcmi_core_lu_has_changed(const struct se_cmd *se_cmd, const struct tcmi_lu_state *old)
+{
+	struct tcmi_lu_state now = lu_state(se_cmd->se_lun, se_cmd->se_dev, false);
+
+	return tcmi_lu_states_differ(&now, old);
+}
+
+/*
+ * Returns a hash of the ACL's mappings, or 0 if the core has a unit attention for any of them.
+ * A new mapping goes to the head of the list, so only that one can have an old one's address.
+ */
+u64 tcmi_core_hash_mappings(struct se_node_acl *acl)
+{
+	struct se_dev_entry *entry;
+	u64 hash = 0;
+
+	rcu_read_lock();
+	tcmi_for_each_entry(entry, acl) {
+		hash = hash ?: entry->creation_time;
+		hash = (hash + (unsigned long)entry + entry->lun_access_ro) * GOLDEN_RATIO_64;
+		if (unlikely(!list_empty(&entry->ua_list)))
+			break;
+	}
+	rcu_read_unlock();
+	return entry ? 0 : hash;
 }
 
 /* Calls @visit for @lun, or for TCMI_ALL_LUNS, under a mutex that keeps the ACL's mappings. */
@@ -216,7 +245,8 @@ void tcmi_core_visit_luns(struct se_node_acl *acl, u64 lun,
 		mapped.dev = tcmi_entry_device(mapped.entry);
 		if (!mapped.dev)
 			continue;
-		mapped.state = lu_state(mapped.entry, mapped.dev);
+		mapped.state = lu_state(mapped.entry->se_lun, mapped.dev,
+					mapped.entry->lun_access_ro);
 		mapped.mapped_at = mapped.entry->creation_time;
 		mapped.has_ua = !list_empty(&mapped.entry->ua_list);
 		visit(&mapped, data);

@@ -12,6 +12,8 @@
 /* The longest transfer of one command. A tape block may be one byte short of 16 MiB. */
 #define TCMI_DISK_TRANSFER_MAX	SZ_8M
 #define TCMI_TRANSFER_MAX	SZ_16M
+/* The most blocks in a WRITE SAME that the stock fileio can allocate for. */
+#define TCMI_FILEIO_SAME_MAX	SZ_256K
 
 /**
  * struct tcmi_backstore - the properties that stay the same while a backstore is exported
@@ -111,6 +113,8 @@ struct tcmi_backstore tcmi_core_backstore(struct se_node_acl *acl, u64 lun);
 bool tcmi_core_next_lun(struct se_node_acl *acl, u64 *lun);
 bool tcmi_core_acls_share_backstore(struct se_node_acl *a, struct se_node_acl *b);
 bool tcmi_core_lun_has_changed(struct se_node_acl *acl, u64 lun, const struct tcmi_lu_state *old);
+bool tcmi_core_lu_has_changed(const struct se_cmd *se_cmd, const struct tcmi_lu_state *old);
+u64 tcmi_core_hash_mappings(struct se_node_acl *acl);
 void tcmi_core_visit_luns(struct se_node_acl *acl, u64 lun,
 			  void (*visit)(const struct tcmi_mapped_lun *lun, void *data), void *data);
 bool tcmi_core_iblock_has_fua(struct se_device *dev);

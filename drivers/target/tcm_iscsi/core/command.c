@@ -169,6 +169,7 @@ static sense_reason_t execute_hook(struct se_cmd *se_cmd)
 	struct tcmi_core_cmd *cmd = cmd_of(se_cmd);
 
 	se_cmd->t_task_cdb[0] = cmd->opcode;
+	se_cmd->orig_fe_lun = cmd->lun;
 	return scsi->execute(cmd);
 }
 
@@ -176,14 +177,17 @@ static sense_reason_t execute_hook(struct se_cmd *se_cmd)
  * The core's checks for unit attentions and reservations confuse the I_T nexuses of one
  * initiator. They, and the check of the ALUA state between them, let an INQUIRY pass. So each
  * command has that opcode until the core executes it, and the hook does the checks instead.
+ * The first check still searches the ACL for the LUN, so it gets the one that it finds first.
  * Test: test_a_reservation_changes_no_other_check.
  */
-void tcmi_core_submit(struct tcmi_core_cmd *cmd)
+void tcmi_core_submit(struct tcmi_core_cmd *cmd, u64 first_lun)
 {
 	struct se_cmd *se_cmd = &cmd->se_cmd;
 
 	cmd->opcode = se_cmd->t_task_cdb[0];
 	cmd->execute = se_cmd->execute_cmd;
+	cmd->lun = se_cmd->orig_fe_lun;
+	se_cmd->orig_fe_lun = first_lun;
 	se_cmd->t_task_cdb[0] = INQUIRY;
 	se_cmd->execute_cmd = execute_hook;
 	target_submit(se_cmd);

@@ -18,6 +18,7 @@ struct target_core_fabric_ops;
  * struct tcmi_core_cmd - the core's part of a command; only this folder looks inside
  * @wq: takes the steps that must not run in the core's own workqueues
  * @data_len: the number of bytes that the core has for the initiator
+ * @lun: the real LUN, while the core's checks see another
  * @opcode: the real operation code, while the core's checks see another
  * @cancelled: a COMPARE AND WRITE must not go on from its comparison to its write
  * @execute: the core's function for the command
@@ -27,6 +28,7 @@ struct target_core_fabric_ops;
  */
 struct tcmi_core_cmd {
 	struct workqueue_struct *wq;
+	u64 lun;
 	u32 data_len;
 	u8 opcode;
 	bool cancelled;
@@ -83,7 +85,7 @@ struct se_session *tcmi_core_session_alloc(struct se_portal_group *tpg, const ch
 
 /* The steps of a command, in their order. */
 bool tcmi_core_parse(struct tcmi_core_cmd *cmd, const struct tcmi_core_args *args);
-void tcmi_core_submit(struct tcmi_core_cmd *cmd);
+void tcmi_core_submit(struct tcmi_core_cmd *cmd, u64 first_lun);
 int tcmi_core_alua_state(const struct tcmi_core_cmd *cmd);
 sense_reason_t tcmi_core_run(struct tcmi_core_cmd *cmd);
 sense_reason_t tcmi_core_skip(struct tcmi_core_cmd *cmd);
@@ -123,6 +125,12 @@ static inline void tcmi_core_forbid_abort(struct tcmi_core_cmd *cmd)
 static inline struct se_device *tcmi_core_device(const struct tcmi_core_cmd *cmd)
 {
 	return cmd->se_cmd.se_dev;
+}
+
+static inline bool tcmi_core_cmd_lu_has_changed(const struct tcmi_core_cmd *cmd,
+						const struct tcmi_lu_state *old)
+{
+	return tcmi_core_lu_has_changed(&cmd->se_cmd, old);
 }
 
 static inline bool tcmi_core_has_fua(const struct tcmi_core_cmd *cmd)

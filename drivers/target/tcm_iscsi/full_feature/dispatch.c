@@ -299,6 +299,19 @@ static void lose_request(struct tcmi_conn *conn, enum tcmi_fault fault, const ch
 		tcmi_session_end(conn->sess, true);
 }
 
+static int receive_batch(struct tcmi_conn *conn)
+{
+	struct tcmi_session *sess = conn->sess;
+	int ret;
+
+	if (sess->acl)
+		tcmi_nexus_open_batch(sess->nexus);
+	ret = tcmi_rx_run(conn->link, sess->fairness.bytes ?: RECEIVE_BUDGET, sess->delay_ack);
+	if (sess->acl)
+		tcmi_nexus_close_batch(sess->nexus);
+	return ret;
+}
+
 void tcmi_conn_receive(struct tcmi_conn *conn)
 {
 	int ret = TCMI_RX_PAUSE;
@@ -306,8 +319,7 @@ void tcmi_conn_receive(struct tcmi_conn *conn)
 	if (conn->state != TCMI_CONN_LIVE)
 		return;
 	if (!tcmi_conn_is_throttled(conn))
-		ret = tcmi_rx_run(conn->link, conn->sess->fairness.bytes ?: RECEIVE_BUDGET,
-				  conn->sess->delay_ack);
+		ret = receive_batch(conn);
 	conn->unread = ret == TCMI_RX_PAUSE;
 	if (likely(ret >= 0) || conn->state != TCMI_CONN_LIVE)
 		return;

@@ -7,6 +7,7 @@
 #define VPD_BLOCK_LIMITS	0xb0
 #define LIMITS_MAXIMUM		8
 #define LIMITS_OPTIMAL		12
+#define LIMITS_WRITE_SAME	40	/* the lower half */
 #define LIMITS_ATOMIC		44
 
 #define MODE_WRITE_PROTECT	BIT(7)	/* in the device-specific parameter of the header */
@@ -63,6 +64,8 @@ static void lower_block_limits(struct tcmi_cmd *cmd, const struct tcmi_backstore
 	max = lower_limit(cmd, LIMITS_MAXIMUM, U32_MAX, max);
 	lower_limit(cmd, LIMITS_OPTIMAL, 0, max);
 	lower_limit(cmd, LIMITS_ATOMIC, 0, max);
+	if (backstore->fileio)
+		lower_limit(cmd, LIMITS_WRITE_SAME, 0, TCMI_FILEIO_SAME_MAX);
 }
 
 /*

@@ -90,6 +90,17 @@ static bool count_is_wrong(const struct tcmi_cmd *cmd)
 	}
 }
 
+/*
+ * The stock fileio allocates an array with an entry for each block, and the kernel warns if that
+ * is too long. A configuration that was saved under tcm_disk allows such lengths.
+ * Test: test_the_stock_fileio_gets_no_write_same_that_is_too_long_for_it.
+ */
+static bool repeats_too_often(const struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore)
+{
+	return cmd->effect == TCMI_EFFECT_MODIFY && cmd->info->blocks != TCMI_BLOCKS_LIST &&
+	       backstore->fileio && cmd->writes.end - cmd->writes.start > TCMI_FILEIO_SAME_MAX;
+}
+
 /* The core would fill a short WRITE SAME(32) up with zeros, and run it. */
 static bool cdb_is_short(const struct tcmi_cmd *cmd)
 {
@@ -128,7 +139,8 @@ void tcmi_cdb_admit(struct tcmi_cmd *cmd, const struct tcmi_backstore *backstore
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_BAD_IU_FIELD);
 	else if (unlikely(is_write_protected(cmd, backstore, mapping)))
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_WRITE_PROTECTED);
-	else if (unlikely(is_too_long(cmd, backstore) || count_is_wrong(cmd) || cdb_is_short(cmd)))
+	else if (unlikely(is_too_long(cmd, backstore) || count_is_wrong(cmd) || cdb_is_short(cmd) ||
+			  repeats_too_often(cmd, backstore)))
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_BAD_CDB_FIELD);
 }
 

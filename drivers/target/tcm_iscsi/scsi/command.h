@@ -109,6 +109,7 @@ struct tcmi_writeback_cmd {
  * @as_read: it is a VERIFY that the core gets as a READ; see verify.h
  * @scratch: the number of bytes that a VERIFY reads for its comparison
  * @granted: the number of bytes of @buffer that count against the session's limit
+ * @clear_at: when the core was found to have no unit attention for it, in jiffies, or 0
  * @since: when it began to run, in jiffies
  * @overlapped: it waits for an earlier command with the same blocks
  * @ending: task management or the loss of its connection is waiting for it
@@ -156,6 +157,7 @@ struct tcmi_cmd {
 	struct tcmi_extent writes;
 	u32 scratch;
 	u32 granted;
+	unsigned long clear_at;
 	unsigned long since;
 	bool as_read;
 	bool overlapped;

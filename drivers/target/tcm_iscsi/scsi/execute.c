@@ -90,7 +90,7 @@ void tcmi_execute_submit(struct tcmi_cmd *cmd)
 		begin_preemption(cmd);
 	if (unlikely(is_flush(cmd)) && cmd->writeback.tracked)
 		tcmi_core_forbid_abort(&cmd->core);
-	tcmi_core_submit(&cmd->core);
+	tcmi_core_submit(&cmd->core, READ_ONCE(set->nexus->first_lun));
 }
 
 /* SPC-4 5.15.2.4 */

@@ -3,6 +3,9 @@
 
 #include "scsi/nexus.h"
 
+/* One pass over all mappings costs about as much as the searches for this many commands. */
+#define BATCH_MIN	3
+
 const struct tcmi_transport_ops *tcmi_transport __read_mostly;
 DECLARE_WAIT_QUEUE_HEAD(tcmi_tmf_progress);
 
@@ -59,6 +62,7 @@ static bool bind(struct tcmi_task_set *set, const struct tcmi_backstore *backsto
 	set->index = index;
 	set->backstore = *backstore;
 	set->aca = false;
+	set->mappings = 0;
 	return true;
 erase:
 	xa_erase(&lu->task_sets, index);
@@ -82,15 +86,19 @@ static noinline struct tcmi_task_set *find_or_bind(struct tcmi_nexus *nexus, u64
 
 	if (backstore.id == TCMI_NO_BACKSTORE)
 		return NULL;
-	list_for_each_entry(set, &nexus->task_sets, node)
-		if (set->lun == lun && leads_to(set, mapping))
-			return set;
-	list_for_each_entry(set, &nexus->task_sets, node)
-		if (set->lun == lun && (bind(set, &backstore) || !set->lu))
-			return set->lu ? set : NULL;
+	if (xa_load(&nexus->by_lun, lun)) {
+		list_for_each_entry(set, &nexus->task_sets, node)
+			if (set->lun == lun && leads_to(set, mapping))
+				return set;
+		list_for_each_entry(set, &nexus->task_sets, node)
+			if (set->lun == lun && (bind(set, &backstore) || !set->lu))
+				return set->lu ? set : NULL;
+	}
 	set = kzalloc(sizeof(*set), GFP_KERNEL);
-	if (!set)
+	if (!set || xa_is_err(xa_store(&nexus->by_lun, lun, set, GFP_KERNEL))) {
+		kfree(set);
 		return NULL;
+	}
 	init_task_set(set, nexus, lun);
 	set->ua = tcmi_nexus_state_queue(nexus->state, lun);
 	return bind(set, &backstore) ? set : NULL;
@@ -105,13 +113,35 @@ struct tcmi_task_set *tcmi_nexus_task_set(struct tcmi_nexus *nexus, u64 lun,
 {
 	struct tcmi_task_set *set = xa_load(&nexus->by_lun, lun);
 
-	if (likely(set && set->lun == lun && leads_to(set, mapping)))
-		return set;
-	set = find_or_bind(nexus, lun, mapping);
-	/* If this fails, the next command searches again. */
-	if (set)
+	if (unlikely(!set || set->lun != lun || !leads_to(set, mapping))) {
+		set = find_or_bind(nexus, lun, mapping);
+		if (!set)
+			return NULL;
+		/* The entry exists, so this cannot fail. */
 		xa_store(&nexus->by_lun, lun, set, GFP_KERNEL);
+	}
+	if (unlikely(nexus->batch.mappings) && !mapping->write_protect)
+		set->mappings = nexus->batch.mappings;
 	return set;
+}
+
+/*
+ * The core keeps an ACL's mappings in a list, and does not tell when they change. One pass over
+ * it for a whole batch shows whether any has, which is cheaper than a search for each command.
+ * Returns the task set only if @lun still leads there, is writable, and has no unit attention
+ * in the core.
+ */
+struct tcmi_task_set *tcmi_nexus_known_task_set(struct tcmi_nexus *nexus, u64 lun)
+{
+	struct tcmi_batch *batch = &nexus->batch;
+	struct tcmi_task_set *set;
+
+	if (max(++batch->count, batch->last_count) >= BATCH_MIN && !batch->hashed) {
+		batch->mappings = tcmi_core_hash_mappings(&nexus->acl->se_acl);
+		batch->hashed = true;
+	}
+	set = batch->mappings ? xa_load(&nexus->by_lun, lun) : NULL;
+	return set && set->lun == lun && set->mappings == batch->mappings ? set : NULL;
 }
 
 /* Calls @visit, under the lock of its session, for each task set that leads to @lu. */

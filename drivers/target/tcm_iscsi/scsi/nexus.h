@@ -26,6 +26,9 @@ struct tcmi_rate_ticket {
 	u64 looked;
 };
 
+/* A search of an ACL with no more LUNs than this costs little. */
+#define TCMI_FEW_LUNS	24
+
 /**
  * struct tcmi_task_set - the commands of one I_T_L nexus; freed with its session
  * @node: in the task sets of @nexus
@@ -35,6 +38,7 @@ struct tcmi_rate_ticket {
  * @backstore: that logical unit. A command that finds another at @lun fails.
  * @lu: what all sessions share of it, or NULL in the task set for unmapped LUNs
  * @index: its place in the task sets of @lu
+ * @mappings: the hash of the ACL's mappings under which @lun led here, writable; or 0
  * @ua: the unit attentions for @lun, which are gone once @nexus is detached
  * @ua_checked: the last look for new unit attentions covers commands up to this serial
  * @ua_checked_at: when that look was, in jiffies. Workers write these two without a lock.
@@ -66,6 +70,7 @@ struct tcmi_task_set {
 	struct tcmi_backstore backstore;
 	struct tcmi_lu *lu;
 	u32 index;
+	u64 mappings;
 	struct tcmi_ua_queue *ua;
 	u32 ua_checked;
 	unsigned long ua_checked_at;
@@ -112,6 +117,22 @@ struct tcmi_nexus_memory {
 };
 
 /**
+ * struct tcmi_batch - commands that have arrived together; see tcmi_nexus_known_task_set()
+ * @open: the transport is delivering them
+ * @count: how many have been delivered
+ * @last_count: how many the last batch had
+ * @hashed: @mappings has been computed since they arrived
+ * @mappings: the result of tcmi_core_hash_mappings()
+ */
+struct tcmi_batch {
+	bool open;
+	unsigned int count;
+	unsigned int last_count;
+	bool hashed;
+	u64 mappings;
+};
+
+/**
  * struct tcmi_nexus - an I_T nexus; freed with its session
  * @session: the transport's own object
  * @lock: the lock of that session
@@ -121,7 +142,9 @@ struct tcmi_nexus_memory {
  * @state: its name and its unit attentions, until then
  * @index: names it in the core's statistics
  * @luns: the number of LUNs that it had at the last look
+ * @first_lun: the first of them in the core's list
  * @serial: of the last command that was delivered. Workers read it without the lock.
+ * @batch: the commands that are being delivered
  * @task_sets: one for each mapped LUN that has been addressed, and @no_lun
  * @by_lun: the task set that was used last for each LUN
  * @no_lun: takes the commands for all other LUNs, only to answer them in order
@@ -140,7 +163,9 @@ struct tcmi_nexus {
 	struct tcmi_nexus_state *state;
 	u32 index;
 	unsigned int luns;
+	unsigned int first_lun;
 	u64 serial;
+	struct tcmi_batch batch;
 	struct list_head task_sets;
 	struct xarray by_lun;
 	struct tcmi_task_set no_lun;
@@ -218,12 +243,32 @@ void tcmi_nexus_free(struct tcmi_nexus *nexus);
 bool tcmi_nexus_is_idle(struct tcmi_nexus *nexus);
 struct tcmi_task_set *tcmi_nexus_task_set(struct tcmi_nexus *nexus, u64 lun,
 					  const struct tcmi_mapping *mapping);
+struct tcmi_task_set *tcmi_nexus_known_task_set(struct tcmi_nexus *nexus, u64 lun);
 void tcmi_lu_visit_task_sets(struct tcmi_lu *lu,
 			     void (*visit)(struct tcmi_task_set *set, void *data), void *data);
 
 static inline struct tcmi_mapping tcmi_nexus_mapping(const struct tcmi_nexus *nexus, u64 lun)
 {
 	return tcmi_core_mapping(&nexus->acl->se_acl, lun);
+}
+
+/* The transport delivers between these two only what has arrived before its first delivery. */
+static inline void tcmi_nexus_open_batch(struct tcmi_nexus *nexus)
+{
+	nexus->batch.open = READ_ONCE(nexus->luns) > TCMI_FEW_LUNS;
+}
+
+static inline void tcmi_nexus_close_batch(struct tcmi_nexus *nexus)
+{
+	struct tcmi_batch *batch = &nexus->batch;
+
+	if (likely(!batch->open))
+		return;
+	batch->last_count = batch->count ?: batch->last_count;
+	batch->count = 0;
+	batch->open = false;
+	batch->hashed = false;
+	batch->mappings = 0;
 }
 
 static inline bool tcmi_tmf_covers(const struct tcmi_tmf *tmf, u64 lun)

@@ -3,6 +3,7 @@
 #include <linux/wait_bit.h>
 
 #include "node/cpus.h"
+#include "scsi/nexus.h"
 #include "scsi/queue.h"
 
 void (*tcmi_queue_submit)(struct tcmi_cmd *cmd) __read_mostly;
@@ -97,7 +98,8 @@ static bool needs_no_worker(struct tcmi_queue *queue, const struct tcmi_cmd *cmd
 	if (!queue->direct || (cmd->effect != TCMI_EFFECT_READ && cmd->effect != TCMI_EFFECT_WRITE))
 		return false;
 	/* This pairs with the release in submit_waiting(). */
-	return !smp_load_acquire(&queue->unsubmitted);
+	return !smp_load_acquire(&queue->unsubmitted) &&
+	       !tcmi_core_acl_is_changing(&cmd->set->nexus->acl->se_acl);
 }
 
 /* The first worker runs on the caller's CPU. */

@@ -418,10 +418,17 @@ void tcmi_task_sets_advance(struct tcmi_nexus *nexus)
 
 static void admit(struct tcmi_cmd *cmd, struct tcmi_nexus *nexus)
 {
-	struct tcmi_mapping mapping = tcmi_nexus_mapping(nexus, cmd->lun);
+	struct tcmi_mapping mapping = {};
 
-	if (likely(mapping.backstore != TCMI_NO_BACKSTORE))
-		cmd->set = tcmi_nexus_task_set(nexus, cmd->lun, &mapping);
+	if (unlikely(nexus->batch.open))
+		cmd->set = tcmi_nexus_known_task_set(nexus, cmd->lun);
+	if (unlikely(cmd->set)) {
+		cmd->clear_at = jiffies ?: 1;
+	} else {
+		mapping = tcmi_nexus_mapping(nexus, cmd->lun);
+		if (likely(mapping.backstore != TCMI_NO_BACKSTORE))
+			cmd->set = tcmi_nexus_task_set(nexus, cmd->lun, &mapping);
+	}
 	if (likely(cmd->set)) {
 		tcmi_cdb_admit(cmd, &cmd->set->backstore, &mapping);
 		if (unlikely(cmd->effect == TCMI_EFFECT_FLUSH))

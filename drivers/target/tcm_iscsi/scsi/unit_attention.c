@@ -161,11 +161,13 @@ static void distribute(struct tcmi_nexus_state *own, const struct tcmi_mapped_lu
  * struct update - the state of one call of tcmi_ua_update()
  * @nexus: the I_T nexus
  * @luns: the number of LUNs so far
+ * @first_lun: the first of them
  * @inventory: a hash of them, which is never 0
  */
 struct update {
 	struct tcmi_nexus *nexus;
 	unsigned int luns;
+	unsigned int first_lun;
 	u32 inventory;
 };
 
@@ -189,7 +191,8 @@ static void update_lun(const struct tcmi_mapped_lun *lun, void *data)
 	follow_mapping(queue, lun);
 	if (!queue->registered)
 		queue->registered = tcmi_core_is_registered(lun, nexus->state->isid);
-	update->luns++;
+	if (!update->luns++)
+		update->first_lun = lun->lun;
 	update->inventory += jhash_2words(lun->lun, lun->state.backstore, 0) << 1;
 }
 
@@ -203,6 +206,7 @@ void tcmi_ua_update(struct tcmi_nexus *nexus, u64 lun)
 	if (lun != TCMI_ALL_LUNS)
 		return;
 	WRITE_ONCE(nexus->luns, update.luns);
+	WRITE_ONCE(nexus->first_lun, update.first_lun);
 	old = xchg(&nexus->state->inventory, update.inventory);
 	if (old && old != update.inventory)
 		tcmi_ua_establish(&nexus->state->target, TCMI_UA(LUNS_CHANGED));
@@ -301,14 +305,29 @@ void tcmi_ua_loss_reported(struct tcmi_ua_queue *queue, u32 losses, bool heard)
 	WRITE_ONCE(writes_were_lost, true);
 }
 
-static bool lun_has_changed(const struct tcmi_task_set *set)
+static bool is_being_updated(const struct tcmi_task_set *set)
 {
-	bool changed = tcmi_core_lun_has_changed(&set->nexus->acl->se_acl, set->lun, &set->ua->lu);
-
-	/* If that has seen any of the work of update_lun(), this sees it running or its result. */
+	/* If the caller has seen any work of update_lun(), this sees it running or its result. */
 	smp_rmb();
 	/* The caller goes on to read that result. */
-	return changed || smp_load_acquire(&set->nexus->acl->updating_uas);
+	return smp_load_acquire(&set->nexus->acl->updating_uas);
+}
+
+static bool lun_has_changed(const struct tcmi_task_set *set)
+{
+	return tcmi_core_lun_has_changed(&set->nexus->acl->se_acl, set->lun, &set->ua->lu) ||
+	       is_being_updated(set);
+}
+
+/* A look at the core's queue that was made on delivery holds until the next tick has passed. */
+static bool is_still_clear(struct tcmi_cmd *cmd)
+{
+	unsigned long age = jiffies - cmd->clear_at;
+
+	cmd->clear_at = 0;
+	return age <= 1 && cmd->effect >= TCMI_EFFECT_READ &&
+	       !tcmi_core_cmd_lu_has_changed(&cmd->core, &cmd->set->ua->lu) &&
+	       !is_being_updated(cmd->set) && !READ_ONCE(cmd->set->ua->pending);
 }
 
 void tcmi_ua_begin_change(struct tcmi_cmd *cmd)
@@ -406,6 +425,8 @@ bool tcmi_ua_look_and_report(struct tcmi_cmd *cmd)
 	struct tcmi_nexus *nexus = set->nexus;
 	u32 serial = READ_ONCE(nexus->serial);
 
+	if (unlikely(cmd->clear_at) && is_still_clear(cmd))
+		return false;
 	if (unlikely(lun_has_changed(set)))
 		tcmi_ua_update(nexus, set->lun);
 	WRITE_ONCE(set->ua_checked_at, jiffies);
