@@ -18,6 +18,11 @@ def effort(short, full):
     return full if os.environ.get("STRESS") == "full" else short
 
 
+def seeds(short, full):
+    """SEEDS= overrides their number."""
+    return range(FIRST_SEED, FIRST_SEED + int(os.environ.get("SEEDS") or effort(short, full)))
+
+
 @contextmanager
 def alongside(*jobs):
     """Calls each job over and over, in a thread of its own, until the block ends."""

@@ -39,14 +39,20 @@ class OpenIscsi:
         return self.guest.run("iscsiadm", "-m", "discovery", "-t", "sendtargets",
                               "-p", portal).stdout.splitlines()
 
-    def _disk(self, other_sessions):
+    def _disk(self, other_sessions, lun=None):
         for session in set(self.guest.listdir(SESSIONS)) - other_sessions:
             for path in self.guest.find(f"{SESSIONS}/{session}/device", "target*/*/block/*"):
+                if lun is not None and f":{lun}/block/" not in path:
+                    continue
                 device = f"/dev/{path.rpartition('/')[2]}"
                 # The node appears a moment before the disk can be opened.
                 with suppress(OSError):
                     self.guest.read_bytes(device, 0, 1)
                     return device
+
+    def disk(self, lun):
+        """The path of a LUN of the only session."""
+        return until(self.guest, lambda: self._disk(set(), lun), f"LUN {lun}")
 
     def negotiated(self, name):
         """A setting of the only connection, such as "header_digest"."""

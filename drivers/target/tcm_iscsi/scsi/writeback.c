@@ -63,6 +63,12 @@ static bool may_repeat(const struct tcmi_cmd *cmd)
 	       !tcmi_cmd_is_extended_copy(cmd);
 }
 
+static bool execute_all_steps(struct tcmi_cmd *cmd)
+{
+	return execute_alone(cmd, false) ||
+	       (cmd->writeback.needs_flush && has_succeeded(cmd) && execute_alone(cmd, true));
+}
+
 /* Returns true if the command may have taken an error again. */
 static bool repeat(struct tcmi_cmd *cmd)
 {
@@ -74,8 +80,12 @@ static bool repeat(struct tcmi_cmd *cmd)
 		return false;
 	}
 	cmd->writeback.repeated = true;
-	return execute_alone(cmd, false) ||
-	       (cmd->writeback.needs_flush && has_succeeded(cmd) && execute_alone(cmd, true));
+	if (!execute_all_steps(cmd))
+		return false;
+	/* Its flush has also written what others had left in the same folio, which may be large. */
+	if (cmd->writeback.flushing && has_io_error(cmd) && may_repeat(cmd))
+		execute_all_steps(cmd);
+	return true;
 }
 
 /* Linux does not say whose pages it could not write, and it does not try them again. */
@@ -242,6 +252,9 @@ void tcmi_writeback_submit(struct tcmi_cmd *cmd)
 	bool ready = find_lu(cmd);
 
 	if (likely(own->lu)) {
+		if (!is_flush && own->lu == cmd->set->lu)
+			wait_event_idle(own->lu->writeback.recovered,
+					!READ_ONCE(own->lu->writeback.recovering));
 		if (!is_flush)
 			plan_write(cmd);
 		/* Without O_DSYNC, a write does not look for errors. */
