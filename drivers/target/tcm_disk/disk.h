@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * tcm_disk is a backend of the SCSI target core for files and block devices. It takes the place
- * of both iblock and fileio. Documentation/architecture.rst follows a command through it.
+ * of both iblock and fileio. Documentation/tcm_disk-internals.rst describes its design.
  */
 #ifndef _TCMD_DISK_H
 #define _TCMD_DISK_H
