@@ -341,6 +341,69 @@ def test_refresh_replaces_the_released_rule_and_nothing_else(tree):
     assert tree.json("refresh") == {"changed": False}
 
 
+BACKSTORES = "tcm-iscsi-backstores.conf"
+
+
+def saved_stores(*stores):
+    return json.dumps({"storage_objects": [
+        {"plugin": "fileio", "name": f"disk{number}", "dev": "/srv/disk", "size": 4096, **store}
+        for number, store in enumerate(stores)]})
+
+
+def test_status_tells_which_backstores_serve_and_why(tree):
+    assert "Backstores: not loaded (after a boot: stock)" in tree.run("status")
+    tree.put("etc/modprobe.d", **{BACKSTORES: ""})
+    tree.put("run/tcm-iscsi", **{"backstores-fallback": "Key was rejected"})
+    tree.put("sys/module/target_core_file")
+    tree.put("sys/module/tcm_disk/parameters", prefix="x")
+    assert "did not load: Key was rejected" in tree.run("status")
+    assert tree.run("backstores") in tree.run("status")
+    assert tree.json("status").items() > tree.json("backstores").items() == {
+        "backstores": "stock", "backstores_at_boot": "tcm_disk",
+        "backstores_fallback": "Key was rejected", "backstores_installed_differs": False}.items()
+    tree.put("sys/module/tcm_disk/parameters", prefix="")
+    assert tree.run("backstores") == "Backstores: tcm_disk (after a boot: tcm_disk)\n"
+
+
+@pytest.mark.parametrize("folder", ["etc/rtslib-fb-target", "etc/target"])
+def test_each_saved_backstore_that_tcm_disk_would_refuse_is_listed(tree, folder):
+    tree.put("srv", disk="")
+    tree.put(folder, **{"saveconfig.json": saved_stores(
+        {"attributes": {"pi_prot_type": 0, "pgr_support": 1, "block_size": 4096}},
+        {"attributes": {"pi_prot_type": 1}, "name": "a\x1b"},
+        {"attributes": {"pgr_support": "0"}, "plugin": "block", "dev": "/dev/later"},
+        {"attributes": {"pi_prot_type": 1}, "plugin": "ramdisk"},
+        {"dev": "/srv"}, {"size": None}, {"plugin": "block"}, {"dev": "/srv/new"},
+        {"attributes": [], "name": None, "dev": None})})
+    result = tree.json("backstores", "--dry-run", " TCM-Disk\r\n", status=3)
+    assert {(one["backstore"], one["source"], one["reason"].split(":")[0])
+            for one in result["refused"]} == {
+        (name, f"/{folder}/saveconfig.json", reason) for name, reason in (
+            (r"fileio/a\x1b", "pi_prot_type=1"), ("block/disk2", "pgr_support=0"),
+            ("fileio/disk4", "/srv is no regular file or block device"),
+            ("fileio/disk5", "/srv/disk needs a size of at least 512 bytes"),
+            ("block/disk6", "/srv/disk is no block device"))}
+    assert tree.json("backstores", "--dry-run", "--force", "tcm_disk")["outcome"] == "possible"
+
+
+@pytest.mark.parametrize("text, status", [
+    ("{", 3), ('{"storage_objects": 1}', 0), ('{"storage_objects": [1, null, [], {}]}', 0)])
+def test_a_damaged_saved_configuration_never_bars_the_stock_backstores(tree, text, status):
+    tree.put("etc/target", **{"saveconfig.json": text})
+    assert ("not valid JSON" in tree.run("backstores", "--dry-run", "tcm_disk", status=status)) == (
+        bool(status))
+    assert tree.json("backstores", "--dry-run", "stock")["outcome"] == "possible"
+
+
+def test_refresh_renews_the_rules_for_the_backstores(tree):
+    lines = ["install target_core_file PATH=/old tcm-iscsi load backstores || old",
+             "install target_core_iblock /bin/mine"]
+    tree.put("etc/modprobe.d", **{BACKSTORES: "\n".join(lines)})
+    assert [tree.json("refresh")["changed"] for _ in range(2)] == [True, False]
+    ours, mine = (tree.root / "etc/modprobe.d" / BACKSTORES).read_text().splitlines()
+    assert "old" not in ours and ours.endswith("install target_core_file") and mine == lines[1]
+
+
 def test_each_dbroot_gets_its_folders_and_no_stored_state_is_left_behind(tree):
     tree.put("var/target/pr", aptpl_1="stored under the kernel's default")
     tree.put("etc/rtslib-fb-target/pr", aptpl_2="stored under Debian's rtslib")
@@ -378,7 +441,8 @@ def test_the_rule_never_runs_a_command_that_others_could_replace(tree):
     "sessions --count=1.5", "sessions --interval=nan", "close", "name a b c", "name --policy=x a",
     "switch", "switch --dry-run lio", "switch in-tree", "drain --timeout=-1", "--bogus",
     "drain --undo --redirect=a:1", "drain --redirect=none", "load", "refresh now",
-    "reload", "reload --dry-run now"])
+    "reload", "reload --dry-run now", "backstores lio", "backstores stock", "backstores --force",
+    "backstores stock tcm_disk", "load --dry-run backstores", "load now"])
 def test_a_bad_command_line_is_explained(tree, line):
     assert "tcm-iscsi: " in tree.run(*line.split(), status=2)
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The choice of a driver, and tcm-iscsi refresh */
+/* The choice of a driver and of a backend, and tcm-iscsi refresh */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -19,6 +19,7 @@
 /* The target core and rtslib ask for the in-tree module by name. */
 #define RULE		"install iscsi_target_mod "
 #define PLAIN_LOAD	"/sbin/modprobe tcm_iscsi"
+#define BACKEND_LOAD	" tcm-iscsi load backstores || "
 #define USUAL_PATH	"/usr/sbin:/usr/local/sbin"
 #define PLAIN_LETTERS	"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789/._+-"
 
@@ -70,21 +71,54 @@ static char *make_rule(void)
 	return rule;
 }
 
-/* Returns whether some version of this command wrote the line, rather than the administrator. */
-static bool is_our_rule(const char *line)
+/*
+ * The target core asks for each stock @module by name. The rule loads tcm_disk even if this command
+ * is gone, and the stock module if both are.
+ */
+static char *make_backend_rule(const char *module)
 {
-	return !strcmp(line, RULE PLAIN_LOAD) ||
-	       (!strncmp(line, RULE "PATH=", strlen(RULE "PATH=")) &&
-		strstr(line, " tcm-iscsi load || "));
+	char *path = search_path();
+	char *rule = format("install %s PATH=%s" BACKEND_LOAD "/sbin/modprobe tcm_disk || %s %s",
+			    module, path, "/sbin/modprobe --ignore-install", module);
+
+	free(path);
+	return rule;
 }
 
-static int write_choice(const char *text)
+/* Returns whether @line is a rule for @module that runs this command with @load. */
+static bool runs_us(const char *line, const char *module, const char *load)
+{
+	char *start = format("install %s PATH=", module);
+	bool runs = !strncmp(line, start, strlen(start)) && strstr(line, load);
+
+	free(start);
+	return runs;
+}
+
+/*
+ * Returns the current form of a line that some version of this command wrote, and a copy of one
+ * that the administrator wrote.
+ */
+static char *renew_line(const char *line)
+{
+	const char *const *module;
+
+	if (!strcmp(line, RULE PLAIN_LOAD) ||
+	    runs_us(line, in_tree_driver.module, " tcm-iscsi load || "))
+		return make_rule();
+	for (module = stock_backend.modules; *module; module++)
+		if (runs_us(line, *module, BACKEND_LOAD))
+			return make_backend_rule(*module);
+	return must(strdup(line));
+}
+
+static int write_choice(const char *path, const char *text)
 {
 	char *line = format("%s\n", text);
 	int err;
 
 	mkdir(CHOICE_DIR, 0755);
-	err = tree_save(CHOICE, 0644, line, strlen(line));
+	err = tree_save(path, 0644, line, strlen(line));
 	free(line);
 	return err;
 }
@@ -100,49 +134,77 @@ int choice_set(const struct driver *driver)
 	rule = make_rule();
 	text = format("# Made by \"tcm-iscsi switch tcm_iscsi\"; %s\n%s",
 		      "\"tcm-iscsi switch in-tree\" removes it.", rule);
-	err = write_choice(text);
+	err = write_choice(CHOICE, text);
 	free(text);
 	free(rule);
 	return err;
 }
 
-/* Returns a copy of @text with the current rule, and with all other lines as they are. */
-static char *renew_rule(const char *text)
+int choice_set_backend(const struct backend *backend)
 {
-	char *copy = must(strdup(text)), *rest = copy, *rule = make_rule(), *line, *result;
+	char *iblock, *fileio, *text;
+	int err;
+
+	if (backend != &our_backend)
+		return tree_discard(BACKEND_CHOICE);
+
+	iblock = make_backend_rule(stock_backend.modules[0]);
+	fileio = make_backend_rule(stock_backend.modules[1]);
+	text = format("# Made by \"tcm-iscsi backstores tcm_disk\"; %s\n%s\n%s",
+		      "\"tcm-iscsi backstores stock\" removes it.", iblock, fileio);
+	err = write_choice(BACKEND_CHOICE, text);
+	free(text);
+	free(fileio);
+	free(iblock);
+	return err;
+}
+
+/* Returns a copy of @text with the current rules, and with all other lines as they are. */
+static char *renew_rules(const char *text)
+{
+	char *copy = must(strdup(text)), *rest = copy, *line, *result;
 	size_t size;
 	FILE *out = must(open_memstream(&result, &size));
 
-	while ((line = strsep(&rest, "\n")))
-		fprintf(out, "%s%s", is_our_rule(line) ? rule : line, rest ? "\n" : "");
+	while ((line = strsep(&rest, "\n"))) {
+		line = renew_line(line);
+		fprintf(out, "%s%s", line, rest ? "\n" : "");
+		free(line);
+	}
 	fclose(out);
-	free(rule);
 	free(copy);
 	return must(result);
 }
 
-int refresh_command(const struct options *opts)
+/* Returns whether the file has changed, or -1. */
+static int renew_file(const char *path, bool quiet)
 {
-	char *old = tree_read(CHOICE), *new = old ? renew_rule(old) : NULL;
-	bool changes = old && strcmp(old, new);
-	int err = 0;
+	char *old = tree_read("%s", path), *new;
+	int changed;
 
-	if (!old && errno != ENOENT)
-		err = tree_fail("read", CHOICE);
-	else if (changes)
-		err = write_choice(new);
+	if (!old)
+		return errno == ENOENT ? 0 : tree_fail("read", path);
+	new = renew_rules(old);
+	changed = strcmp(old, new) ? write_choice(path, new) ?: 1 : 0;
+	if (changed > 0 && !quiet)
+		printf("Updated /%s\n", path);
 	free(new);
 	free(old);
-	image_keep();
-	if (dbroot_prepare_all() || err)
-		return EXIT_FAILURE;
+	return changed;
+}
 
+int refresh_command(const struct options *opts)
+{
+	int driver = renew_file(CHOICE, opts->json);
+	int backend = renew_file(BACKEND_CHOICE, opts->json);
+
+	image_keep();
+	if (dbroot_prepare_all() || driver < 0 || backend < 0)
+		return EXIT_FAILURE;
 	if (opts->json) {
 		json_open(NULL, '{');
-		json_boolean("changed", changes);
+		json_boolean("changed", driver || backend);
 		json_close();
-	} else if (changes) {
-		puts("Updated /" CHOICE);
 	}
 	return EXIT_SUCCESS;
 }

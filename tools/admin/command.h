@@ -22,6 +22,7 @@ int metrics_command(const struct options *opts);
 int name_command(const struct options *opts);
 int switch_command(const struct options *opts);
 int reload_command(const struct options *opts);
+int backstores_command(const struct options *opts);
 int drain_command(const struct options *opts);
 int load_command(const struct options *opts);
 int refresh_command(const struct options *opts);

@@ -13,7 +13,7 @@
 #include "lib/tree.h"
 
 #define MODULE		"tcm_iscsi"
-#define BUILD_ID	"sys/module/tcm_iscsi/notes/.note.gnu.build-id"
+#define BUILD_ID	"sys/module/%s/notes/.note.gnu.build-id"
 #define COPY		RUN_DIR "/tcm_iscsi.ko"
 
 struct image {
@@ -47,50 +47,62 @@ static struct image read_image(const char *path)
 }
 
 /* The result is empty if no module is loaded, since there is then nothing to compare with. */
-static struct image read_installed(void)
+static struct image read_installed(const char *module)
 {
-	char *path = tree_has(BUILD_ID) ? module_path(MODULE) : NULL;
+	char *note = format(BUILD_ID, module), *path = tree_has(note) ? module_path(module) : NULL;
 	struct image image = read_image(path);
 
 	free(path);
+	free(note);
 	return image;
 }
 
 /* The ELF note with the build ID has the same bytes in the module's file as in sysfs. */
-static bool is_loaded(struct image image)
+static bool is_loaded(const char *module, struct image image)
 {
 	size_t size;
-	char *note = tree_read_whole(BUILD_ID, &size);
+	char *path = format(BUILD_ID, module), *note = tree_read_whole(path, &size);
 	bool found = note && image.data && memmem(image.data, image.size, note, size);
 
 	free(note);
+	free(path);
 	return found;
 }
 
 /* Returns whether the loaded and the installed module are known to be different builds. */
-bool image_differs(void)
+bool image_of_module_differs(const char *module)
 {
-	struct image image = read_installed();
-	bool differs = image.data && !is_loaded(image);
+	struct image image = read_installed(module);
+	bool differs = image.data && !is_loaded(module, image);
 
 	free(image.data);
 	return differs;
+}
+
+bool image_differs(void)
+{
+	return image_of_module_differs(MODULE);
 }
 
 /*
  * While a module of its name is loaded, loading the installed file ends in EEXIST. By then the
  * kernel has accepted its format, its signature and the version that it was built for.
  */
-int image_try(void)
+int image_of_module_try(const char *module)
 {
-	char *path = module_path(MODULE);
+	char *path = module_path(module);
 
 	errno = path ? -module_insert(path, "") : ENOENT;
 	free(path);
 	if (errno == EEXIST)
 		return 0;
-	warn("the installed tcm_iscsi would not load; dmesg may say why");
+	warn("the installed %s would not load; dmesg may say why", module);
 	return -1;
+}
+
+int image_try(void)
+{
+	return image_of_module_try(MODULE);
 }
 
 /*
@@ -99,9 +111,9 @@ int image_try(void)
  */
 void image_keep(void)
 {
-	struct image image = read_installed();
+	struct image image = read_installed(MODULE);
 
-	if (is_loaded(image)) {
+	if (is_loaded(MODULE, image)) {
 		mkdir(RUN_DIR, 0755);
 		tree_save(COPY, 0600, image.data, image.size);
 	}
@@ -112,7 +124,7 @@ void image_keep(void)
 bool image_is_kept(void)
 {
 	struct image image = read_image(COPY);
-	bool kept = is_loaded(image);
+	bool kept = is_loaded(MODULE, image);
 
 	free(image.data);
 	return kept;

@@ -7,6 +7,9 @@
 
 bool image_differs(void);
 int image_try(void);
+/* These do the same for any module. */
+bool image_of_module_differs(const char *module);
+int image_of_module_try(const char *module);
 
 void image_keep(void);
 bool image_is_kept(void);

@@ -6,8 +6,6 @@
  * must neither look there, nor wait for a lock whose holder might.
  */
 #include <err.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <json-c/json.h>
 #include <json-c/json_visit.h>
 #include <stdlib.h>
@@ -16,6 +14,7 @@
 #include <syslog.h>
 #include <unistd.h>
 
+#include "backstores.h"
 #include "choice.h"
 #include "command.h"
 #include "dbroot.h"
@@ -24,10 +23,10 @@
 #include "lib/record.h"
 #include "lib/tree.h"
 #include "load.h"
+#include "saved.h"
 
 #define FALLBACK_FILE	RUN_DIR "/fallback"
 #define FILTER		"allowed_sources"
-#define DEPTH_MAX	64
 
 /* Counts the FILTER keys up to the first one that is not "any", wherever in the file that is. */
 static int find_filter(struct json_object *value, int flags, struct json_object *parent,
@@ -42,15 +41,6 @@ static int find_filter(struct json_object *value, int flags, struct json_object 
 	return JSON_C_VISIT_RETURN_ERROR;
 }
 
-static unsigned int line_at(const char *text, const char *place)
-{
-	unsigned int line = 1;
-
-	while (text < place)
-		line += *text++ == '\n';
-	return line;
-}
-
 /* json-c keeps the order of keys but not their lines, so the line is found by counting. */
 static unsigned int line_of_filter(const char *text, unsigned int count)
 {
@@ -58,55 +48,21 @@ static unsigned int line_of_filter(const char *text, unsigned int count)
 
 	while (count--)
 		place = strstr(place + 1, "\"" FILTER "\"") ?: place;
-	return line_at(text, place);
+	return saved_line(text, place);
 }
 
-static char *examine(FILE *file, const char *path)
+static void examine(const struct saved *saved, void *data)
 {
-	struct json_tokener *parser;
-	struct json_object *root;
 	unsigned int count = 0;
-	size_t size, end;
-	char *text = tree_read_stream(file, &size), *why = NULL;
+	char **why = data;
 
-	if (!text)
-		return format("/%s cannot be read (%m), and may set " FILTER, path);
-	parser = must(json_tokener_new_ex(DEPTH_MAX));
-	json_tokener_set_flags(parser, JSON_TOKENER_STRICT);
-	root = json_tokener_parse_ex(parser, text, size);
-	end = json_tokener_get_parse_end(parser);
-	if (!json_object_is_type(root, json_type_object) || end != size)
-		why = format("/%s is not valid JSON on line %u, and may set " FILTER, path,
-			     line_at(text, text + end));
-	else if (json_c_visit(root, 0, find_filter, &count))
-		why = format("/%s sets " FILTER " on line %u, which the in-tree driver %s", path,
-			     line_of_filter(text, count), "would ignore");
-	json_object_put(root);
-	json_tokener_free(parser);
-	free(text);
-	return why;
-}
-
-/* A dangling link may lead to a file system that is not mounted yet. */
-static bool dangles(const char *path)
-{
-	struct stat info;
-
-	return !lstat(path, &info) && !tree_has(path);
-}
-
-static char *examine_folder(const char *folder)
-{
-	char *path = format("%s/saveconfig.json", folder), *why = NULL;
-	int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC), error = errno;
-
-	if (fd >= 0)
-		why = examine(must(fdopen(fd, "r")), path);
-	else if (error != ENOENT || dangles(path) || dangles(folder))
-		why = format("/%s cannot be read (%s), and may set allowed_sources", path,
-			     strerror(error));
-	free(path);
-	return why;
+	if (*why)
+		return;
+	if (saved->fault)
+		*why = format("%s, and may set " FILTER, saved->fault);
+	else if (json_c_visit(saved->root, 0, find_filter, &count))
+		*why = format("%s sets " FILTER " on line %u, which the in-tree driver %s",
+			      saved->path, line_of_filter(saved->text, count), "would ignore");
 }
 
 /*
@@ -115,16 +71,18 @@ static char *examine_folder(const char *folder)
  */
 static char *saved_needs_ours(void)
 {
-	/* Some releases of rtslib save in Debian's folder and restore from upstream's. */
-	return examine_folder("etc/rtslib-fb-target") ?: examine_folder("etc/target");
+	char *why = NULL;
+
+	saved_read(examine, &why);
+	return why;
 }
 
-/* Returns NULL, or why the driver does not load, which the caller frees. */
-static char *try_to_load(const struct driver *driver)
+/* Returns NULL, or why the module does not load, which the caller frees. */
+static char *try_to_load(const char *module, const char *parameters)
 {
-	int err = module_load(driver->module, NULL, true);
+	int err = module_load(module, parameters, true);
 
-	return err ? module_explain(driver->module, err) : NULL;
+	return err ? module_explain(module, err) : NULL;
 }
 
 /* The kernel's log needs no daemon. It refuses a line of more than about 1,000 bytes. */
@@ -153,7 +111,7 @@ void fallback_forget(void)
 
 static void fall_back(const char *cause)
 {
-	char *obstacle = saved_needs_ours() ?: try_to_load(&in_tree_driver);
+	char *obstacle = saved_needs_ours() ?: try_to_load(in_tree_driver.module, NULL);
 
 	log_to_kernel(LOG_ERR, "tcm_iscsi does not load", cause);
 	if (obstacle)
@@ -213,23 +171,57 @@ static int print_dry_run(bool json)
 	return status;
 }
 
+/* The target core asks once for each stock module, so a second call must change nothing. */
+static int load_backend(bool json)
+{
+	const char *const *module;
+	char *cause = NULL;
+	int err = 0;
+
+	if (!backend_serving() && backend_chosen() == &our_backend) {
+		cause = try_to_load(our_backend.modules[0], our_backend.parameters);
+		if (!cause && !backend_serving())
+			cause = format("it is loaded with a prefix= already");
+	}
+	if (cause) {
+		log_to_kernel(LOG_ERR, "tcm_disk does not load, so the stock backstores serve",
+			      cause);
+		mkdir(RUN_DIR, 0755);
+		tree_save(BACKEND_FALLBACK, 0644, cause, strlen(cause));
+		free(cause);
+	}
+	for (module = stock_backend.modules; *module; module++)
+		if (backend_serving() != &our_backend)
+			err |= driver_load(&(struct driver){ *module, *module }, NULL);
+	if (json) {
+		json_open(NULL, '{');
+		backstores_show(true);
+		json_close();
+	}
+	return err ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
 int load_command(const struct options *opts)
 {
 	const struct driver *serving = driver_serving();
 	char *cause;
 
+	if (opts->args[0] && (opts->dry_run || strcasecmp(text_trim(opts->args[0]), "backstores")))
+		errx(EXIT_USAGE, "usage: tcm-iscsi load [--dry-run | backstores]");
 	if (opts->dry_run)
 		return print_dry_run(opts->json);
 	if (opts->root)
 		errx(EXIT_USAGE, "with --root, load can only do a --dry-run");
 	if (geteuid())
 		errx(EXIT_FAILURE, "run this as root");
+	if (opts->args[0])
+		return load_backend(opts->json);
 	/* Targets without reservations are better than none, so a failure stops nothing. */
 	dbroot_prepare_standard();
 	if (!serving && choice_get() == &in_tree_driver) {
 		driver_load(&in_tree_driver, NULL);
 	} else if (!serving) {
-		cause = try_to_load(&our_driver);
+		cause = try_to_load(our_driver.module, NULL);
 		if (driver_serving() == &our_driver)
 			fallback_forget();
 		else

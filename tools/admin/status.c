@@ -4,6 +4,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "backstores.h"
 #include "choice.h"
 #include "command.h"
 #include "drain.h"
@@ -48,6 +49,7 @@ static void show_driver(bool json)
 			printf("Sessions: %zu\n", sessions);
 	}
 	fallback_show(json);
+	backstores_show(json);
 }
 
 static void show_tpg(const char *tpg, bool json)

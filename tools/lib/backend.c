@@ -2,7 +2,7 @@
 #include "lib/backend.h"
 #include "lib/module.h"
 
-const struct backend our_backend = { "tcm_disk", { "tcm_disk" } };
+const struct backend our_backend = { "tcm_disk", { "tcm_disk" }, "prefix=" };
 const struct backend stock_backend = { "stock", { "target_core_iblock", "target_core_file" } };
 
 const struct backend *backend_serving(void)

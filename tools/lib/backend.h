@@ -10,9 +10,14 @@
 /* This file says why tcm_disk did not load when the target core asked for it. */
 #define BACKEND_FALLBACK	RUN_DIR "/backstores-fallback"
 
+/* These patterns match their HBAs in configfs, and one file in each of their backstores. */
+#define BACKEND_HBAS		TARGET_DIR "/core/{iblock,fileio}_*"
+#define BACKEND_STORES		BACKEND_HBAS "/{*,.*}/enable"
+
 struct backend {
 	const char *name;	/* as it is shown to the user */
 	const char *modules[3];	/* ended by NULL */
+	const char *parameters;	/* with which it serves, whatever modprobe.d says */
 };
 
 extern const struct backend our_backend, stock_backend;

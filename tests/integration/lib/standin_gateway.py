@@ -60,7 +60,6 @@ class Gateway:
         build()
         self.lio, self.guest = lio, lio.guest
         lio._modprobe("loop")
-        lio._modprobe("target_core_iblock")
         batch = Batch().mkdir(CEPH).mkdir(f"{CEPH}/rbd")
         for name in IMAGES:
             batch.write(f"{CEPH}/rbd/{name}", name, create=True)
