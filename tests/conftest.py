@@ -59,6 +59,8 @@ def pytest_addoption(parser):
                      default=os.environ.get("KERNEL") or kernels.DEFAULT)
     parser.addoption("--driver", choices=DRIVERS, default=os.environ.get("DRIVER") or OURS)
     parser.addoption("--backend", choices=BACKENDS, default=os.environ.get("BACKEND") or STOCK)
+    parser.addoption("--shard", type=int, nargs=2, default=(1, 1), metavar=("I", "N"),
+                     help="run only the I-th of every N tests")
 
 
 def pytest_configure(config):
@@ -86,7 +88,8 @@ def pytest_collection_modifyitems(config, items):
     others = [item for item in items if item not in last]
     yield  # pytest applies the filter
     chosen = set(items)
-    others = [item for item in others if item in chosen]
+    shard, shards = config.getoption("shard")
+    others = [item for item in others if item in chosen][shard - 1::shards]
     items[:] = others + [item for item in last if item in chosen or uses(others, "lio")]
 
 

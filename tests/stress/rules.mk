@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 
-MODELS := tests/integration/test_disk_model.py tests/integration/test_fencing_model.py
+MODELS := tests/integration/disks/test_disk_model.py tests/integration/reservations/test_fencing_model.py
 
 .PHONY: stress
 stress: python ## Run the fuzzers and the stress tests in full, for about three hours; takes K= and SEED=
