@@ -12,7 +12,7 @@ from pathlib import Path
 from . import cache, debian, kbuild
 from .guest import Guest
 from .host import Error, run, say
-from .lio import OURS, Export, Lio
+from .lio import OURS, TCM_DISK, Export, Lio
 from .qemu import Machine
 
 NAME = "iqn.2026-01.org.example:tcm-iscsi"
@@ -68,6 +68,8 @@ def _make_image(image: Path, size: str) -> None:
 
 def _export(guest: Guest, driver: str, image: Path, port: int) -> Export:
     lio = Lio(guest, driver)
+    if driver == OURS:
+        lio.use_backend(TCM_DISK)
     store = lio.iblock("/dev/vda")
     # Initiators tell disks apart by the serial number, so each image has a lasting one.
     store["wwn/vpd_unit_serial"] = cache.digest(str(image.resolve()))
@@ -91,7 +93,7 @@ def serve(kernel: str, driver: str, image: Path, size: str, port_text: str) -> N
     port = _check_port(port_text)
     _make_image(image, size)
     debian.need("libiscsi-bin")
-    machine = Machine(kernel, [kbuild.driver(kernel)] if driver == OURS else [], memory=1024,
+    machine = Machine(kernel, kbuild.modules(kernel) if driver == OURS else [], memory=1024,
                       disks=[image], forward=port, packages=())
     machine.prepare()
     say(f"Booting kernel {kernel} {'with KVM' if machine.kvm else 'under emulation (no KVM)'}")
