@@ -16,7 +16,7 @@ MAKEFLAGS += --no-print-directory
 .DELETE_ON_ERROR:
 
 .PHONY: all
-all: ## Build tcm_iscsi.ko for the running kernel, or for the one in KDIR=
+all: ## Build both modules for the running kernel, or for the one in KDIR=
 	@test -d $(KDIR) || test '$(origin KDIR)' != file || \
 		$(NEED) gcc linux-headers-$$(uname -r) || :
 	@test -d $(KDIR) || { \

@@ -33,8 +33,9 @@ def release(system):
 
 
 def assert_installed(system, release):
-    assert system.ask(f"modinfo -k {release} -F vermagic tcm_iscsi").split()[0] == release
-    assert "target_core_mod" in system.ask(f"modprobe -S {release} --show-depends tcm_iscsi")
+    for module in "tcm_iscsi", "tcm_disk":
+        assert system.ask(f"modinfo -k {release} -F vermagic {module}").split()[0] == release
+        assert "target_core_mod" in system.ask(f"modprobe -S {release} --show-depends {module}")
     assert "switch" in system.ask("tcm-iscsi --help")
 
 

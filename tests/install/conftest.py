@@ -57,8 +57,8 @@ class Root:
     def leftovers(self):
         """Whatever bears our name in the system's folders."""
         tops = (self.modules, *(self.upper / name for name in ("etc", "usr", "var/lib")))
-        return [path for top in tops for path in top.rglob("*tcm[-_]iscsi*")
-                if not path.is_relative_to(self.upper / "var/lib/dpkg")]
+        return [path for top in tops for name in ("*tcm[-_]iscsi*", "*tcm_disk*")
+                for path in top.rglob(name) if not path.is_relative_to(self.upper / "var/lib/dpkg")]
 
 
 @pytest.fixture
@@ -71,7 +71,7 @@ def root(tmp_path):
 def fetched(tmp_path_factory):
     """A folder for each release, filled before the first guest cuts the network off."""
     debian.need("git", "gcc", "libc6-dev", "libjson-c-dev", "libkmod-dev", "dpkg-dev",
-                "patch", "lsb-release", "openssl")
+                "patch", "lsb-release", "openssl", "e2fsprogs")
     top = tmp_path_factory.mktemp("fetched")
     for name in RELEASES:
         Suite(name).unpack(top / name, "python3-rtslib-fb", "python3-pyudev", "python3-six")

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """A failed build costs neither a working module nor a working apt, with either release's DKMS.
 
-The packaging is the real one, around stand-ins for the module and the kernels' headers.
+The packaging is the real one, around stand-ins for the modules and the kernels' headers.
 """
 
 import functools
@@ -16,16 +16,19 @@ pytestmark = pytest.mark.timeout(900)
 
 RELEASED = "1411ceb"
 CHOICE = "/etc/modprobe.d/tcm-iscsi-switch.conf"
+BACKEND_CHOICE = "/etc/modprobe.d/tcm-iscsi-backstores.conf"
 RELEASED_CHOICE = "install iscsi_target_mod /sbin/modprobe tcm_iscsi"
 
 # The stand-in tells kernels apart by these names.
 GOOD, DROPPED, LACKING, FUTURE = "6.50.0-good", "6.40.0-dropped", "6.60.0-lacking", "9.0.0-future"
 NEEDS = "tcm_iscsi needs a kernel built with CONFIG_INET."
-HEADERS = "modules:\n\t@$(MAKE) -s -C $(M)/drivers/target/tcm_iscsi -f Kbuild\n"
+HEADERS = """modules:
+\t@for folder in $(M)/drivers/target/*; do $(MAKE) -s -C $$folder -f Kbuild || exit; done
+"""
 KBUILD = f"""
-tcm_iscsi.ko:
+$(notdir $(CURDIR)).ko:
 \t$(if $(filter {LACKING},$(KERNELRELEASE)),echo {NEEDS}; false)
-\tgcc -c -o $@ tcm_iscsi.c $(if $(filter {FUTURE} $(broken),$(KERNELRELEASE)),-DBROKEN)
+\tgcc -c -o $@ module.c $(if $(filter {FUTURE} $(broken),$(KERNELRELEASE)),-DBROKEN)
 """
 SOURCE = """
 #ifdef BROKEN
@@ -63,12 +66,11 @@ def edition(tmp_path_factory):
         commit, version, broken = EDITIONS[name]
         copy_source(commit, folder)
         run("sed", "-i", f"/^TCMI_VERSION/s/=.*/= {version}/", folder / "tools/admin/rules.mk")
-        if broken is not None:
-            driver = folder / "drivers/target/tcm_iscsi"
+        for driver in [*folder.glob("drivers/target/*")] if broken is not None else ():
             shutil.rmtree(driver)
             driver.mkdir()
             (driver / "Kbuild").write_text(f"broken := {broken}{KBUILD}")
-            (driver / "tcm_iscsi.c").write_text(SOURCE % name)
+            (driver / "module.c").write_text(SOURCE % name)
         run("install", "-D", admin_command.build(), folder / admin_command.PATH)
         run("make", "-C", folder, "deb", env=make_environment())
         return folder
@@ -118,7 +120,7 @@ class Server:
                        f"make -C /mnt/in/{name} uninstall")
         assert not self.root.leftovers()
         for index in self.root.modules.glob("*/modules.dep"):
-            assert "tcm_iscsi" not in index.read_text()
+            assert "tcm_" not in index.read_text()
 
     def dpkg(self, arguments):
         """It fails unless each package that it touched is configured."""
@@ -141,12 +143,21 @@ class Server:
         run("dpkg-deb", "--build", control.parent)
         return self.dpkg(f"-i /mnt/in/{name}.deb")
 
-    def modules(self):
-        """The edition that modprobe would load, for each kernel that has one."""
+    def _editions_of(self, module):
         return dict(line.split() for line in self.root.must(
             "for kernel in $(ls /lib/modules); do "
-            "! edition=$(modinfo -k $kernel -F edition tcm_iscsi 2>/dev/null) || "
+            f"! edition=$(modinfo -k $kernel -F edition {module} 2>/dev/null) || "
             "echo $kernel $edition; done").splitlines())
+
+    def modules(self):
+        """The edition that modprobe would load, for each kernel that has one.
+
+        tcm_disk must be of the same edition, except that the past releases have none.
+        """
+        found = self._editions_of("tcm_iscsi")
+        assert self._editions_of("tcm_disk") == {
+            kernel: name for kernel, name in found.items() if not EDITIONS[name][0]}
+        return found
 
 
 @pytest.fixture
@@ -207,9 +218,12 @@ def test_an_upgrade_replaces_only_the_modules_that_it_can_build(server, way, old
     server.root.must(f"dkms install tcm-iscsi/0.1.0 -k {DROPPED}; echo {RELEASED_CHOICE} >{CHOICE}")
     assert server.modules() == {GOOD: old, DROPPED: old}
 
-    assert_explains(server.install(way, new), DROPPED, "keeps")
+    server.root.must(f"touch {BACKEND_CHOICE}")
+    output = server.install(way, new)
+    assert_explains(output, DROPPED, "keeps the tcm_iscsi")
+    assert_explains(output, DROPPED, "no tcm_disk" if EDITIONS[old][0] else "keeps the tcm_disk")
     assert server.modules() == {GOOD: new, DROPPED: old}
-    assert "tcm-iscsi load" in server.root.must(f"cat {CHOICE}; rm {CHOICE}")
+    assert "tcm-iscsi load" in server.root.must(f"cat {CHOICE}; rm {CHOICE} {BACKEND_CHOICE}")
     assert len([*server.root.upper.glob("usr/src/tcm-iscsi-*")]) == 1
     server.remove(way, new)
 
@@ -227,7 +241,7 @@ def test_a_kept_module_lasts_until_it_is_replaced_or_its_kernel_goes(server):
     server.add_kernel_package(DROPPED, "postinst")
     assert server.modules() == {GOOD: "next_number", DROPPED: "first"}
     server.dpkg(f"--remove linux-{DROPPED} linux-{GOOD}")
-    assert not [*server.root.modules.rglob("*tcm_iscsi*")]
+    assert not [*server.root.modules.rglob("*tcm_*")]
 
 
 @only_on("bookworm")
@@ -270,5 +284,5 @@ def test_modules_that_were_installed_without_dkms_are_replaced_or_kept_too(serve
         assert server.make_install("first", kernel, "DKMS=no").returncode == 0
     server.install("make", "same_number")
     assert server.modules() == {GOOD: "same_number", DROPPED: "first"}
-    assert len([*server.root.modules.rglob("*tcm_iscsi*")]) == 2
+    assert len([*server.root.modules.rglob("*tcm_*")]) == 4
     server.remove("make", "same_number")

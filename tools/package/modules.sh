@@ -1,10 +1,10 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
-# Has DKMS build the module, and takes a kernel's old one away only when the new one exists.
+# Has DKMS build both modules, and takes a kernel's old ones away only when the new ones exist.
 #
 # modules.sh all [KERNEL HEADERS]  builds anew for every kernel; fails only for the one named
 # modules.sh add KERNEL            builds for a kernel that has just been installed
-# modules.sh drop KERNEL           deletes the module of a kernel that is being removed
+# modules.sh drop KERNEL           deletes the modules of a kernel that is being removed
 set -u
 
 version=@VERSION@
@@ -16,8 +16,19 @@ files() {
 	find "/lib/modules/$1/updates" "/lib/modules/$1/extra" -name "$2" 2>/dev/null
 }
 
+modules() {
+	files "$1" 'tcm_iscsi.ko*'
+	files "$1" 'tcm_disk.ko*'
+}
+
+set_aside() {
+	files "$1" '.tcm_iscsi.ko*.old'
+	files "$1" '.tcm_disk.ko*.old'
+}
+
+# has_module KERNEL NAME
 has_module() {
-	[ -n "$(files "$1" 'tcm_iscsi.ko*')" ]
+	[ -n "$(files "$1" "$2.ko*")" ]
 }
 
 has_headers() {
@@ -26,12 +37,11 @@ has_headers() {
 
 # DKMS would refuse to replace a module that it does not know, or bring it back later.
 swap_in() {
-	for file in $(files "$1" 'tcm_iscsi.ko*'); do
+	for file in $(modules "$1"); do
 		mv "$file" "${file%/*}/.${file##*/}.old"
 	done
-	dkms install -m tcm-iscsi -v $version -k "$@" &&
-		files "$1" '.tcm_iscsi.ko*.old' | xargs rm -f && return
-	for file in $(files "$1" '.tcm_iscsi.ko*.old'); do
+	dkms install -m tcm-iscsi -v $version -k "$@" && set_aside "$1" | xargs rm -f && return
+	for file in $(set_aside "$1"); do
 		name=${file##*/.}
 		mv "$file" "${file%/*}/${name%.old}"
 	done
@@ -42,7 +52,7 @@ swap_in() {
 # From a tree of its own, so that only the module stays.
 rebuild_former() {
 	for source in "$former"/tcm-iscsi-*; do
-		[ -d "$source" ] && ! has_module "$1" || return 0
+		[ -d "$source" ] && ! has_module "$1" tcm_iscsi || return 0
 		echo "Building the former tcm_iscsi for $1 again"
 		mkdir -p $former/tree
 		dkms install -m tcm-iscsi -v "${source##*/tcm-iscsi-}" -k "$1" \
@@ -53,10 +63,15 @@ rebuild_former() {
 # explain KERNEL REASON
 explain() {
 	echo "tcm_iscsi was not built for Linux $1: $2"
-	if has_module "$1"; then
+	if has_module "$1" tcm_iscsi; then
 		echo "Linux $1 keeps the tcm_iscsi that it had."
 	elif [ -e /etc/modprobe.d/tcm-iscsi-switch.conf ]; then
 		PATH=$PATH:/usr/local/sbin tcm-iscsi load --dry-run
+	fi
+	if has_module "$1" tcm_disk; then
+		echo "Linux $1 keeps the tcm_disk that it had."
+	elif [ -e /etc/modprobe.d/tcm-iscsi-backstores.conf ]; then
+		echo "Linux $1 has no tcm_disk, so the stock backstores would serve."
 	fi
 } >&2
 
@@ -111,7 +126,7 @@ build_all() {
 			continue
 		elif has_headers "$kernel"; then
 			build "$kernel"
-		elif [ -d "$folder/kernel" ] || has_module "$kernel"; then
+		elif [ -d "$folder/kernel" ] || has_module "$kernel" tcm_iscsi; then
 			explain "$kernel" "its headers are not installed."
 		fi
 	done
@@ -130,7 +145,7 @@ add)
 	dkms status -m tcm-iscsi -v $version -k "$1" | grep -q ': installed' || build "$1"
 	;;
 drop)
-	files "$1" 'tcm_iscsi.ko*' | xargs rm -f
+	modules "$1" | xargs rm -f
 	rmdir "/lib/modules/$1/updates/dkms" "/lib/modules/$1/updates" 2>/dev/null
 	;;
 esac

@@ -29,8 +29,9 @@ dpkg-deb --root-owner-group --build $1 build
 endef
 
 .PHONY: install install-command install-source install-dkms-yes install-dkms-no uninstall deb
-install: install-command install-dkms-$(DKMS) ## Install the module and tcm-iscsi (DESTDIR= PREFIX=)
-	@echo 'Installed. Nothing changes until "tcm-iscsi switch tcm_iscsi".'
+install: install-command install-dkms-$(DKMS) ## Install the modules and tcm-iscsi (DESTDIR= PREFIX=)
+	@echo 'Installed. Nothing changes until "tcm-iscsi switch tcm_iscsi"' \
+		'or "tcm-iscsi backstores tcm_disk".'
 
 install-command: $(ADMIN)
 	install -D -m 755 $(ADMIN) '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi'
@@ -57,7 +58,7 @@ endif
 
 install-dkms-no: all
 	install -D -m 644 -t '$(DESTDIR)/lib/modules/$(KDIR_RELEASE)/updates' \
-		drivers/target/tcm_iscsi/tcm_iscsi.ko
+		drivers/target/tcm_iscsi/tcm_iscsi.ko drivers/target/tcm_disk/tcm_disk.ko
 ifeq ($(DESTDIR),)
 	$(SBIN_PATH) depmod '$(KDIR_RELEASE)'
 endif
@@ -67,7 +68,8 @@ ifeq ($(DESTDIR),)
 	@$(FILL) tools/package/prerm | $(SBIN_PATH) sh -s remove
 	@$(SBIN_PATH) sh tools/package/postrm remove
 else
-	rm -f '$(DESTDIR)'/lib/modules/*/updates/tcm_iscsi.ko
+	rm -f '$(DESTDIR)'/lib/modules/*/updates/tcm_iscsi.ko \
+		'$(DESTDIR)'/lib/modules/*/updates/tcm_disk.ko
 endif
 	rm -rf '$(DESTDIR)$(DKMS_DIR)' '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi'
 	rm -f '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi' '$(DESTDIR)$(PREFIX)/share/man/man8/tcm-iscsi.8'
