@@ -3,6 +3,8 @@
 # Each rules.mk under tools/ and tests/ adds its own goals. A goal whose line ends in
 # "## text" shows in "make help", and "LINT += goal" adds a step to "make lint".
 
+include version.mk
+
 KDIR ?= /lib/modules/$(shell uname -r)/build
 KERNEL ?= 6.12
 DRIVER ?= tcm_iscsi
@@ -24,6 +26,10 @@ all: ## Build both modules for the running kernel, or for the one in KDIR=
 		echo "or try the module in a guest with 'make run'."; exit 1; } >&2
 	@command -v gcc >/dev/null || $(NEED) gcc
 	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
+
+.PHONY: version
+version: ## Print the version that a build of this tree gets
+	@echo $(TCMI_VERSION)
 
 .PHONY: python
 python:

@@ -18,7 +18,8 @@ def tree(tmp_path_factory):
     tree = tmp_path_factory.mktemp("tree")
     for name in ("drivers", "include"):
         shutil.copytree(ROOT / name, tree / name, ignore=shutil.ignore_patterns("*.o", "*.gen"))
-    shutil.copy(ROOT / "Kbuild", tree)
+    for name in ("Kbuild", "version.mk"):
+        shutil.copy(ROOT / name, tree)
     return tree
 
 

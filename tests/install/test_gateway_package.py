@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from vm import kbuild
 from vm.host import ROOT, run
 
 pytestmark = [pytest.mark.needs("librados-dev", "systemd", "man-db"), pytest.mark.timeout(600)]
@@ -39,6 +40,7 @@ def test_the_gateway_installs_and_goes_again(root, way):
     for script in f"{prefix}/sbin/gateway-role", "/mnt/in/copied/gateway-role":
         status = root.sh(f"GATEWAY_CONF=/mnt/in/gateway.conf {script} status")
         assert (status.stdout, status.returncode) == ("stopped\n", 7)
+    assert root.must(f"{prefix}/sbin/tcm-iscsi-gateway --version").split()[1] == kbuild.version()
     assert "usage: gateway-setup" in root.sh(f"{prefix}/sbin/gateway-setup").stdout
     assert "<resource-agent" in root.must("/usr/lib/ocf/resource.d/tcm-iscsi/gateway meta-data")
     assert "EXIT STATUS" in root.must("man tcm-iscsi-gateway")

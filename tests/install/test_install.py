@@ -13,7 +13,7 @@ import pytest
 from pdu import Session, cdb
 from stock_cli import BUS
 from switching import REGISTER, Host
-from vm import debian
+from vm import debian, kbuild
 from vm.guest import Guest
 from vm.host import ROOT, run
 from vm.lio import IN_TREE, OURS, STOCK, TCM_DISK, Lio
@@ -110,6 +110,9 @@ def test_installing_leads_to_a_served_lun(rig, fetched, root, way):
     (driver,), (backend,) = ((modules / module_folder).glob(f"{name}.ko*")
                              for name in (OURS, TCM_DISK))
     assert not run("modinfo", "-F", "alias", backend), "nothing may load it by another name"
+    version = kbuild.version()
+    assert run("modinfo", "-F", "version", driver, backend).split() == [version] * 2
+    assert root.must(f"/{command} --version") == f"tcm-iscsi {version}\n"
 
     with Guest(machine) as guest:
         assert guest.run("modprobe", OURS, check=False).status

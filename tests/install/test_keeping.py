@@ -14,7 +14,6 @@ from vm.host import ROOT, make_environment, run
 
 pytestmark = pytest.mark.timeout(900)
 
-RELEASED = "1411ceb"
 CHOICE = "/etc/modprobe.d/tcm-iscsi-switch.conf"
 BACKEND_CHOICE = "/etc/modprobe.d/tcm-iscsi-backstores.conf"
 RELEASED_CHOICE = "install iscsi_target_mod /sbin/modprobe tcm_iscsi"
@@ -40,11 +39,12 @@ const char info[] __attribute__((section(".modinfo"))) = "edition=%s";
 # Of which commit (None for the working tree), with which version number, and what it fails for
 # (None for the real module).
 EDITIONS = {
-    "released": (RELEASED, "0.1.0", ""),
-    "first": (None, "0.1.0", ""),
-    "same_number": (None, "0.1.0", DROPPED),
-    "next_number": (None, "0.9.0", DROPPED),
-    "real": (None, "0.1.0", None),
+    "released": ("1411ceb", "0.1.0", ""),
+    "second_release": ("0a5e609", "0.1.0", ""),
+    "first": (None, "0.2.9", ""),
+    "same_number": (None, "0.2.9", DROPPED),
+    "next_number": (None, "0.2.10", DROPPED),
+    "real": (None, "0.2.9", None),
 }
 
 
@@ -65,7 +65,9 @@ def edition(tmp_path_factory):
         folder = top / name
         commit, version, broken = EDITIONS[name]
         copy_source(commit, folder)
-        run("sed", "-i", f"/^TCMI_VERSION/s/=.*/= {version}/", folder / "tools/admin/rules.mk")
+        if not commit:
+            (folder / "version.mk").write_text(f"TCMI_VERSION := {version}\n")
+            run("make", "-C", folder, f"build/version-{version}", env=make_environment())
         for driver in [*folder.glob("drivers/target/*")] if broken is not None else ():
             shutil.rmtree(driver)
             driver.mkdir()
@@ -102,7 +104,7 @@ class Server:
         return f"/mnt/in/{name}"
 
     def package(self, name):
-        return self.dpkg(f"-i {self.give(name)}/build/*.deb")
+        return self.dpkg(f"-i --refuse-downgrade {self.give(name)}/build/*.deb")
 
     def make_install(self, name, kernel=GOOD, options=""):
         return self.root.sh(f"make -C {self.give(name)} install KDIR_RELEASE={kernel} "
@@ -117,7 +119,7 @@ class Server:
 
     def remove(self, way, name):
         self.root.must("dpkg --remove tcm-iscsi-dkms" if way == "package" else
-                       f"make -C /mnt/in/{name} uninstall")
+                       f"make -C {self.give(name)} uninstall")
         assert not self.root.leftovers()
         for index in self.root.modules.glob("*/modules.dep"):
             assert "tcm_" not in index.read_text()
@@ -209,13 +211,15 @@ def test_the_real_source_says_that_debian_11_is_too_old(server, fetched):
 @pytest.mark.parametrize("release, way, old, new", [
     ("bookworm", "package", "released", "same_number"),
     ("trixie", "package", "released", "next_number"),
+    ("bookworm", "package", "second_release", "next_number"),
     ("trixie", "package", "first", "same_number"),
     ("bookworm", "make", "released", "same_number"),
     ("trixie", "make", "first", "next_number")], indirect=["release"])
 def test_an_upgrade_replaces_only_the_modules_that_it_can_build(server, way, old, new):
     server.add_headers(GOOD, DROPPED)
     server.install(way, old)
-    server.root.must(f"dkms install tcm-iscsi/0.1.0 -k {DROPPED}; echo {RELEASED_CHOICE} >{CHOICE}")
+    server.root.must(f"dkms install tcm-iscsi/{EDITIONS[old][1]} -k {DROPPED}; "
+                     f"echo {RELEASED_CHOICE} >{CHOICE}")
     assert server.modules() == {GOOD: old, DROPPED: old}
 
     server.root.must(f"touch {BACKEND_CHOICE}")
@@ -285,4 +289,4 @@ def test_modules_that_were_installed_without_dkms_are_replaced_or_kept_too(serve
     server.install("make", "same_number")
     assert server.modules() == {GOOD: "same_number", DROPPED: "first"}
     assert len([*server.root.modules.rglob("*tcm_*")]) == 4
-    server.remove("make", "same_number")
+    server.remove("make", "next_number")  # as after a "git pull"

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 
 .PHONY: test-upgrade test-switch
-test-upgrade: python ## Reload from the first release's module, which it takes from git
+test-upgrade: python ## Reload from each past release's module, which it takes from git
 	@$(NEED) python3-pytest git
 	@$(PYTHON) -m pytest tests/upgrade --kernel='$(KERNEL)'
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""tcm-iscsi reload, from the module of the first release to today's."""
+"""tcm-iscsi reload, from the module of each past release to today's."""
 
 import pytest
 
@@ -7,21 +7,23 @@ from open_iscsi import INITIATOR as OPEN_ISCSI
 from switching import Host, keys, settings, under_fio
 from vm import kbuild
 from vm.host import BUILD, ROOT, run
-from vm.lio import OURS
+from vm.lio import OURS, ROOT as CONFIGFS, Node
 
 pytestmark = [pytest.mark.needs("gcc", "libc6-dev", "git"), pytest.mark.timeout(900),
               pytest.mark.kernels("6.1", "6.12")]
 
-RELEASED = "1411ceb"
+# Each with a portal as it can be named there. Only the first took one without a port.
+RELEASES = [("1411ceb", "127.0.0.2"), ("0a5e609", "127.0.0.2:3260")]
+SAVED = "/etc/rtslib-fb-target/saveconfig.json"
 
 
 @pytest.fixture
-def released(rig):
+def released(rig, request):
     """Its module, without debugging data."""
-    source = BUILD / f"released-{rig.kernel}"
+    source = BUILD / f"released-{request.param}-{rig.kernel}"
     if not (source / "tcm_iscsi.ko").exists():
         source.mkdir(exist_ok=True)
-        run("git", "archive", "-o", source / "source.tar", RELEASED, cwd=ROOT)
+        run("git", "archive", "-o", source / "source.tar", request.param, cwd=ROOT)
         run("tar", "-xf", "source.tar", cwd=source)
         kbuild.build_in(rig.kernel, source)
         run("strip", "--strip-debug", "-o", "tcm_iscsi.ko", "drivers/target/tcm_iscsi/tcm_iscsi.ko",
@@ -29,7 +31,8 @@ def released(rig):
     return (source / "tcm_iscsi.ko").read_bytes()
 
 
-def test_reload_from_the_release_under_fio_and_a_reservation(released, admin, guest, lio):
+@pytest.mark.parametrize("released, portal", RELEASES, indirect=["released"])
+def test_reload_from_the_release_under_fio_and_a_reservation(released, portal, admin, guest, lio):
     (module,) = guest.find("/lib/modules", f"*/updates/{OURS}.ko")
     todays = guest.read_bytes(module)
     guest.write(module, released)
@@ -42,9 +45,13 @@ def test_reload_from_the_release_under_fio_and_a_reservation(released, admin, gu
                         attrib={"allowed_sources": "127.0.0.1,192.0.2.0/24"})
     export.tpg.acl(OPEN_ISCSI)
     before, fenced = settings(lio), Host(guest, "fenced")
-    guest.mkdir(f"{export.tpg.path}/np/127.0.0.2")
+    export.store["udev_path"] = export.store.backing
+    guest.run("targetctl", "save")
+    saved = guest.read(SAVED)
+    # rtslib cannot save a portal that has no port.
+    guest.mkdir(f"{export.tpg.path}/np/{portal}")
     with under_fio(guest) as (disk, progress):
-        guest.run("sg_persist", "--out", "--register", "--param-sark=1", disk)
+        guest.run("sg_persist", "--out", "--register", "--param-sark=1", "--param-aptpl", disk)
         guest.run("sg_persist", "--out", "--reserve", "--param-rk=1", "--prout-type=1", disk)
         reservation = keys(export.store)
         assert not fenced.may_write()
@@ -54,3 +61,14 @@ def test_reload_from_the_release_under_fio_and_a_reservation(released, admin, gu
     assert keys(export.store) == reservation and before.items() <= settings(lio).items()
     assert guest.listdir(f"{export.tpg.path}/np") == ["0.0.0.0:3260", "127.0.0.2:3260"]
     assert not admin("status")["installed_differs"]
+    assert guest.read(f"/sys/module/{OURS}/version") == kbuild.version()
+
+    # The next boot builds everything again from what was saved under the release.
+    assert guest.read(SAVED) == saved
+    lio.load(OURS, name_policy="canonical")
+    export.store.remove()
+    assert not guest.run("targetctl", "restore").stderr
+    guest.unlink(SAVED)
+    assert export.tpg["attrib/allowed_sources"] == "127.0.0.1/32,192.0.2.0/24"
+    (restored,) = guest.find(f"{CONFIGFS}/core", "fileio_*/disk*")
+    assert keys(Node(guest, restored)) == reservation and not fenced.may_write()

@@ -1,7 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
 
-TCMI_VERSION := 0.1.0
-
 # This is the first rules.mk that the Makefile reads.
 include tools/lib/library.mk
 

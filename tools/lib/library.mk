@@ -5,8 +5,7 @@
 PROGRAM_PACKAGES := gcc libc6-dev libjson-c-dev libkmod-dev
 PROGRAM_CFLAGS = -O2 -g -Wall -Wextra -Wno-unused-parameter -Wno-missing-field-initializers \
 	-Wno-sign-compare -fstack-protector-strong -D_FORTIFY_SOURCE=2 -D_GNU_SOURCE -pthread \
-	-DVERSION='"$(TCMI_VERSION)"' -Itools -Itools/gateway -Iinclude/shim -Iinclude/uapi \
-	-Idrivers/target/tcm_iscsi
+	-Itools -Itools/gateway -Iinclude/shim -Iinclude/uapi -Idrivers/target/tcm_iscsi
 PROGRAM_HEADERS := $(wildcard $(addsuffix /*.h,tools/lib tools/admin tools/gateway tools/gateway/* \
 	include/uapi/linux include/shim/linux drivers/target/tcm_iscsi/name))
 # objects PATTERNS: the object files for the C files that match
@@ -29,9 +28,18 @@ endef
 program-needs:
 	@$(NEED) $(PROGRAM_PACKAGES)
 
-build/objects/%.o: %.c $(PROGRAM_HEADERS) tools/lib/library.mk tools/admin/rules.mk | program-needs
+build/objects/%.o: %.c $(PROGRAM_HEADERS) tools/lib/library.mk | program-needs
 	@mkdir -p $(@D)
 	@$(CC) $(PROGRAM_CFLAGS) $(CPPFLAGS) $(CFLAGS) -c -o $@.$$$$ $< && mv $@.$$$$ $@
+
+# Each commit changes the version, so only the files that print it are told.
+VERSION_OBJECTS := $(call objects,tools/admin/main.c tools/gateway/command/main.c)
+$(VERSION_OBJECTS): PROGRAM_CFLAGS += -DVERSION='"$(TCMI_VERSION)"'
+$(VERSION_OBJECTS): build/version-$(TCMI_VERSION)
+
+build/version-$(TCMI_VERSION):
+	@mkdir -p $(@D)
+	@rm -f $(filter-out $@,$(wildcard build/version-*)) && touch $@
 
 $(LIBRARY): $(LIBRARY_OBJECTS)
 	@mkdir -p $(@D)

@@ -45,6 +45,8 @@ install-source:
 	rm -rf '$(DESTDIR)$(DKMS_DIR)'
 	@for file in $(DKMS_FILES); do \
 		install -D -m 644 $$file '$(DESTDIR)$(DKMS_DIR)'/$$file || exit; done
+	@echo 'TCMI_VERSION := $(TCMI_VERSION)' | \
+		install -m 644 /dev/stdin '$(DESTDIR)$(DKMS_DIR)/version.mk'
 	@for file in dkms.conf modules.sh; do \
 		$(FILL) tools/package/$$file | \
 		install -m 644 /dev/stdin '$(DESTDIR)$(DKMS_DIR)'/$$file || exit; done
@@ -71,11 +73,13 @@ else
 	rm -f '$(DESTDIR)'/lib/modules/*/updates/tcm_iscsi.ko \
 		'$(DESTDIR)'/lib/modules/*/updates/tcm_disk.ko
 endif
-	rm -rf '$(DESTDIR)$(DKMS_DIR)' '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi'
+	for file in '$(DESTDIR)'/usr/src/tcm-iscsi-*/dkms.conf; do \
+		[ ! -e "$$file" ] || rm -rf "$${file%/*}" || exit; done
+	rm -rf '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi'
 	rm -f '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi' '$(DESTDIR)$(PREFIX)/share/man/man8/tcm-iscsi.8'
 
 deb: $(ADMIN) ## Build build/tcm-iscsi-dkms_*.deb, with the DKMS source and tcm-iscsi
-	rm -rf $(DEB_ROOT)
+	rm -rf $(DEB_ROOT) build/tcm-iscsi-dkms_*.deb
 	umask 022 && mkdir -p $(DEB_ROOT)/DEBIAN && \
 		$(MAKE) -s install-source install-command DESTDIR=$(DEB_ROOT) PREFIX=/usr
 	strip $(DEB_ROOT)/usr/sbin/tcm-iscsi
@@ -107,7 +111,7 @@ endif
 		rm -f '$(DESTDIR)$(PREFIX)'/$$file || exit; done
 
 deb-gateway: $(GATEWAY) $(GATEWAYD) ## Build build/tcm-iscsi-gateway_*.deb
-	rm -rf $(GATEWAY_ROOT)
+	rm -rf $(GATEWAY_ROOT) build/tcm-iscsi-gateway_*.deb
 	umask 022 && mkdir -p $(GATEWAY_ROOT)/DEBIAN && \
 		$(MAKE) -s install-gateway DESTDIR=$(GATEWAY_ROOT) PREFIX=/usr
 	strip $(GATEWAY_ROOT)/usr/sbin/tcm-iscsi-gateway*

@@ -202,3 +202,4 @@ module_exit(tcmd_exit);
 
 MODULE_DESCRIPTION("File and block device backend for the SCSI target core");
 MODULE_LICENSE("GPL");
+MODULE_VERSION(TCMI_VERSION);

@@ -132,3 +132,4 @@ module_init(tcmi_init);
 module_exit(tcmi_exit);
 MODULE_DESCRIPTION("iSCSI target fabric for the SCSI target core");
 MODULE_LICENSE("GPL");
+MODULE_VERSION(TCMI_VERSION);

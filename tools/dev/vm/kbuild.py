@@ -20,6 +20,10 @@ def _is_source(path: Path) -> bool:
             or path.name == "Kbuild")
 
 
+def version() -> str:
+    return run("make", "-s", "-C", ROOT, "version", env=make_environment()).strip()
+
+
 def mirror(folder: Path, kbuild: Path) -> None:
     wanted = {folder / path.relative_to(ROOT): path
               for top in _SOURCES for path in (ROOT / top).rglob("*") if _is_source(path)}
@@ -31,6 +35,8 @@ def mirror(folder: Path, kbuild: Path) -> None:
         if not link.is_symlink():
             link.parent.mkdir(parents=True, exist_ok=True)
             link.symlink_to(path)
+    # The folder has no history to count, and another release's toolchain has no git.
+    (folder / "version.mk").write_text(f"TCMI_VERSION := {version()}\n")
 
 
 def build_in(kernel: str, folder: Path, *variables: str) -> str:
