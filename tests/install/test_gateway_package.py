@@ -8,12 +8,16 @@ import pytest
 from vm import kbuild
 from vm.host import ROOT, run
 
-pytestmark = [pytest.mark.needs("librados-dev", "systemd", "man-db"), pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.needs("librados-dev", "systemd", "man-db", "rpm"),
+              pytest.mark.timeout(600)]
 
 CLONE = "git clone -q /mnt/in/checkout /opt/clone && cd /opt/clone"
 WAYS = {
     "package": (f"{CLONE}; make deb-gateway; dpkg -i --force-depends build/tcm-iscsi-gateway_*.deb",
                 "dpkg --purge tcm-iscsi-gateway", "/usr"),
+    "rpm": (f"{CLONE}; make rpm; rpm -i --nodeps build/tcm-iscsi-gateway-*.rpm; "
+            "rpm --reinstall --nodeps build/tcm-iscsi-gateway-*.rpm",
+            "rpm -e tcm-iscsi-gateway", "/usr"),
     "clone": (f"{CLONE}; make install-gateway", "make -C /opt/clone uninstall-gateway",
               "/usr/local"),
 }

@@ -106,6 +106,10 @@ class Server:
     def package(self, name):
         return self.dpkg(f"-i --refuse-downgrade {self.give(name)}/build/*.deb")
 
+    def rpm(self, name):
+        return self.root.must(f"make -s -C {self.give(name)} rpm-dkms; "
+                              f"rpm -U --nodeps {self.give(name)}/build/*.rpm")
+
     def make_install(self, name, kernel=GOOD, options=""):
         return self.root.sh(f"make -C {self.give(name)} install KDIR_RELEASE={kernel} "
                             f"KDIR=/lib/modules/{kernel}/build {options}")
@@ -230,6 +234,37 @@ def test_an_upgrade_replaces_only_the_modules_that_it_can_build(server, way, old
     assert "tcm-iscsi load" in server.root.must(f"cat {CHOICE}; rm {CHOICE} {BACKEND_CHOICE}")
     assert len([*server.root.upper.glob("usr/src/tcm-iscsi-*")]) == 1
     server.remove(way, new)
+
+
+@only_on("trixie")
+@pytest.mark.needs("rpm")
+def test_the_rpm_installs_upgrades_and_goes_where_there_is_no_dpkg(server):
+    """DKMS takes the system for RHEL, and so puts the modules in extra/."""
+    root = server.root
+    root.must("rm /usr/bin/dpkg; echo ID=rhel >/etc/os-release")
+    server.add_headers(DROPPED, LACKING)
+    assert_explains(server.rpm("first"), LACKING, NEEDS)
+    assert not [*root.upper.glob("etc/modprobe.d/tcm*")]
+    root.must("test -d /etc/target/pr")
+    server.add_headers(GOOD)
+    root.must(f"dkms autoinstall -k {GOOD}")
+    assert server.modules() == {GOOD: "first", DROPPED: "first"}
+    assert len([*root.modules.glob(f"{GOOD}/extra/tcm_*")]) == 2
+
+    root.must(f"mkdir -p /etc/modprobe.d; echo {RELEASED_CHOICE} >{CHOICE}; touch {BACKEND_CHOICE}")
+    output = server.rpm("next_number")
+    assert_explains(output, DROPPED, "keeps the tcm_disk")
+    assert "scriptlet failed" not in output and "remove failed" not in output
+    assert "tcm-iscsi load" in root.must(f"cat {CHOICE}")
+    assert len([*root.upper.glob("usr/src/tcm-iscsi-*")]) == 1
+
+    for choice, advice in (CHOICE, "switch in-tree"), (BACKEND_CHOICE, "backstores stock"):
+        refusal = root.sh("rpm -e tcm-iscsi-dkms")
+        assert refusal.returncode and advice in refusal.stdout
+        root.must(f"rm {choice}")
+    assert server.modules() == {GOOD: "next_number", DROPPED: "first"}
+    root.must("rpm -e tcm-iscsi-dkms")
+    assert not root.leftovers() and not server.modules()
 
 
 @only_on("bookworm")

@@ -19,13 +19,39 @@ GATEWAY_UNIT := lib/systemd/system/tcm-iscsi-gateway.service
 # Pacemaker looks nowhere else.
 OCF_DIR := /usr/lib/ocf/resource.d/tcm-iscsi
 
-# pack ROOT,FOLDER,SCRIPTS: makes a package of ROOT, with the control file and scripts in FOLDER
-define pack
+# stage-dkms ROOT and stage-gateway ROOT: put the files of a package, in either format, under ROOT
+define stage-dkms
++umask 022 && $(MAKE) -s install-source install-command DESTDIR=$1 PREFIX=/usr
+strip $1/usr/sbin/tcm-iscsi
+gzip -9n $1/usr/share/man/man8/tcm-iscsi.8
+install -m 644 COPYING $1/usr/share/doc/tcm-iscsi/copyright
+endef
+
+define stage-gateway
++umask 022 && $(MAKE) -s install-gateway DESTDIR=$1 PREFIX=/usr
+strip $1/usr/sbin/tcm-iscsi-gateway*
+gzip -9n $1/usr/share/man/man8/tcm-iscsi-gateway.8
+install -D -m 644 COPYING $1/usr/share/doc/tcm-iscsi-gateway/copyright
+endef
+
+# pack-deb ROOT,FOLDER,SCRIPTS: makes a package of ROOT, with the control file and scripts in FOLDER
+define pack-deb
+install -d -m 755 $1 $1/DEBIAN
 $(FILL) -e "s/@ARCH@/$$(dpkg --print-architecture)/" -e 's/@MAINTAINER@/$(MAINTAINER)/' \
 	-e "s/@LIBC@/$$(getconf GNU_LIBC_VERSION | cut -d ' ' -f 2)/" $2/control >$1/DEBIAN/control
 for script in $3; do \
 	$(FILL) $2/$$script >$1/DEBIAN/$$script && chmod 755 $1/DEBIAN/$$script || exit; done
 dpkg-deb --root-owner-group --build $1 build
+endef
+
+# pack-rpm TOP,FOLDER,SCRIPTS: makes a package of TOP/root, with the spec file and scripts in FOLDER
+define pack-rpm
+@command -v rpmbuild >/dev/null || $(NEED) rpm
+$(FILL) $2/rpm.spec >$1/rpm.spec
+for script in $3; do $(FILL) -e 's/%/%%/g' $2/$$script >$1/$$script || exit; done
+cd $1/root && find . ! -type d -printf '/%P\n' -o -path '*/tcm-iscsi*' -printf '%%dir /%P\n' >../files
+rpmbuild -bb --quiet -D '_topdir $(CURDIR)/$1' -D '_rpmdir $(CURDIR)/build' \
+	-D '_rpmfilename %%{NVRA}.rpm' -D 'packager $(MAINTAINER)' $1/rpm.spec
 endef
 
 .PHONY: install install-command install-source install-dkms-yes install-dkms-no uninstall deb
@@ -50,6 +76,7 @@ install-source:
 	@for file in dkms.conf modules.sh; do \
 		$(FILL) tools/package/$$file | \
 		install -m 644 /dev/stdin '$(DESTDIR)$(DKMS_DIR)'/$$file || exit; done
+	@chmod 755 '$(DESTDIR)$(DKMS_DIR)/modules.sh'
 
 install-dkms-yes: install-source
 ifeq ($(DESTDIR),)
@@ -80,12 +107,8 @@ endif
 
 deb: $(ADMIN) ## Build build/tcm-iscsi-dkms_*.deb, with the DKMS source and tcm-iscsi
 	rm -rf $(DEB_ROOT) build/tcm-iscsi-dkms_*.deb
-	umask 022 && mkdir -p $(DEB_ROOT)/DEBIAN && \
-		$(MAKE) -s install-source install-command DESTDIR=$(DEB_ROOT) PREFIX=/usr
-	strip $(DEB_ROOT)/usr/sbin/tcm-iscsi
-	gzip -9n $(DEB_ROOT)/usr/share/man/man8/tcm-iscsi.8
-	install -m 644 COPYING $(DEB_ROOT)/usr/share/doc/tcm-iscsi/copyright
-	$(call pack,$(DEB_ROOT),tools/package,preinst postinst prerm postrm)
+	$(call stage-dkms,$(DEB_ROOT))
+	$(call pack-deb,$(DEB_ROOT),tools/package,preinst postinst prerm postrm)
 
 .PHONY: install-gateway uninstall-gateway deb-gateway
 install-gateway: $(GATEWAY) $(GATEWAYD) ## Install the Ceph gateway (DESTDIR= PREFIX=)
@@ -112,12 +135,21 @@ endif
 
 deb-gateway: $(GATEWAY) $(GATEWAYD) ## Build build/tcm-iscsi-gateway_*.deb
 	rm -rf $(GATEWAY_ROOT) build/tcm-iscsi-gateway_*.deb
-	umask 022 && mkdir -p $(GATEWAY_ROOT)/DEBIAN && \
-		$(MAKE) -s install-gateway DESTDIR=$(GATEWAY_ROOT) PREFIX=/usr
-	strip $(GATEWAY_ROOT)/usr/sbin/tcm-iscsi-gateway*
-	gzip -9n $(GATEWAY_ROOT)/usr/share/man/man8/tcm-iscsi-gateway.8
-	install -D -m 644 COPYING $(GATEWAY_ROOT)/usr/share/doc/tcm-iscsi-gateway/copyright
-	$(call pack,$(GATEWAY_ROOT),tools/package/gateway,postinst prerm)
+	$(call stage-gateway,$(GATEWAY_ROOT))
+	$(call pack-deb,$(GATEWAY_ROOT),tools/package/gateway,postinst prerm)
+
+.PHONY: rpm rpm-dkms rpm-gateway
+rpm: rpm-dkms rpm-gateway ## Build both packages as build/*.rpm; rpm-dkms builds only the first
+
+rpm-dkms: $(ADMIN)
+	rm -rf build/$@ build/tcm-iscsi-dkms-*.rpm
+	$(call stage-dkms,build/$@/root)
+	$(call pack-rpm,build/$@,tools/package,postinst prerm postrm)
+
+rpm-gateway: $(GATEWAY) $(GATEWAYD)
+	rm -rf build/$@ build/tcm-iscsi-gateway-*.rpm
+	$(call stage-gateway,build/$@/root)
+	$(call pack-rpm,build/$@,tools/package/gateway,postinst prerm)
 
 .PHONY: test-install
 test-install: python ## As root: install in each way in a throw-away root, and boot the result
