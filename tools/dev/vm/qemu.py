@@ -22,6 +22,7 @@ class Machine:
     cpus: int = 2
     memory: int = 2048  # MiB
     disks: Sequence[Path] = ()  # raw images, /dev/vda onwards
+    discard: bool = False  # a discard on one of the disks punches a hole in its image
     index: int = 0  # tells guests on the bridge apart, and decides their addresses
     forward: int | None = None  # no bridge: this port on 127.0.0.1 leads to the guest's 3260
     icount: bool = False  # a guest nanosecond is one instruction
@@ -113,7 +114,8 @@ def start(machine: Machine, work: Path, agent: socket.socket) -> "subprocess.Pop
         "-device", f"virtio-net-pci,netdev=net,romfile=,mac=52:54:00:00:00:{machine.index:02x}",
         *(word for tag, path in shares.items() for word in _share(tag, path)),
         *(word for disk in machine.disks
-          for word in ("-drive", f"file={_escape(disk.resolve())},format=raw,if=virtio")),
+          for word in ("-drive", f"file={_escape(disk.resolve())},format=raw,if=virtio"
+                       + ",discard=unmap" * machine.discard)),
         *machine.qemu_arguments,
     ]
     try:

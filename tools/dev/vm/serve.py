@@ -94,7 +94,7 @@ def serve(kernel: str, driver: str, image: Path, size: str, port_text: str) -> N
     _make_image(image, size)
     debian.need("libiscsi-bin")
     machine = Machine(kernel, kbuild.modules(kernel) if driver == OURS else [], memory=1024,
-                      disks=[image], forward=port, packages=())
+                      disks=[image], discard=True, forward=port, packages=())
     machine.prepare()
     say(f"Booting kernel {kernel} {'with KVM' if machine.kvm else 'under emulation (no KVM)'}")
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
