@@ -3,6 +3,8 @@
 #ifndef _TCMD_COMPAT_H
 #define _TCMD_COMPAT_H
 
+#include <linux/version.h>
+
 #include "results.gen"
 
 #if TCMI_HAVE_LINUX_HEX_H
@@ -31,6 +33,10 @@
 #else
 #define tcmd_emulate_rsoc(attrib)	((void)(attrib), true)
 #endif
+
+/* No header shows these ways of the stock iblock, which saved configurations and tools expect. */
+#define TCMD_IBLOCK_COUNTS_BLOCKS	(LINUX_VERSION_CODE >= KERNEL_VERSION(6, 2, 0))
+#define TCMD_IBLOCK_SHOWS_EXCLUSIVE	(LINUX_VERSION_CODE >= KERNEL_VERSION(6, 18, 0))
 
 /* The service actions of MAINTENANCE IN that the core executes. */
 #ifdef PD_TEXT_ID_INFO_LEN

@@ -18,11 +18,12 @@
 #define refuse(disk, err, format, ...) \
 	(pr_err("%s: " format "\n", tcmd_name(disk), ##__VA_ARGS__), err)
 
-enum { OPT_PATH, OPT_SIZE, OPT_READ_ONLY, OPT_BUFFERED, OPT_ASYNC, OPT_UNKNOWN };
+enum { OPT_PATH, OPT_SIZE, OPT_READ_ONLY, OPT_EXCLUSIVE, OPT_BUFFERED, OPT_ASYNC, OPT_UNKNOWN };
 
 static const match_table_t iblock_options = {
 	{ OPT_PATH, "udev_path=%s" },
 	{ OPT_READ_ONLY, "readonly=%s" },
+	{ OPT_EXCLUSIVE, "exclusive=%s" },
 	{ OPT_UNKNOWN },
 };
 
@@ -55,6 +56,8 @@ static int parse_option(struct tcmd_disk *disk, char *option, struct tcmd_settin
 		settings->size = number;
 	else if (token == OPT_READ_ONLY)
 		settings->read_only = number;
+	else if (token == OPT_EXCLUSIVE)
+		settings->shared = !number;
 	else if (number != 1)
 		return refuse(disk, -EINVAL, "%s is not known: give 1, or leave it out", option);
 	else if (token == OPT_BUFFERED)
@@ -81,7 +84,8 @@ static int change_enabled(struct tcmd_disk *disk, const struct tcmd_settings *ne
 	int err;
 
 	if (strcmp(new->path, old->path) || new->read_only != old->read_only ||
-	    new->buffered != old->buffered || new->async != old->async)
+	    new->shared != old->shared || new->buffered != old->buffered ||
+	    new->async != old->async)
 		return refuse(disk, -EEXIST, "only fd_dev_size can change once it is enabled");
 	err = disk->bdev ? 0 : check_file_size(disk, new->size);
 	if (!err)
@@ -123,8 +127,11 @@ ssize_t tcmd_show_params(struct se_device *dev, char *page)
 		at += sprintf(at, "iBlock device: %pg", disk->bdev);
 	if (*settings->path)
 		at += sprintf(at, "  UDEV PATH: %s", settings->path);
-	at += sprintf(at, "  readonly: %d\n        Major: %u Minor: %u%s\n", settings->read_only,
-		      MAJOR(number), MINOR(number), disk->bdev ? "  CLAIMED: IBLOCK" : "");
+	at += sprintf(at, "  readonly: %d\n", settings->read_only);
+	if (TCMD_IBLOCK_SHOWS_EXCLUSIVE || settings->shared)
+		at += sprintf(at, "  exclusive: %d\n", !settings->shared);
+	at += sprintf(at, "        Major: %u Minor: %u%s\n", MAJOR(number), MINOR(number),
+		      disk->bdev ? "  CLAIMED: IBLOCK" : "");
 	return at - page;
 }
 
@@ -139,7 +146,9 @@ static struct file *open_medium(struct tcmd_disk *disk)
 	if (!disk->iblock)
 		return filp_open(settings->path, flags | O_CREAT, 0600);
 	err = lookup_bdev(settings->path, &number);
-	return err ? ERR_PTR(err) : filp_open(settings->path, flags | O_EXCL, 0);
+	if (err)
+		return ERR_PTR(err);
+	return filp_open(settings->path, flags | (settings->shared ? 0 : O_EXCL), 0);
 }
 
 static int examine_device(struct tcmd_disk *disk)
@@ -161,8 +170,9 @@ static int examine_device(struct tcmd_disk *disk)
 	attrib->hw_block_size = disk->alignment;
 	attrib->is_nonrot = !bdev_rot(bdev);
 	if (disk->iblock) {
-		attrib->hw_max_sectors = queue_max_hw_sectors(queue) /
-					 (disk->alignment / SECTOR_SIZE);
+		attrib->hw_max_sectors = queue_max_hw_sectors(queue);
+		if (TCMD_IBLOCK_COUNTS_BLOCKS)
+			attrib->hw_max_sectors /= disk->alignment / SECTOR_SIZE;
 		attrib->hw_queue_depth = queue->nr_requests;
 	}
 	return disk->granularity != 0;
@@ -212,8 +222,11 @@ bool tcmd_configure_unmap(struct se_device *dev)
 	if (disk->bdev)
 		attrib->unmap_granularity_alignment =
 			bdev_discard_alignment(disk->bdev) / attrib->hw_block_size;
-	/* A device does not promise zeros after a discard, so they would have to be written. */
-	attrib->unmap_zeroes_data = !disk->bdev;
+	/*
+	 * QEMU unmaps the zeros of an image only if this is set. On other devices, keeping the
+	 * promise could mean writing all the zeros.
+	 */
+	attrib->unmap_zeroes_data = !disk->bdev || tcmd_is_thin_volume(disk);
 	return true;
 }
 

@@ -36,6 +36,7 @@
  * @path: the file or the block device
  * @size: of a regular file's disk, in bytes
  * @read_only: the device is opened only for reading
+ * @shared: other users may open the device of an iblock backstore too
  * @buffered: writes may stay in the page cache until a flush
  * @async: reads and writes bypass the page cache
  */
@@ -43,6 +44,7 @@ struct tcmd_settings {
 	char path[SE_UDEV_PATH_LEN];
 	u64 size;
 	bool read_only;
+	bool shared;
 	bool buffered;
 	bool async;
 };
@@ -252,6 +254,15 @@ static inline bool tcmd_is_direct(const struct tcmd_disk *disk)
 {
 	return (disk->iblock || disk->settings.async) && disk->alignment &&
 	       disk->alignment <= tcmd_block_size(disk);
+}
+
+/*
+ * A thin volume cannot zero, and ignores a discard of part of a chunk. An SSD, which discards in
+ * small units, may return something else at each read afterwards.
+ */
+static inline bool tcmd_is_thin_volume(const struct tcmd_disk *disk)
+{
+	return disk->bdev && !bdev_write_zeroes_sectors(disk->bdev) && disk->granularity > SZ_4K;
 }
 
 /* The block layer would pass a bio to a device that has been made read-only. */

@@ -89,12 +89,8 @@ static int zero_device(struct tcmd_cmd *cmd, u64 start, u64 end, bool unmap)
 	int err = -EOPNOTSUPP;
 	bool stale = false;
 
-	/*
-	 * A thin volume cannot zero, and ignores a discard of part of a chunk. The others read as
-	 * zeros, unless the volume has an origin. An SSD, which discards in small units, may
-	 * return something else each time, so reading it would prove nothing.
-	 */
-	if (unmap && !bdev_write_zeroes_sectors(disk->bdev) && disk->granularity > SZ_4K)
+	/* The chunks that have been discarded read as zeros, unless the volume has an origin. */
+	if (unmap && tcmd_is_thin_volume(disk))
 		return discard(disk, start, end, &stale) ?:
 		       stale ? write_zeros(cmd, start, end) : zero_what_is_left(cmd, start, end);
 	if (first >= last)

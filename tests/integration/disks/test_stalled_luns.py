@@ -203,7 +203,7 @@ def test_open_iscsi_uses_a_healthy_lun_while_others_fill_its_window(guest, lio):
 
 @pytest.mark.parametrize("size", [8 * MIB, 16 * MIB], ids=["disk", "tape"])
 def test_a_long_read_gets_its_memory_in_the_order_of_arrival(lio, size):
-    """The host reads nothing until it has sent all, so the first replies keep their buffers."""
+    """A reply keeps its buffer until the host reads it, so later reads could use up the memory."""
     handler = Handler(lio, hw_max_sectors=32768)
     with connect_to_all(lio, [handler.store]) as session:
         def stream(count):
@@ -213,6 +213,7 @@ def test_a_long_read_gets_its_memory_in_the_order_of_arrival(lio, size):
             earlier = stream(20)
             long_read = session.start_read(0, size // 512, lun=1)
             later = stream(40)
-        long_read.good()
+        assert all(read.good() for read in earlier)
+        handler.wait_for(lambda: any(each.length == size for each in handler.commands), long_read)
         assert sum(read.done for read in later) < 20
-        assert all(read.good() for read in earlier + later)
+        assert all(read.good() for read in (long_read, *later))

@@ -259,6 +259,8 @@ def test_the_messages_for_many_luns_follow_each_other_without_a_pause(lio, level
     export = lio.export(lio.ramdisk(), param={"ErrorRecoveryLevel": 2})
     for lun in range(1, 100):
         export.tpg.lun(export.store, lun)
+    # With a generated ACL, the core's removal of a LUN can read a freed mapping.
+    export.tpg.acl(INITIATOR)
     session = connect(export, keys={"ErrorRecoveryLevel": level}, luns=[0])
     session.nop()
     export.store["attrib/emulate_write_cache"] = 1
@@ -266,5 +268,3 @@ def test_the_messages_for_many_luns_follow_each_other_without_a_pause(lio, level
     for _ in range(20):
         session.nop()
     assert sorted(found + events(session)) == [(lun, MODE_CHANGED) for lun in range(100)]
-    # The core's removal of a LUN can read a freed mapping; see Documentation/robustness.rst.
-    session.logout()

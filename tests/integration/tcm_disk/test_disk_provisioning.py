@@ -51,11 +51,9 @@ def test_a_new_disk_is_thin_and_gives_space_back(lio, name):
     session = connect(lio.export(store))
     limits, provisioning = page(session, 0xB0), page(session, 0xB2)
     capacity = session.command(cdb.read_capacity16(), read=32).good().data
-    zeros = not store.backing.startswith("/dev/")
-    assert provisioning[5:7] == bytes([0xE0 | 4 * zeros, 2])
-    assert capacity[14] == 0x80 | 0x40 * zeros
+    assert (provisioning[5:7], capacity[14]) == (bytes([0xE4, 2]), 0xC0)
     most, descriptors, granularity, alignment, same = unpack_from(">IIIIQ", limits, 20)
-    assert (len(limits), granularity, alignment) == (64, 8 if zeros else 128, 1 << 31)
+    assert (len(limits), granularity, alignment) == (64, 128 if "thin" in name else 8, 1 << 31)
     assert min(most, same) >= 1 << 21 and descriptors >= 256
 
     for lba in range(0, LAST, 2048):
@@ -68,6 +66,16 @@ def test_a_new_disk_is_thin_and_gives_space_back(lio, name):
     assert SIZE // 4 <= used(lio, disk, store) <= SIZE // 4 + (64 << 10)
     same = read_all(session) == bytes(SIZE * 3 // 4) + block("d", LAST // 4)
     assert same
+
+
+@pytest.mark.parametrize("name, promised", [("block thin", True), ("through thin", True),
+                                            ("block device", False)])
+def test_a_device_that_promises_zeros_after_unmap_gives_them(lio, name, promised):
+    session = connect(lio.export(make(lio, name)[1]))
+    assert bool(session.command(cdb.read_capacity16(), read=32).good().data[14] & 0x40) == promised
+    session.write(0, block("d", 512))
+    session.command(*cdb.unmap(100, 300)).good()
+    assert session.read(0, 512) == block("d", 100) + bytes(300 * 512) + block("d", 112)
 
 
 def test_a_file_that_is_fully_written_is_thick_until_it_is_told_otherwise(lio):

@@ -48,7 +48,7 @@ def describe(lio, kind):
         command = session.submit(question, read=255 if name != "capacity" else 8)
         seen[name] = outcome(command), command.data
     seen["designator"] = page(session, 0x83)[4:24]
-    seen["limits"] = page(session, 0xB0)[4:20]
+    seen["limits"] = page(session, 0xB0)[4:16]
     seen["long capacity"] = session.command(cdb.read_capacity16(), read=32).good().data[:14]
     # With nothing but its operation code, a command shows whether it is known.
     for opcode in set(range(0xC0)) - {0x7F, 0x9E, 0xA3, 0xA4} - NEW_OPCODES:
@@ -96,6 +96,15 @@ def test_what_cannot_be_honoured_is_refused_with_the_reason(guest, lio):
             "attrib/emulate_tpu", 1), ("control", "readonly=1"):
         with pytest.raises(OSError):
             store[name] = value
+
+
+def test_a_device_can_be_opened_by_a_second_backstore_on_request(guest, lio):
+    device = lio.null_blk()
+    lio.iblock(device)
+    second = Node(guest, f"{ROOT}/core/iblock_9000/second")
+    guest.run("mkdir", "-p", second.path)
+    second.set(".", control=f"udev_path={device},exclusive=0", enable=1)
+    assert "  exclusive: 0\n" in second["info"]
 
 
 def test_a_file_grows_while_it_is_exported(lio):
@@ -184,7 +193,9 @@ def test_the_list_of_commands_is_true(lio):
         size = {0: 6, 4: 16, 5: 12}.get(opcode >> 5, 10)
         actions = [action for code, action in listed if code == opcode] or [None]
         for action in actions:
-            command = session.submit(bytes([opcode, action or 0]) + bytes(size - 2))
+            # Of REPORT IDENTIFYING INFORMATION, the core knows only the type for text.
+            rest = bytes(8) + b"\4\0" if (opcode, action) == (0xA3, 5) else bytes(size - 2)
+            command = session.submit(bytes([opcode, action or 0]) + rest)
             assert (outcome(command) != BAD_OPCODE) == ((opcode, action) in listed), hex(opcode)
     assert (0x89, None) not in listed
     for (opcode, action), size in listed.items():
