@@ -5,6 +5,7 @@ import functools
 import os
 import signal
 import time
+import zlib
 from contextlib import suppress
 
 import pytest
@@ -60,7 +61,7 @@ def pytest_addoption(parser):
     parser.addoption("--driver", choices=DRIVERS, default=os.environ.get("DRIVER") or OURS)
     parser.addoption("--backend", choices=BACKENDS, default=os.environ.get("BACKEND") or STOCK)
     parser.addoption("--shard", type=int, nargs=2, default=(1, 1), metavar=("I", "N"),
-                     help="run only the I-th of every N tests")
+                     help="divide the tests into N shards by their names, and run the I-th")
 
 
 def pytest_configure(config):
@@ -89,8 +90,10 @@ def pytest_collection_modifyitems(config, items):
     yield  # pytest applies the filter
     chosen = set(items)
     shard, shards = config.getoption("shard")
-    others = [item for item in others if item in chosen][shard - 1::shards]
-    items[:] = others + [item for item in last if item in chosen or uses(others, "lio")]
+    others = [item for item in others
+              if item in chosen and zlib.crc32(item.nodeid.encode()) % shards == shard - 1]
+    items[:] = others + [item for item in last
+                         if item in chosen and shard == 1 or uses(others, "lio")]
 
 
 def pytest_collection_finish(session):

@@ -3,14 +3,10 @@
 
 import functools
 
-from vm.host import ROOT, make_environment, run
+from vm.host import ROOT, make
 
 PATH = "build/admin/tcm-iscsi"
 FAULTS = "build/admin/fault.so"
-
-
-def make(*arguments):
-    return run("make", "-s", "-C", ROOT, *arguments, env=make_environment())
 
 
 @functools.cache

@@ -7,9 +7,9 @@ import socket
 import struct
 import subprocess
 from dataclasses import dataclass
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
+from vm.host import ROOT, make
+
 PROGRAM = "build/iscsi-trace"
 FIN, SYN, RST, ACK, URG = 0x01, 0x02, 0x04, 0x10, 0x20
 EPOCH = 1_700_000_000
@@ -77,7 +77,7 @@ def pcapng(frames, link_type=1):
 
 @functools.cache
 def _build():
-    subprocess.run(["make", "-s", PROGRAM], cwd=ROOT, check=True)
+    make(PROGRAM)
 
 
 def run(*arguments, capture=b""):

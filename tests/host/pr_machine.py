@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from pdu import Status
 from pr_model import ABORTED, CLEARED, GOOD, PORTS, PREEMPTED, RELEASED, In, Path
-from vm.host import ROOT
+from vm.host import ROOT, make
 
 PROGRAM = "build/host/pr_machine"
 REGISTERED, HOLDER = 1, 2
@@ -18,7 +18,7 @@ KEYS_MAX, NOTICES_MAX = 1024, 3072
 
 @functools.cache
 def build():
-    subprocess.run(["make", "-s", PROGRAM], cwd=ROOT, check=True)
+    make(PROGRAM)
     return ROOT / PROGRAM
 
 

@@ -2,18 +2,18 @@
 """A short pass of every fuzzer from a fixed seed; "make fuzz" runs them for longer."""
 
 import subprocess
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
+from vm.host import ROOT, make
+
 RUNS = 30000
 
 
 @pytest.mark.parametrize("source", sorted(ROOT.glob("tests/fuzz/*_fuzz.c")), ids=lambda p: p.stem)
 def test_seeded_pass_finds_nothing(source):
     program = f"build/fuzz/{source.stem}"
-    subprocess.run(["make", "-s", program], cwd=ROOT, check=True)
+    make(program)
     command = [program, "-seed=1", f"-runs={RUNS}", "-len_control=0", "-max_len=256",
                f"-artifact_prefix={program}-"]
     if source.with_suffix(".dict").exists():

@@ -4,22 +4,21 @@
 import json
 import socket
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from pdu import (NO_TAG, R2T, DataIn, DataOut, LoginRequest, LoginResponse, LogoutRequest,
                  LogoutResponse, NopIn, NopOut, ScsiCommand, ScsiResponse, TextRequest,
                  TextResponse, Wire)
+from vm.host import ROOT, make
 
-ROOT = Path(__file__).resolve().parents[2]
 LOADGEN, LIMIT = "build/bench/loadgen", "build/bench/limit"
 WRITE = ("--rw", "write", "--overwrite")
 
 
 @pytest.fixture(scope="module", autouse=True)
 def built():
-    subprocess.run(["make", "-s", LOADGEN, LIMIT], cwd=ROOT, check=True)
+    make(LOADGEN, LIMIT)
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
+from vm.host import ROOT, make
+
 PROGRAM = "build/host/name_oracle"
 FORMS = ["nfd", "canonical", "fold", "fold-turkic", "rfc3722"]
 SCALAR_VALUES = 0x110000 - 0x800
@@ -18,7 +19,7 @@ STRINGS = 1_000_000
 @pytest.fixture(scope="module")
 def oracle():
     """Runs a comparison, insists on agreement, and returns (accepted, refused)."""
-    subprocess.run(["make", "-s", PROGRAM], cwd=ROOT, check=True)
+    make(PROGRAM)
 
     def run(*args, stdin=""):
         result = subprocess.run([PROGRAM, *map(str, args)], cwd=ROOT, input=stdin,

@@ -10,7 +10,7 @@ from clients import client
 from effort import FIRST_SEED, PATIENCE, effort
 from pdu import cdb
 from vm.guest import Guest
-from vm.lio import Lio
+from vm.lio import BACKENDS, Lio
 
 KILLS = effort(1, 20)
 BLOCK, SLOTS = 4096, 2048
@@ -41,7 +41,8 @@ def load(session, kill, dice):
 
 
 @pytest.mark.timeout(120 * KILLS)
-def test_writes_with_fua_or_before_a_flush_survive(rig, tmp_path):
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_writes_with_fua_or_before_a_flush_survive(rig, tmp_path, backend):
     image, kept, lost = tmp_path / "disk.img", 0, 0
     with image.open("wb") as file:
         file.truncate(SLOTS * BLOCK)
@@ -50,6 +51,7 @@ def test_writes_with_fua_or_before_a_flush_survive(rig, tmp_path):
         with Guest(machine) as guest:
             # The guest's page cache is the write cache that dies with it.
             lio = Lio(guest)
+            lio.use_backend(backend)
             # It is slow, so that writes and flushes are in the backend together.
             disk = lio.dm(f"0 {SLOTS * BLOCK // 512} delay /dev/vda 0 2")
             export = lio.export(lio.fileio(SLOTS * BLOCK, disk, buffered=True))

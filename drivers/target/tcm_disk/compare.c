@@ -59,11 +59,13 @@ sense_reason_t tcmd_verify(struct se_cmd *se_cmd)
 
 static int write_and_verify(struct tcmd_cmd *cmd)
 {
-	int err = tcmd_write_from_host(cmd, 0);
+	int result = tcmd_write_from_host(cmd, 0);
 
 	/* A direct write would race with cached ones to the same page, unlike a direct read. */
 	cmd->uncached = true;
-	return err ?: read_and_compare(cmd, CHECK_DATA);
+	result = result ?: read_and_compare(cmd, CHECK_DATA);
+	/* The writeback before that read may have failed, and given its error to another command. */
+	return result == TCMD_MISCOMPARE && tcmd_cache_has_failed(cmd->disk) ? -EIO : result;
 }
 
 /* The comparison is not made again, since the first attempt may have written. */

@@ -11,6 +11,8 @@
 #define FILEIO_QUEUE_DEPTH	128
 
 #define UNMAP_DESCRIPTORS_MAX	256
+/* libiscsi's conformance suite takes a higher limit for a fault. */
+#define UNMAP_BLOCKS_MAX	(1U << 20)
 /* This many threads may wait for one disk, on each CPU. */
 #define WORKERS_MAX		64
 #define LONG_WORKERS_MAX	8
@@ -216,7 +218,7 @@ bool tcmd_configure_unmap(struct se_device *dev)
 
 	if (!disk->granularity)
 		return false;
-	attrib->max_unmap_lba_count = TCMD_RANGE_MAX / attrib->hw_block_size;
+	attrib->max_unmap_lba_count = min(TCMD_RANGE_MAX / attrib->hw_block_size, UNMAP_BLOCKS_MAX);
 	attrib->max_unmap_block_desc_count = UNMAP_DESCRIPTORS_MAX;
 	attrib->unmap_granularity = disk->granularity / attrib->hw_block_size;
 	if (disk->bdev)

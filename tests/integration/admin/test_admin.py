@@ -10,7 +10,8 @@ from pdu import INITIATOR, AsyncMessage, Chap, LoginError, Session
 from switching import CHOICE, COMMAND, SAVED, settings, under_fio
 from vm.lio import DRIVERS, IN_TREE, OURS, TARGET
 
-pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("gcc", "libc6-dev")]
+pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("gcc", "libc6-dev"),
+              pytest.mark.long]
 
 SECRET = "it's a $ecret, 100%"
 

@@ -14,7 +14,7 @@ from switching import REGISTER, Host, keys
 from vm.lio import BACKENDS, MIB, OURS, ROOT, STOCK, TARGET, TCM_DISK
 
 pytestmark = [pytest.mark.kernels("6.1", "6.12", "new"), pytest.mark.needs("gcc", "libc6-dev"),
-              pytest.mark.backend(STOCK)]
+              pytest.mark.backend(STOCK), pytest.mark.long]
 
 COMMAND = "/usr/local/sbin/tcm-iscsi"
 CHOICE = "/etc/modprobe.d/tcm-iscsi-backstores.conf"

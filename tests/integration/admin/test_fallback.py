@@ -10,7 +10,8 @@ import admin_command
 from pdu import INITIATOR, Session
 from vm.lio import IN_TREE, OURS
 
-pytestmark = [pytest.mark.kernels("6.1", "6.12", "new"), pytest.mark.needs("gcc", "libc6-dev")]
+pytestmark = [pytest.mark.kernels("6.1", "6.12", "new"), pytest.mark.needs("gcc", "libc6-dev"),
+              pytest.mark.long]
 
 COMMAND = "/usr/local/sbin/tcm-iscsi"
 CHOICE = "/etc/modprobe.d/tcm-iscsi-switch.conf"

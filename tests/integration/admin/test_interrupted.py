@@ -13,8 +13,9 @@ from operator_view import refused, session_to
 from switching import CHOICE, Cluster, on_stock_kernels, settings
 from vm.lio import IN_TREE, OURS, ROOT, TARGET, Tpg
 
-pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.timeout(effort(240, 7200)),
-              *effort([on_stock_kernels], [])]
+pytestmark = [pytest.mark.needs("gcc", "libc6-dev"),
+              pytest.mark.timeout(effort(240, 7200)), *effort([on_stock_kernels], []),
+              pytest.mark.long]
 
 STRIDE = int(os.environ.get("STRIDE") or 1)
 # The driver before, the command, and the driver after.

@@ -11,7 +11,8 @@ from pdu import Chap, Session, Status
 from switching import common, on_stock_kernels, settings
 from vm.lio import IN_TREE, OURS
 
-pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), *effort([on_stock_kernels], [])]
+pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), *effort([on_stock_kernels], []),
+              pytest.mark.long]
 
 FLAG = (0, 1)
 LENGTH = (512, 513, 65536, 16777215)

@@ -12,7 +12,7 @@ from switching import (ALL_REGISTRANTS, REGISTER, RESERVE, RUN, Cluster, Host, c
                        on_stock_kernels, settings)
 from vm.lio import IN_TREE, OURS, PORT, TARGET
 
-pytestmark = pytest.mark.needs("gcc", "libc6-dev")
+pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.long]
 
 
 def test_an_empty_alias_and_a_disabled_tpg_carry_over_and_no_port_number_gets_fixed(admin, lio):

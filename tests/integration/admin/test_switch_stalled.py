@@ -12,6 +12,8 @@ from switching import on_stock_kernels, settings
 from task_set import OTHER, Freezable, block
 from vm.lio import IN_TREE, OURS, TARGET
 
+pytestmark = pytest.mark.long
+
 # These tests wait for the command's time limits, which are the same on every kernel.
 on_one_kernel = pytest.mark.kernels("6.12")
 

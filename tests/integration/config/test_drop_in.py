@@ -150,6 +150,7 @@ def without_our_attributes(config, original):
             for node, like in ((tpg, model), (tpg["node_acls"][0], model["node_acls"][0]))]
 
 
+@pytest.mark.long
 @pytest.mark.timeout(240)
 @pytest.mark.kernels("6.1", "6.12", "new")
 def test_saved_configuration_moves_between_the_drivers(guest, lio):

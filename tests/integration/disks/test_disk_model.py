@@ -15,8 +15,8 @@ from contextlib import ExitStack
 import pytest
 
 from disk_load import BLOCKS, Load
-from disk_model import (BLOCK, COMPARE_AND_WRITE, COPY, GOOD, MISCOMPARE, STOCK_FAULTS, UNMAP,
-                        WRITE_SAME, WRITE_SAME_UNMAP, Model, Traits)
+from disk_model import (BLOCK, COMPARE_AND_WRITE, COPY, GOOD, MISCOMPARE, PAGE, STOCK_FAULTS,
+                        UNMAP, WRITE_SAME, WRITE_SAME_UNMAP, Model, Traits)
 from effort import PATIENCE, seeds
 from failing_disks import Device, FileSystem, ThinVolume
 from task_set import connect
@@ -69,6 +69,16 @@ def stock_faults(lio, mode, medium):
                      if applies.get(name, True) and {name, "all"}.isdisjoint(UNEXCUSED))
 
 
+def unmap_unit(lio, mode, disk, store):
+    """Unless tcm_disk promises zeros, it discards only whole pages below the page cache."""
+    unit = disk.granularity // BLOCK if disk else 1
+    if lio.backend != TCM_DISK or not disk:
+        return unit
+    if store["attrib/unmap_zeroes_data"] == "1":
+        return 1
+    return unit if mode in ("iblock", "async") else max(unit, PAGE)
+
+
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("mode, medium", [
@@ -93,7 +103,7 @@ def test_each_block_holds_what_the_answers_allow(lio, mode, medium, seed):
         load = Load(sessions, disk, dice.random(), without,
                     (COMPARE_AND_WRITE, COPY) if "reclaim_warning" in excused else ())
         traits = Traits(load.has_cache, ordered=mode not in ("iblock", "ramdisk"),
-                        granularity=disk.granularity // BLOCK if disk else 1,
+                        granularity=unmap_unit(lio, mode, disk, export.store),
                         located=medium == "device", allocated=BLOCKS // 2, excused=excused)
         print(f"SEED={seed}, WCE={load.has_cache:d}")
         load.play(ROUNDS)

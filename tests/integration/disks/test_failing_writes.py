@@ -7,10 +7,9 @@ from clients import pattern
 from failing_disks import PAGE, Device, FileSystem, ThinVolume
 from pdu import Status, Tmf, TmfResult, cdb
 from task_set import OTHER, connect, cut, outcome, settle, successor
-from vm.lio import MIB
+from vm.lio import MIB, TCM_DISK
 
 GOOD = Status.GOOD
-WRITES_LOST = (4, 0x44, 0)
 BLOCKS = PAGE // 512
 APART = 64 << 10  # bytes; a thin pool's chunk
 WRITE_AND_VERIFY = 0x2E
@@ -109,6 +108,12 @@ def test_a_compare_and_write_beside_a_failing_write_is_good_only_if_it_has_lande
 
 
 @pytest.fixture
+def lost(lio):
+    """The answer to a flush after cached writes have been lost."""
+    return (3, 0x14, 0) if lio.backend == TCM_DISK else (4, 0x44, 0)
+
+
+@pytest.fixture
 def cached(lio):
     """A buffered backstore whose first block is bad."""
     disk = Device(lio)
@@ -117,7 +122,7 @@ def cached(lio):
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["flush first", "FUA first"])
-def test_a_flush_fails_although_a_fua_write_beside_it_takes_the_error(cached, order):
+def test_a_flush_fails_although_a_fua_write_beside_it_takes_the_error(cached, lost, order):
     disk, export = cached
     session = connect(export)
     for number in range(4):
@@ -126,20 +131,20 @@ def test_a_flush_fails_although_a_fua_write_beside_it_takes_the_error(cached, or
                     (cdb.write10(1024, BLOCKS, fua=True), pattern(PAGE, number))]
         with session.conn.batch():
             commands = [session.submit(*request) for request in requests[::order]][::order]
-        assert [outcome(command) for command in commands] == [WRITES_LOST, WRITES_LOST, GOOD]
+        assert [outcome(command) for command in commands] == [lost, lost, GOOD]
         assert disk.read(1024 * 512, PAGE) == pattern(PAGE, number)
 
 
-def test_every_host_learns_once_that_cached_writes_were_lost(cached):
+def test_every_host_learns_once_that_cached_writes_were_lost(cached, lost):
     disk, export = cached
     writer, flusher, returning, renamed = hosts(export, 4)
     for session in writer, returning, renamed:
         session.write(0, pattern(PAGE))
     for session in returning, renamed:
         cut(session.conn)
-    assert flush(flusher) == WRITES_LOST
+    assert flush(flusher) == lost
     sessions = [writer, successor(export, returning), connect(export, renamed.initiator)]
-    assert [flush(session) for session in sessions] == [WRITES_LOST] * 3
+    assert [flush(session) for session in sessions] == [lost] * 3
     disk.mend()
     writer.write(0, pattern(PAGE, 1))
     assert [flush(session) for session in (flusher, *sessions)] == [GOOD] * 4
@@ -155,7 +160,7 @@ def test_a_failed_fua_write_fails_no_flush_if_the_cache_is_clean(cached):
     assert flush(session) == GOOD
 
 
-def test_a_loss_is_reported_again_if_its_flush_is_aborted(cached):
+def test_a_loss_is_reported_again_if_its_flush_is_aborted(cached, lost):
     disk, export = cached
     session = connect(export)
     disk.stall()
@@ -166,7 +171,7 @@ def test_a_loss_is_reported_again_if_its_flush_is_aborted(cached):
     settle(session)
     disk.resume()
     assert abort.wait().response.response == TmfResult.COMPLETE and not first.done
-    assert flush(session) == WRITES_LOST
+    assert flush(session) == lost
 
 
 @pytest.mark.kernels("6.1", "6.12", "new")
@@ -198,7 +203,7 @@ def test_fua_reaches_the_medium_of_a_device_that_lacks_it(lio):
         assert disk.read(number * PAGE, PAGE) == pattern(PAGE, number)
 
 
-def test_a_reset_during_a_flush_loses_no_cached_writes(lio):
+def test_a_reset_during_a_flush_loses_no_cached_writes(lio, lost):
     disk = Device(lio)
     resetter, writer = hosts(lio.export(lio.fileio(disk.size, disk.path, buffered=True)), 2)
     disk.stall()
@@ -213,7 +218,7 @@ def test_a_reset_during_a_flush_loses_no_cached_writes(lio):
     settle(writer)
     disk.resume()
     assert reset.wait().response.response == TmfResult.COMPLETE
-    assert WRITES_LOST not in [outcome(running), flush(writer), flush(writer)]
+    assert lost not in [outcome(running), flush(writer), flush(writer)]
     assert flush(writer) == GOOD
 
 

@@ -55,6 +55,7 @@ def test_the_page_cache_is_served_behind_a_command_that_blocks(disk, session):
 
 
 @pytest.mark.parametrize("allowed, used", [("0-1", {"0", "1"}), ("1", {"1"})])
+@pytest.mark.backend("stock")
 def test_blocked_commands_use_the_allowed_cpus(guest, lio, disk, session, allowed, used):
     lio.fabric["cpus_allowed_list"] = allowed
     try:
@@ -99,6 +100,7 @@ def test_nothing_waits_behind_an_overlapping_write_that_is_aborted(disk, session
     disk.thaw()
 
 
+@pytest.mark.backend("stock")
 def test_one_deep_queue_leaves_workers_for_other_hosts(guest, lio, disk):
     export = lio.export(disk.store, attrib={"default_cmdsn_depth": 512})
     with connect(export, timeout=20 * guest.slowness) as greedy, connect(export, OTHER) as other:
@@ -162,8 +164,10 @@ def threads(guest):
     return guest.sh("cat /proc/[0-9]*/stat", check=False).stdout.count(") D ")
 
 
+@pytest.mark.long
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize("kind", ["fileio", "iblock"])
+@pytest.mark.backend("stock")
 def test_a_dead_disk_takes_no_worker_from_a_healthy_one(guest, lio, kind):
     count = 200 if guest.machine.kernel == "debug" else 1000
     healthy = Freezable(lio, "fileio")

@@ -72,6 +72,7 @@ def test_healthy_lun_is_served_beside_a_handler_that_holds_the_largest_reads(lio
         assert [command.good().data for command in stalled] == [b"late"] * 3
 
 
+@pytest.mark.long
 @pytest.mark.kernels("6.1", "6.12", "new")
 @pytest.mark.parametrize("stalled_luns", [1, 6])
 def test_many_hosts_that_wait_for_stalled_luns_leave_memory_for_a_healthy_one(small, stalled_luns):
@@ -111,6 +112,7 @@ def small(server):
     server.guest.check()
 
 
+@pytest.mark.long
 @pytest.mark.kernels("6.12")
 @pytest.mark.timeout(300)
 def test_a_healthy_lun_is_served_beside_hundreds_of_stalled_ones(guest, lio):

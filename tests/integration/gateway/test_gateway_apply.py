@@ -19,7 +19,8 @@ from switching import REGISTER
 from vm.lio import MIB, ROOT, TARGET, Backstore
 from vm.network import HOST_IPV4
 
-pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.kernels("6.1", "6.12", "new")]
+pytestmark = [pytest.mark.needs("gcc", "libc6-dev"), pytest.mark.kernels("6.1", "6.12", "new"),
+              pytest.mark.long]
 on_one_kernel = pytest.mark.kernels("6.12")
 
 CHAP = Chap("b", "a $ecret#`id`", target_user="disk", target_secret="the other way")

@@ -11,7 +11,8 @@ from clients import pattern
 from vm import network
 from vm.lio import TARGET
 
-pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("ipxe-qemu", "binutils")]
+pytestmark = [pytest.mark.kernels("6.12", "new"), pytest.mark.needs("ipxe-qemu", "binutils"),
+              pytest.mark.long]
 
 INITIATOR = "iqn.2026-01.org.example:diskless"
 ROM = "pxe-e1000.rom"  # on QEMU's own path, which differs between releases

@@ -58,6 +58,7 @@ def observe(lio):
         session.close()
 
 
+@pytest.mark.backend("stock")
 @pytest.mark.kernels("6.1", "6.12", "new")
 @pytest.mark.parametrize("column, driver", enumerate([IN_TREE, OURS]))
 def test_the_table_is_true(lio, column, driver):

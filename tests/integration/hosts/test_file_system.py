@@ -9,6 +9,8 @@ from open_iscsi import INITIATOR, PORTAL, OpenIscsi
 from stock_cli import targetcli
 from vm.lio import MIB, TARGET
 
+pytestmark = pytest.mark.long
+
 DATA = 8 * MIB  # for each run of fio
 
 

@@ -93,6 +93,7 @@ def test_edk2_gets_an_answer_to_every_key_and_no_other(guarded):
         assert_usable(session)
 
 
+@pytest.mark.long
 def test_edk2_answers_no_ping_and_keeps_its_session_by_working(export):
     export.tpg.acl(INITIATOR).set("attrib", nopin_timeout=3, nopin_response_timeout=3)
     with client(export).login() as session:
@@ -238,6 +239,7 @@ def open_iscsi_settings(algorithm, account):
                for scope in ("node.session", "discovery.sendtargets")}}
 
 
+@pytest.mark.long
 @pytest.mark.kernels("6.12", "new")
 @pytest.mark.timeout(300)
 def test_real_open_iscsi_passes_chap_with_every_algorithm(guest, lio, guarded):

@@ -12,6 +12,8 @@ from pdu import Status, cdb
 from task_set import BLANK, OTHER, connect, outcome
 from vm.lio import MIB, TARGET
 
+pytestmark = pytest.mark.long
+
 MAP = "/dev/mapper/shared"
 KEY, FENCER_KEY = 0xA1, 0xB2
 # The ALUA handler would stay loaded, and talk to the disks of later tests.

@@ -281,14 +281,14 @@ class Model:
             or answer == COMMUNICATION_FAILURE and self.excuses("vague_sense"))
 
     def fail(self, command, lba, complaint):
-        """Shows the last commands that changed the block, and the flushes and faults since."""
+        """Shows the last commands that changed the block, and the latest flushes and faults."""
         writes = sorted((write for write in self.writers[lba][1:] if write.start < command.end),
                         key=lambda write: write.start)[-6:]
-        since = writes[-1].start if writes else command.start
+        since = writes[-2:][0].start if writes else command.start
         flushes = [flush for flush in self.flushes if self.traits.cache and since < flush.end
                    and flush.start < command.end and (lba in flush.range or flush.answer != GOOD)]
         faults = [fault for fault in self.faults if fault.start < command.end and since < fault.end
                   and (not fault.pages or lba // PAGE in fault.pages)]
-        events = sorted([*{command, *writes, *flushes[:8]}, *faults], key=lambda event: event.start)
+        events = sorted([*{command, *writes, *flushes[:16]}, *faults], key=lambda event: event.start)
         raise Violation("\n".join([f"{command.kind} {complaint}", *(
             f"{'>' if event is command else ' '}{event}" for event in events)]))

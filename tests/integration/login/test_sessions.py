@@ -146,6 +146,7 @@ def test_a_burst_of_pings_is_answered_in_full(export):
         assert [ping.wait().response.data for ping in pings] == [b"%d" % n for n in range(500)]
 
 
+@pytest.mark.long
 def test_the_target_pings_and_drops_only_a_peer_that_does_not_answer(export):
     export.tpg.acl(INITIATOR).set("attrib", nopin_timeout=3, nopin_response_timeout=3)
     with client(export).login() as alive, client(export).login() as dead:
@@ -157,6 +158,7 @@ def test_the_target_pings_and_drops_only_a_peer_that_does_not_answer(export):
         alive.clear_attentions()
 
 
+@pytest.mark.long
 def test_timeouts_outlast_the_cpu_of_their_session(guest, lio, export):
     acl = export.tpg.acl(INITIATOR)
     acl.set("attrib", nopin_timeout=3, nopin_response_timeout=60)

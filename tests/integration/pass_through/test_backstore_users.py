@@ -15,6 +15,8 @@ from test_qemu_img import qemu_img
 from user_handler import Handler
 from vm.lio import DISK, MIB, SCSI_DEVICES, TAPE
 
+pytestmark = pytest.mark.long
+
 HANDLERS = "/usr/lib/x86_64-linux-gnu/tcmu-runner"
 FRONT = "iqn.2026-01.org.example:front"
 RECORD = 10240  # tar's

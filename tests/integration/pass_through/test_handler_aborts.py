@@ -97,6 +97,7 @@ def test_handler_hears_of_more_aborts_than_the_core_is_given_at_once(lio, handle
     assert_complete(handler, function, held)
 
 
+@pytest.mark.long
 def test_reset_that_the_handler_ignores_is_rejected_and_outlives_its_session(lio, handler):
     export = lio.export(handler.store)
     owner, resetter = connect(export), connect(export, OTHER)

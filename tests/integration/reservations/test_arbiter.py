@@ -304,6 +304,7 @@ def test_an_arbiter_that_goes_leaves_its_rules_and_a_status_to_retry(guest, expo
     arbiter.control(UNSHARE, arbiter.index)
 
 
+@pytest.mark.long
 @pytest.mark.kernels("6.12")
 def test_a_silent_arbiter_has_a_deadline(export, arbiter):
     (session,) = paths(export, 1)
@@ -317,6 +318,7 @@ def test_a_silent_arbiter_has_a_deadline(export, arbiter):
         arbiter.answer(question)
 
 
+@pytest.mark.long
 @pytest.mark.kernels("6.12")
 def test_a_command_that_is_near_its_deadline_is_not_handed_over(export, arbiter):
     (session,) = paths(export, 1)

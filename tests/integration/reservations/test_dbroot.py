@@ -22,6 +22,7 @@ def stock(admin, guest):
         admin("refresh")
 
 
+@pytest.mark.long
 @pytest.mark.kernels("6.12")
 def test_a_reservation_on_a_disk_from_targetcli_outlasts_a_restore(stock, admin, guest, lio):
     admin("refresh")

@@ -134,6 +134,7 @@ def test_preempt_and_abort_waits_for_a_write_in_the_backend_and_its_owner_is_tol
     assert not write.done
 
 
+@pytest.mark.backend("stock")
 def test_preempt_and_abort_keeps_a_compare_and_write_from_writing(lio):
     disk = Freezable(lio)
     export = lio.export(disk.store)

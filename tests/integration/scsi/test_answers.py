@@ -65,6 +65,7 @@ def test_verify_without_bytchk_has_no_residual_and_checks_its_range(export, veri
     assert outcome(session.submit(cdb.verify16(2**64 - 1, 2))) == OUT_OF_RANGE
 
 
+@pytest.mark.backend("stock")
 @both_sizes
 def test_verify_refuses_what_it_cannot_compare(export, verify):
     session, block = connect(export), bytes(512)
@@ -84,6 +85,7 @@ def test_the_longest_verify_works(export):
     assert miscompare_at(connect(export).submit(request, data)) == 8 * MIB - 1
 
 
+@pytest.mark.backend("stock")
 def test_verify_works_on_a_protected_lun_and_fails_with_its_disk(lio):
     export = lio.export(attrib={"demo_mode_write_protect": 1})
     export.tpg.lun(lio.iblock(lio.dm("0 8192 error")), 1)
@@ -92,6 +94,7 @@ def test_verify_works_on_a_protected_lun_and_fails_with_its_disk(lio):
     assert outcome(session.submit(request, bytes(512), lun=1)) == (2, 8, 0)
 
 
+@pytest.mark.backend("stock")
 def test_waiting_verifies_fail_when_their_disk_comes_back_with_other_blocks(export):
     session = connect(export)
     waiting = [session.submit(cdb.verify10(0, 1, bytchk=1), bytes(512), unsolicited=0, auto=False)
@@ -103,6 +106,7 @@ def test_waiting_verifies_fail_when_their_disk_comes_back_with_other_blocks(expo
     assert [outcome(command.resume()) for command in waiting] == [NO_SUCH_LUN] * 4
 
 
+@pytest.mark.backend("stock")
 @pytest.mark.kernels("6.12", "new", "debug")
 def test_the_flags_of_verify_are_advertised(lio):
     session = connect(lio.export(lio.fileio(buffered=True)))

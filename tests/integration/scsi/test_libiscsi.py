@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from vm.lio import IN_TREE, TARGET
+from vm.lio import BACKENDS, IN_TREE, TARGET, TCM_DISK
 
-pytestmark = pytest.mark.needs("libiscsi-bin")
+pytestmark = [pytest.mark.needs("libiscsi-bin"), pytest.mark.long]
 
 # The suite sends one command at a time and often sleeps, so parts run side by side, each on a
 # target of its own.
@@ -19,8 +19,12 @@ PARTS = 6
 CORE_FAILURES = {
     "ReceiveCopyResults.CopyStatus",
     *(f"iSCSIResiduals.{command}Residuals"
-      for command in ("Write10", "Write12", "Write16", "WriteVerify10", "WriteVerify16")),
+      for command in ("Write10", "Write12", "Write16", "WriteVerify10", "WriteVerify12",
+                      "WriteVerify16")),
 }
+
+# If WRITE SAME can be long, this sends a WRITE of 32 MiB, whatever the maximum transfer length is.
+LONG_WRITE = "WriteSame16.Unmap"
 
 # It asserts on the reply to a request that it has not yet sent, and may take the program down.
 BROKEN_CASES = {"iSCSITMF.LUNResetSimpleAsync"}
@@ -95,13 +99,18 @@ def having(results, *verdicts):
 
 @pytest.mark.timeout(400)
 @pytest.mark.kernels("6.1", "6.12", "new")
-def test_passes_all_that_the_in_tree_driver_passes(guest, lio, tmp_path):
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_passes_all_that_the_in_tree_driver_passes(guest, lio, tmp_path, backend):
+    lio.use_backend(backend)
     cases = all_cases()
     assert len(cases) >= 230
     allowed = CORE_FAILURES | BROKEN_CASES | (IN_TREE_FAILURES if lio.driver == IN_TREE else set())
 
     with quiet_console(guest):
         ours = run_cases(lio, cases, tmp_path)
+        if backend == TCM_DISK and lio.driver != IN_TREE:
+            assert "WRITE16 command failed" in ours.pop(LONG_WRITE)[1]
+            assert len(having(ours, "skipped")) < 60
         # Where we pass, the in-tree driver cannot do better, so it runs only the rest.
         lio.load(IN_TREE)
         theirs = run_cases(lio, having(ours, "failed", "skipped"), tmp_path)

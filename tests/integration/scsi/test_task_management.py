@@ -440,6 +440,7 @@ def test_flush_with_immed_stays_a_task_until_the_backend_is_done(lio, kind, flus
     command.good()
 
 
+@pytest.mark.long
 def test_dead_backend_gets_tmfs_rejected_and_reinstatement_refused(lio):
     """In one test, so that the 4 s of the login pass during the 10 s of the TMFs."""
     disk = Freezable(lio)

@@ -228,6 +228,7 @@ def test_a_handlers_lun_gets_the_cores_attentions_but_speaks_for_its_own_size(li
     assert told(sessions) == [[LUNS_CHANGED]] * 2
 
 
+@pytest.mark.long
 def test_idle_hosts_get_messages_but_boot_firmware_does_not(guest, lio, export):
     """One test, since the wait is long. A message leaves the attention for the next command."""
     acl = export.tpg.acl(OTHER, map_luns=False)

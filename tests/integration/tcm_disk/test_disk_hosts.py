@@ -19,7 +19,7 @@ from task_set import OTHER, block, connect, outcome
 from vm.lio import IN_TREE, MIB, ROOT, TARGET, Tpg
 
 pytestmark = [pytest.mark.backend("tcm_disk"), pytest.mark.kernels("6.1", "6.12", "new"),
-              pytest.mark.needs("qemu-utils", "qemu-block-extra", "binutils")]
+              pytest.mark.needs("qemu-utils", "qemu-block-extra", "binutils"), pytest.mark.long]
 
 LARGE = 256 * MIB
 

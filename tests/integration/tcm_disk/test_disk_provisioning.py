@@ -54,7 +54,7 @@ def test_a_new_disk_is_thin_and_gives_space_back(lio, name):
     assert (provisioning[5:7], capacity[14]) == (bytes([0xE4, 2]), 0xC0)
     most, descriptors, granularity, alignment, same = unpack_from(">IIIIQ", limits, 20)
     assert (len(limits), granularity, alignment) == (64, 128 if "thin" in name else 8, 1 << 31)
-    assert min(most, same) >= 1 << 21 and descriptors >= 256
+    assert (most, same, descriptors) == (1 << 20, 1 << 21, 256)
 
     for lba in range(0, LAST, 2048):
         session.write(lba, block("d", 2048))

@@ -74,6 +74,7 @@ def flood(session, request):
     assert sent < 256 * MIB
 
 
+@pytest.mark.long
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize("kind", REQUESTS)
 def test_a_peer_that_reads_nothing_pins_no_more_than_is_stated(small, export, kind):

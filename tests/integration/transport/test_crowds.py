@@ -93,6 +93,7 @@ def test_a_session_that_never_rests_moves_too(lio, export, cpus_of):
         assert cpus_of([session]) == ["1"]
 
 
+@pytest.mark.long
 @pytest.mark.timeout(300)
 def test_a_site_that_boots_together_discovers_logs_in_and_reads(guest, export):
     hosts = range(400 if guest.machine.kernel == "debug" else 4000)

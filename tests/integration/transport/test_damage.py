@@ -82,6 +82,7 @@ class Proxy:
         return not self.aborts
 
 
+@pytest.mark.long
 def test_open_iscsi(guest, lio):
     with Proxy((guest.address, PORT), data_digest=True) as proxy:
         export = lio.export(attrib={"advertised_addresses": proxy.portal})

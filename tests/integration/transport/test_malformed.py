@@ -216,7 +216,7 @@ def test_lengths_that_contradict_the_cdb_are_refused_with_protection_information
         assert session.read(0, 8) == DATA
 
 
-@pytest.mark.parametrize("protection", [0, 1])
+@pytest.mark.parametrize("protection", [0, pytest.param(1, marks=pytest.mark.backend("stock"))])
 def test_a_block_count_of_4_gib_is_not_taken_for_a_small_one(lio, protection):
     def code(opcode, blocks):
         return pack(">B9xI2x" if opcode < 0xA0 else ">B5xI2x", opcode, blocks)

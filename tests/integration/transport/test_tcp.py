@@ -58,6 +58,7 @@ def test_a_full_socket_wakes_its_session_when_it_has_room(guest, export):
         guest.write(SEND_BUFFERS, usual)
 
 
+@pytest.mark.long
 def test_a_peer_that_reads_slowly_keeps_its_connection(export):
     """The socket is full at each of the watchdog's checks, so only TCP's ACKs show progress."""
     export.tpg.acl(INITIATOR).set("attrib", nopin_timeout=0, nopin_response_timeout=3)

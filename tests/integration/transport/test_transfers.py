@@ -191,6 +191,7 @@ def test_compare_and_write_compares(export):
         assert session.read(0, 1) == new
 
 
+@pytest.mark.backend("stock")
 def test_compare_and_write_that_cannot_run_neither_writes_nor_warns(lio, export):
     export.tpg.lun(lio.iblock(lio.dm("0 8192 error")), 1)
     request = cdb.compare_and_write(0, 1), bytes(512) + pattern(512)

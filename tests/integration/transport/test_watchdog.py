@@ -6,8 +6,12 @@ import socket
 import struct
 import time
 
+import pytest
+
 from clients import client
 from pdu import INITIATOR
+
+pytestmark = pytest.mark.long
 
 SO_ATTACH_FILTER = 26
 BPF_RET = 0x06

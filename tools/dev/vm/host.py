@@ -49,3 +49,9 @@ def make_environment() -> dict[str, str]:
     """The environment less what an outer make would impose on the kernel's."""
     return {name: value for name, value in os.environ.items()
             if name not in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "MAKEOVERRIDES")}
+
+
+def make(*arguments: str | Path) -> str:
+    """Runs the project's Makefile. Tests that run side by side build the same files."""
+    return run("flock", ROOT / "Makefile", "make", "-s", "-C", ROOT, *arguments,
+               env=make_environment())

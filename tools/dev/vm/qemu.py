@@ -98,6 +98,8 @@ def start(machine: Machine, work: Path, agent: socket.socket) -> "subprocess.Pop
         "sysctl.kernel.hung_task_timeout_secs=60", f"addresses={','.join(addresses)}",
         # Under emulation these cost seconds, or trip when the host is busy.
         "mitigations=off", "cryptomgr.notests", "no_timer_check", "tsc=reliable",
+        # The emulator translates a program again for each address at which it is mapped.
+        "norandmaps",
         *machine.kernel_arguments,
     ]
     argv = [

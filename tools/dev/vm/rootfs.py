@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from . import cache, debian
-from .host import BUILD, ROOT, make_environment, run, say
+from .host import BUILD, make, run, say
 from .kernels import Kernel
 
 HERE = Path(__file__).parent
@@ -65,7 +65,7 @@ def _busybox() -> Path:
 
 @functools.cache
 def admin_command() -> Path:
-    run("make", "-s", "-C", ROOT, "admin", env=make_environment())
+    make("admin")
     return BUILD / "admin/tcm-iscsi"
 
 
