@@ -104,7 +104,8 @@ def test_each_block_holds_what_the_answers_allow(lio, mode, medium, seed):
                     (COMPARE_AND_WRITE, COPY) if "reclaim_warning" in excused else ())
         traits = Traits(load.has_cache, ordered=mode not in ("iblock", "ramdisk"),
                         granularity=unmap_unit(lio, mode, disk, export.store),
-                        located=medium == "device", allocated=BLOCKS // 2, excused=excused)
+                        located=medium == "device", allocated=BLOCKS // 2,
+                        tells_all=lio.backend != TCM_DISK, excused=excused)
         print(f"SEED={seed}, WCE={load.has_cache:d}")
         load.play(ROUNDS)
 

@@ -107,6 +107,9 @@ class Traits(NamedTuple):
     located: bool = False
     #: The blocks from here on start as a hole.
     allocated: float = math.inf
+    #: A loss of cached writes is reported to every host, and not only to their writers and to
+    #: the first host that flushes.
+    tells_all: bool = True
     excused: frozenset = frozenset()
 
 
@@ -167,8 +170,10 @@ class Model:
                        and flush.answer != GOOD and not is_retryable(flush.answer)]
             self._promises[write] = [
                 flush for flush in self.flushes if flush.answer == GOOD and flush.start > write.end
-                and not any(report.host == flush.host and report.start < flush.end
-                            for report in reports)]
+                and not any(report.start < flush.end and (
+                    report.host == flush.host
+                    or not self.traits.tells_all and flush.host != write.host)
+                    for report in reports)]
         return min((flush.end for flush in self._promises[write] if lba in flush.range),
                    default=math.inf)
 
