@@ -3,7 +3,6 @@
 #include <linux/wait_bit.h>
 
 #include "node/cpus.h"
-#include "scsi/nexus.h"
 #include "scsi/queue.h"
 
 void (*tcmi_queue_submit)(struct tcmi_cmd *cmd) __read_mostly;
@@ -93,21 +92,21 @@ static void submit_directly(struct work_struct *work)
 }
 
 /* No command passes one that is still on its way to the core. Only the caller adds to those. */
-static bool needs_no_worker(struct tcmi_queue *queue, const struct tcmi_cmd *cmd)
+static bool needs_no_worker(struct tcmi_queue *queue, const struct tcmi_cmd *cmd,
+			    struct se_node_acl *acl)
 {
 	if (!queue->direct || (cmd->effect != TCMI_EFFECT_READ && cmd->effect != TCMI_EFFECT_WRITE))
 		return false;
 	/* This pairs with the release in submit_waiting(). */
-	return !smp_load_acquire(&queue->unsubmitted) &&
-	       !tcmi_core_acl_is_changing(&cmd->set->nexus->acl->se_acl);
+	return !smp_load_acquire(&queue->unsubmitted) && !tcmi_core_acl_is_changing(acl);
 }
 
 /* The first worker runs on the caller's CPU. */
-void tcmi_queue_add(struct tcmi_queue *queue, struct tcmi_cmd *cmd)
+void tcmi_queue_add(struct tcmi_queue *queue, struct tcmi_cmd *cmd, struct se_node_acl *acl)
 {
 	int cpu = raw_smp_processor_id();
 
-	if (needs_no_worker(queue, cmd)) {
+	if (needs_no_worker(queue, cmd, acl)) {
 		INIT_LIST_HEAD(&cmd->queued);
 		return tcmi_queue_submit(cmd);
 	}

@@ -44,7 +44,7 @@ bool tcmi_queue_bind(struct tcmi_queue *queue, struct tcmi_worker_pool *pool,
 		     const struct tcmi_backstore *backstore);
 void tcmi_queue_destroy(struct tcmi_queue *queue);
 
-void tcmi_queue_add(struct tcmi_queue *queue, struct tcmi_cmd *cmd);
+void tcmi_queue_add(struct tcmi_queue *queue, struct tcmi_cmd *cmd, struct se_node_acl *acl);
 bool tcmi_queue_withdraw(struct tcmi_queue *queue, struct tcmi_cmd *cmd);
 bool tcmi_queue_has_submitted(struct tcmi_queue *queue, const struct tcmi_cmd *cmd);
 

@@ -98,7 +98,7 @@ static __always_inline void run(struct tcmi_cmd *cmd)
 		set->overlapped++;
 		mark_waiting(set);
 	} else {
-		tcmi_queue_add(&set->queue, cmd);
+		tcmi_queue_add(&set->queue, cmd, &set->nexus->acl->se_acl);
 	}
 }
 
@@ -234,7 +234,7 @@ static bool collect(struct tcmi_cmd *cmd)
 	tcmi_execute_collect(cmd);
 	if ((cmd->writeback.lu || cmd->writeback.needs_flush || cmd->effect == TCMI_EFFECT_FLUSH) &&
 	    tcmi_writeback_collect(cmd) && cmd->state <= TCMI_AWAITED) {
-		tcmi_queue_add(&cmd->set->queue, cmd);
+		tcmi_queue_add(&cmd->set->queue, cmd, &cmd->set->nexus->acl->se_acl);
 		return true;
 	}
 	if (likely(!cmd->for_arbiter) || tcmi_cmd_has_failed(cmd))
@@ -382,7 +382,7 @@ static void advance_overlapped(struct tcmi_task_set *set)
 		if (!cmd->overlapped || is_overlapped(cmd))
 			continue;
 		clear_overlapped(cmd);
-		tcmi_queue_add(&set->queue, cmd);
+		tcmi_queue_add(&set->queue, cmd, &set->nexus->acl->se_acl);
 	}
 }
 
