@@ -343,24 +343,23 @@ void tcmd_change_work(struct work_struct *work)
 		tcmd_cmd_finish(cmd, cmd->result);
 }
 
-static int flush(struct tcmd_cmd *cmd)
+static int sync_all(struct tcmd_disk *disk)
 {
-	struct tcmd_disk *disk = cmd->disk;
 	struct tcmd_cache *cache = &disk->cache;
 	unsigned int number;
 	bool failed;
 	int err;
 
-	if (has_no_writeback(disk))
-		return vfs_fsync(disk->file, true) ?: report_loss(cmd);
 	begin_sync(disk);
 	spin_lock(&cache->list_lock);
 	number = ++cache->flushes;
 	spin_unlock(&cache->list_lock);
 	err = sync_range(disk, 0, LLONG_MAX);
 	failed = tcmd_cache_has_failed(disk);
-	if (!failed)
+	if (!failed) {
 		forget_flushed_writers(cache, number);
+		cache->flushed = number;
+	}
 	end_sync(disk);
 
 	if (unlikely(failed)) {
@@ -370,6 +369,23 @@ static int flush(struct tcmd_cmd *cmd)
 		err = sync_range(disk, 0, LLONG_MAX);
 		up_write(&cache->lock);
 	}
+	return err;
+}
+
+/* Flushes that arrive during one share the next. Side by side they would fight for each page. */
+static int flush(struct tcmd_cmd *cmd)
+{
+	struct tcmd_disk *disk = cmd->disk;
+	struct tcmd_cache *cache = &disk->cache;
+	unsigned int started = READ_ONCE(cache->flushes);
+	int err = 0;
+
+	if (has_no_writeback(disk))
+		return vfs_fsync(disk->file, true) ?: report_loss(cmd);
+	mutex_lock(&cache->flush_lock);
+	if ((int)(cache->flushed - started) <= 0)
+		err = sync_all(disk);
+	mutex_unlock(&cache->flush_lock);
 	return report_loss(cmd) ?: err;
 }
 
@@ -389,6 +405,7 @@ void tcmd_cache_init(struct tcmd_disk *disk)
 
 	init_rwsem(&cache->lock);
 	mutex_init(&cache->sync_lock);
+	mutex_init(&cache->flush_lock);
 	spin_lock_init(&cache->list_lock);
 	INIT_LIST_HEAD(&cache->unsynced);
 	INIT_LIST_HEAD(&cache->writers);

@@ -53,6 +53,8 @@ struct tcmd_settings {
  * struct tcmd_cache - the state of writeback; see cache.c
  * @lock: is held for reading while data is changed or synced, and for writing after an error
  * @sync_lock: lets one fsync() run at a time, where errors cannot be told apart otherwise
+ * @flush_lock: lets one flush run at a time, and is taken before @lock
+ * @flushed: the number of the last flush that has succeeded
  * @wb_err: the last writeback error that has been dealt with
  * @failed: an fsync() has failed since then
  * @failures: how often the page cache has been dropped after an error
@@ -67,6 +69,8 @@ struct tcmd_settings {
 struct tcmd_cache {
 	struct rw_semaphore lock;
 	struct mutex sync_lock;	/* see above */
+	struct mutex flush_lock;	/* see above */
+	unsigned int flushed;
 	errseq_t wb_err;
 	bool failed;
 	unsigned int failures;

@@ -19,6 +19,7 @@ class Disk:
     thin: bool = False  # the files are sparse, and take UNMAP
     ramdisk: bool = False  # it stores nothing, and has no file or device
     luns: int = 1
+    throttled: bool = True  # the block layer slows writeback down while reads take long
 
     @property
     def cold(self) -> bool:
@@ -37,6 +38,8 @@ class Disk:
                                   memory_backed=int(bool(self.file_system)),
                                   irqmode=2 if self.delay_ms else 0,
                                   completion_nsec=self.delay_ms * 10**6)]
+        if not self.throttled:
+            guest.write(f"/sys/block/{paths[0].removeprefix('/dev/')}/queue/wbt_lat_usec", 0)
         if self.file_system in _MKFS:
             guest.run("modprobe", "--all", self.file_system, "crc32c")
             guest.run(*_MKFS[self.file_system].split(), paths[0], timeout=600)
@@ -61,6 +64,8 @@ DISKS = {
     "slow": Disk(32768 * MIB, delay_ms=1),
     "slow-file": Disk(32768 * MIB, fileio=True, delay_ms=2),
     "ext4": Disk(256 * MIB, fileio=True, cached=True, delay_ms=2, file_system="ext4"),
+    "ext4-unthrottled": Disk(256 * MIB, fileio=True, cached=True, delay_ms=2, file_system="ext4",
+                             throttled=False),
     "one-lun": Disk(MIB, ramdisk=True),
     "many-luns": Disk(MIB, ramdisk=True, luns=1024),
     "machines": Disk(4 * MIB, fileio=True, cached=True, delay_ms=2, file_system="xfs", thin=True,

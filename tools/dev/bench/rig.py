@@ -28,6 +28,7 @@ ISCSI = (*DRIVERS, TCM_DISK, TGT)  # the iSCSI targets that have storage
 PROGRAMS = "/src/build/bench"  # in the guest
 PREFIX = "2026-01.invalid.bench"
 WHOLE_BURST = 262144
+_FLAT = 0x4000
 _NVMET = "/sys/kernel/config/nvmet"
 
 
@@ -123,7 +124,8 @@ class Rig:
                                port=PORTS[target],
                                param={"FirstBurstLength": WHOLE_BURST} if disk == "burst" else {})
         for number, store in enumerate(others, 1):
-            export.tpg.lun(store, number)
+            # The core takes a flat address, which the load generator sends, for the LUN's number.
+            export.tpg.lun(store, number | _FLAT * (number > 255))
         self.exports[target, disk] = export
         return export.url
 
