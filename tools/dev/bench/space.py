@@ -66,6 +66,8 @@ def measure(rig: Rig, results: Results, rows: Sequence[str]) -> None:
     guest.write("/etc/iscsi/initiatorname.iscsi", "InitiatorName=iqn.2026-01.invalid:clone\n",
                 create=True)
     guest.run("modprobe", "--all", "iscsi_tcp", "sd_mod")
+    # sg_xcopy opens the link that udev would make.
+    guest.sh("mkdir -p /dev/block; ln -s ../sda /dev/block/8:0")
     guest.start("iscsid", "--foreground")
     for title, operation, offset, value in (ROWS[row] for row in rows):
         say(f"  {title}")
