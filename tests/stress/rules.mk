@@ -10,3 +10,5 @@ stress: python ## Run the fuzzers and the stress tests in full, for about three 
 		--kernel=debug -k '$(K)' -v -rP
 	@# The debug kernel cannot run EXTENDED COPY. Status 5 means that K= has left no test.
 	@STRESS=full $(PYTHON) -m pytest $(MODELS) --kernel=6.12 -k '$(K)' || test $$? = 5
+	@STRESS=full $(PYTHON) -m pytest $(MODELS) --kernel=6.12 --backend=tcm_disk -k '$(K)' || \
+		test $$? = 5

@@ -2,6 +2,7 @@
 """LUNs that hang hold their own commands, and leave the other LUNs all that they need."""
 
 import dataclasses
+import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -201,6 +202,27 @@ def test_open_iscsi_uses_a_healthy_lun_while_others_fill_its_window(guest, lio):
         assert fio.running
         guest.run("dmsetup", "resume", *(disk.device for disk in disks))
         fio.wait()
+
+
+@pytest.mark.kernels("6.12")
+@pytest.mark.long
+@pytest.mark.needs("qemu-utils", "qemu-block-extra")
+def test_qemu_waits_for_a_stalled_lun_and_sees_no_error(guest, lio):
+    """It has more writes than the window holds, and more data than the driver takes."""
+    disk = Freezable(lio)
+    export = lio.export(disk.store)
+    export.tpg.lun(lio.ramdisk(), 1)
+    bench = ["qemu-img", "bench", "-w", "-f", "raw", "--pattern=7", "-s", "256k", "-d", "256",
+             "-c", "256", export.url]
+    disk.freeze()
+    with subprocess.Popen(bench) as qemu:
+        eventually(guest, lambda: disk.taken() > 40)
+        with pytest.raises(subprocess.TimeoutExpired):
+            qemu.wait(6)
+        disk.thaw()
+        assert qemu.wait(60) == 0
+    intact = disk.store.read(0, MIB) == b"\7" * MIB
+    assert intact
 
 
 @pytest.mark.parametrize("size", [8 * MIB, 16 * MIB], ids=["disk", "tape"])
