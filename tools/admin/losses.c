@@ -27,12 +27,26 @@ static const struct own_file {
 	{ &our_driver, "extra_credentials", "none", "these secrets would no longer be accepted" },
 	{ &our_driver, "max_iops", "none", "commands would no longer be limited" },
 	{ &our_driver, "max_bandwidth", "none", "bandwidth would no longer be limited" },
+	{ &our_driver, "lun_max_iops", "none", "each LUN's commands would no longer be limited" },
+	{ &our_driver, "lun_max_bandwidth", "none",
+	  "each LUN's bandwidth would no longer be limited" },
 	{ &our_driver, "emulate_aca", "0", "ACA would no longer be honoured" },
 	{ &our_driver, "urgent_framing", "0", "urgent framing would no longer be offered" },
 	{ &our_driver, "redirect_permanent" },
 	{ &our_driver, "discovery_extra_credentials" },
 	{}
 };
+
+/* Tells whether @name is an attribute that only tcm_iscsi has, and @value puts it to use. */
+bool losses_is_own_setting(const char *name, const char *value)
+{
+	const struct own_file *file;
+
+	for (file = own_files; file->name; file++)
+		if (file->owner == &our_driver && !strcmp(name, file->name))
+			return file->unused && strcmp(value, file->unused);
+	return false;
+}
 
 /* The list becomes the owner of @what. */
 void losses_add(struct losses *losses, const char *where, char *what)

@@ -12,6 +12,7 @@ struct losses {
 	size_t count;
 };
 
+bool losses_is_own_setting(const char *name, const char *value);
 void losses_add(struct losses *losses, const char *where, char *what);
 int losses_find(struct losses *losses, struct move *move);
 void losses_free(struct losses *losses);

@@ -83,10 +83,13 @@ static int __init tcmi_init(void)
 	err = tcmi_sysfs_init();
 	if (err)
 		goto transport;
+	err = tcmi_tables_init();
+	if (err)
+		goto sysfs;
 	tcmi_cpus_init();
 	err = tcmi_sessions_init(&tcmi_sysfs_observer);
 	if (err)
-		goto sysfs;
+		goto tables;
 	err = tcmi_login_pool_start();
 	if (err)
 		goto sessions;
@@ -103,6 +106,8 @@ logins:
 	tcmi_login_pool_stop();
 sessions:
 	tcmi_sessions_exit();
+tables:
+	tcmi_tables_exit();
 sysfs:
 	tcmi_sysfs_exit();
 transport:
@@ -122,6 +127,7 @@ static void __exit tcmi_exit(void)
 	tcmi_sessions_close(NULL, NULL);
 	tcmi_sessions_exit();
 	tcmi_fabric_unregister();
+	tcmi_tables_exit();
 	tcmi_sysfs_exit();
 	tcmi_transport_exit();
 	tcmi_pools_exit();

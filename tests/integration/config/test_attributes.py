@@ -26,6 +26,8 @@ TYPED = [
     ("attrib/allowed_sources", "Any", "any"),
     ("attrib/max_iops", "0100", "100"),
     ("attrib/max_iops", "None", "none"),
+    ("attrib/lun_max_iops", "500, 7:None,3 : 2000", "500,3:2000,7:none"),
+    (f"{ACL}/attrib/lun_max_bandwidth", "none,0:1k", "none,0:1024"),
     ("attrib/max_bandwidth", "1", "1"),
     ("attrib/max_bandwidth", "3k", "3072"),
     ("attrib/max_bandwidth", "100M", "104857600"),
@@ -56,6 +58,7 @@ BAD = {
         "attrib/default_erl": ["3"],
         "attrib/fabric_prot_type": ["2", "4"],
         "attrib/max_iops": ["0", "-1", "1K", "1.5", "0x10", "1,000", "any", "\n", "9" * 20],
+        "attrib/lun_max_iops": ["0", "3:500", "5,", "5,3", "5,3:0", "5,-1:2", "5,3:1,3:2"],
         "attrib/max_bandwidth": ["0M", "M", "1T", "1MB", "1 M", "1.5G", "-1K", "17179869185G"],
         "attrib/allowed_sources": [
             "\n", "none", "10.0.0.0/33", "::/129", "10.0.0.0/", "10.0.0", "10.0.0.256", "::1,",

@@ -18,7 +18,8 @@ GUEST_HOST = "iqn.2026-01.org.example:visitor"
 ISID = 0x80_1234_ABCD_EF
 
 NEW_FOR_ACL = {"allowed_sources": "192.0.2.0/30,2001:db8::/64", "extra_credentials": "old:a%20b",
-               "max_iops": "5000", "max_bandwidth": "10737418240"}
+               "max_iops": "5000", "max_bandwidth": "10737418240",
+               "lun_max_iops": "500,3:2000", "lun_max_bandwidth": "none,0:1048576"}
 NEW_FOR_TPG = NEW_FOR_ACL | {
     "advertised_addresses": "san.example.org:3260,[2001:db8::9]:860", "emulate_aca": "1",
     "redirect_address": "192.0.2.9:3260", "redirect_permanent": "1", "urgent_framing": "1",

@@ -67,7 +67,8 @@ class Admin:
         self.guest.apply(removal)
 
 
-_ONLY_OURS = re.compile("/(allowed_sources|max_iops|max_bandwidth|(discovery_)?extra_credentials|"
+_ONLY_OURS = re.compile("/(allowed_sources|(lun_)?max_(iops|bandwidth)|"
+                        "(discovery_)?extra_credentials|"
                         "advertised_addresses|redirect_.*|emulate_aca|urgent_framing|netif_.*)$")
 _IN_TPG = ("*", "attrib/*", "auth/*", "param/*", "np/*/*", "lun/*/*", "acls/*/*",
            "acls/*/attrib/*", "acls/*/auth/*", "acls/*/lun_*/*")

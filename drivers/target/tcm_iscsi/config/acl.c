@@ -133,6 +133,8 @@ static const struct tcmi_attr attrib_attrs[] = {
 	TCMI_SOURCES(AT(sources)),
 	TCMI_RATE("max_iops", AT(rates), TCMI_RATE_COMMANDS),
 	TCMI_RATE("max_bandwidth", AT(rates), TCMI_RATE_BYTES),
+	TCMI_LUN_RATES("lun_max_iops", AT(rates), TCMI_RATE_COMMANDS),
+	TCMI_LUN_RATES("lun_max_bandwidth", AT(rates), TCMI_RATE_BYTES),
 	TCMI_EXTRA_CREDENTIALS(AT(credentials)),
 	{}
 };
@@ -193,6 +195,8 @@ static void stats_release(struct config_item *item)
 
 	tcmi_acl_remove(acl);
 	end_sessions(acl);
+	tcmi_rates_destroy(&acl->rates);
+	tcmi_hosts_forget(tcmi_tpg_of(acl->se_acl.se_tpg)->serial, acl->se_acl.initiatorname);
 }
 
 static struct configfs_item_operations stats_item_ops = {

@@ -96,12 +96,17 @@ int tcmi_number_show(const struct tcmi_attr *attr, void *field, char *page);
 int tcmi_number_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
 int tcmi_sources_show(const struct tcmi_attr *attr, void *field, char *page);
 int tcmi_sources_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
-int tcmi_rate_show(const struct tcmi_attr *attr, void *field, char *page);
-int tcmi_rate_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
+bool tcmi_is_host(const char *text);
 int tcmi_hosts_show(const struct tcmi_attr *attr, void *field, char *page);
 int tcmi_hosts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
 int tcmi_accounts_show(const struct tcmi_attr *attr, void *field, char *page);
 int tcmi_accounts_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
+
+/* rates.c */
+int tcmi_rate_show(const struct tcmi_attr *attr, void *field, char *page);
+int tcmi_rate_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
+int tcmi_lun_rates_show(const struct tcmi_attr *attr, void *field, char *page);
+int tcmi_lun_rates_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in);
 
 #define TCMI_CONSTANT(file, value) \
 	{ .name = (file), .show = tcmi_constant_show, .text = (value) }
@@ -111,6 +116,8 @@ int tcmi_accounts_store(const struct tcmi_attr *attr, void *field, struct tcmi_i
 	{ "allowed_sources", tcmi_sources_show, tcmi_sources_store, .offset = (at) }
 #define TCMI_RATE(file, at, which) \
 	{ (file), tcmi_rate_show, tcmi_rate_store, .offset = (at), .rate = (which) }
+#define TCMI_LUN_RATES(file, at, which) \
+	{ (file), tcmi_lun_rates_show, tcmi_lun_rates_store, .offset = (at), .rate = (which) }
 #define TCMI_EXTRA_CREDENTIALS(at) \
 	{ "extra_credentials", tcmi_accounts_show, tcmi_accounts_store, \
 	  TCMI_ATTR_SECRET | TCMI_ATTR_ADMIN, .offset = (at) }

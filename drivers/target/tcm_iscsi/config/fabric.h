@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The files of this folder make the directories of the fabric in configfs and in sysfs. */
+/* The files of this folder make the directories of the fabric in configfs, sysfs and /proc. */
 #ifndef _TCMI_CONFIG_FABRIC_H
 #define _TCMI_CONFIG_FABRIC_H
 
@@ -43,5 +43,9 @@ void tcmi_tpg_fill_fabric_ops(struct target_core_fabric_ops *ops);
 extern const struct tcmi_session_observer tcmi_sysfs_observer;
 int tcmi_sysfs_init(void);
 void tcmi_sysfs_exit(void);
+
+/* tables.c */
+int tcmi_tables_init(void);
+void tcmi_tables_exit(void);
 
 #endif

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * This file makes /sys/class/tcm_iscsi, with a device for each normal session and with the
- * refused logins. Documentation/monitoring.rst fixes the formats. Values are grouped in a few
- * files, because each file slows every login, and so that a reader gets values of one moment.
+ * This file makes /sys/class/tcm_iscsi, with a device for each normal session, the refused
+ * logins, the failed commands and the control for draining. Documentation/monitoring.rst fixes
+ * the formats. Values are grouped in a few files, because each file slows every login, and so
+ * that a reader gets values of one moment.
  */
 #include <linux/device.h>
 #include <linux/slab.h>
@@ -11,6 +12,8 @@
 #include "compat.h"
 #include "config/fabric.h"
 #include "login/login.h"
+#include "node/portal.h"
+#include "scsi/errors.h"
 #include "session/task.h"
 
 #define CONN_LINE_MAX	320
@@ -96,6 +99,35 @@ static int connections_print(struct tcmi_session *sess, char *page)
 	return len;
 }
 
+static int tcp_print(struct tcmi_session *sess, char *page)
+{
+	struct tcmi_tcp_stats stats;
+	struct tcmi_conn *conn;
+	int i, len = 0;
+
+	list_for_each_entry(conn, &sess->conns, node) {
+		if (conn->state != TCMI_CONN_LIVE || len > TCMI_FILE_SIZE - CONN_LINE_MAX)
+			continue;
+		stats = tcmi_tcp_stats(conn->link->sock->sk);
+		len += sysfs_emit_at(page, len, "cid=%u\trtt_us=%u\tmin_rtt_us=%u", conn->cid,
+				     stats.rtt_us, stats.min_rtt_us);
+		for (i = 0; i < TCMI_TCP_COUNTERS; i++)
+			len += sysfs_emit_at(page, len, "\t%s=%u", tcmi_tcp_counter_names[i],
+					     stats.segments[i]);
+		len += sysfs_emit_at(page, len, "\n");
+	}
+	return len;
+}
+
+static int chap_print(struct tcmi_session *sess, char *page)
+{
+	int len = tcmi_emit_escaped(page, 0, "chap_user=", sess->chap_user ?: "");
+	char account[16];
+
+	tcmi_login_describe_account(sess, account, sizeof(account));
+	return len + sysfs_emit_at(page, len, "chap_account=%s\n", account);
+}
+
 static int stats_print(struct tcmi_session *sess, char *page)
 {
 	const struct tcmi_session_counters *counters = &sess->counters;
@@ -164,7 +196,10 @@ static struct session_file session_files[] = {
 	PRINTED(info),
 	PRINTED(params),
 	PRINTED(connections),
+	PRINTED(tcp),
 	PRINTED(stats),
+	/* In configfs too, only root can read the names of CHAP users. */
+	{ __ATTR(chap, 0400, session_show, NULL), .print = chap_print },
 	TRIGGER(close, tcmi_session_close),
 	TRIGGER(logout, tcmi_session_request_logout),
 };
@@ -198,10 +233,18 @@ static void session_release(struct device *dev)
 	kfree(dev);
 }
 
-/* Each refusal has a file, since all together exceed a page and would tear between two reads. */
-static struct class_attribute refusal_files[TCMI_REFUSALS_KEPT];
-static char refusal_names[TCMI_REFUSALS_KEPT][sizeof("00")];
-static struct attribute *refusal_attrs[TCMI_REFUSALS_KEPT + 1];
+#define EVENTS_KEPT	TCMI_REFUSALS_KEPT
+static_assert(EVENTS_KEPT == TCMI_ERRORS_KEPT);
+
+/*
+ * Each refusal and each error has a file, since all together exceed a page and would tear between
+ * two reads.
+ */
+static struct event_folder {
+	struct class_attribute files[EVENTS_KEPT];
+	char names[EVENTS_KEPT][sizeof("00")];
+	struct attribute *attrs[EVENTS_KEPT + 1];
+} refusals, errors;
 
 static int refusal_print(const struct tcmi_refused_login *entry, char *page)
 {
@@ -220,9 +263,79 @@ static ssize_t refusal_show(TCMI_CLASS_CONST struct class *class,
 {
 	struct tcmi_refused_login entry;
 
-	if (!tcmi_login_read_refusal(attr - refusal_files, &entry))
+	if (!tcmi_login_read_refusal(attr - refusals.files, &entry))
 		return 0;
 	return refusal_print(&entry, page);
+}
+
+static ssize_t error_show(TCMI_CLASS_CONST struct class *class,
+			  TCMI_CLASS_CONST struct class_attribute *attr, char *page)
+{
+	struct tcmi_error error;
+	int len;
+
+	if (!tcmi_error_read(attr - errors.files, &error))
+		return 0;
+	len = sysfs_emit(page, "time=%lld\tcount=%llu\tkind=%s\t", error.time, error.count,
+			 tcmi_error_names[error.kind]);
+	len += emit_field(page, len, "initiator=", error.host.initiator);
+	len += emit_field(page, len, "target=", error.host.target);
+	len += sysfs_emit_at(page, len, "tpgt=%u\tlun=%llu\tbackstore_index=%d\tcdb=%*phN",
+			     error.host.tag, error.lun, error.backstore,
+			     min_t(int, COMMAND_SIZE(error.cdb[0]), sizeof(error.cdb)), error.cdb);
+	if (error.status != TCMI_NO_STATUS)
+		len += sysfs_emit_at(page, len, "\tstatus=0x%02x", error.status);
+	if (error.status == SAM_STAT_CHECK_CONDITION)
+		len += sysfs_emit_at(page, len, "\tsense=%02x/%02x/%02x", error.sense >> 16,
+				     (u8)(error.sense >> 8), (u8)error.sense);
+	return len + sysfs_emit_at(page, len, "\n");
+}
+
+static ssize_t drain_show(TCMI_CLASS_CONST struct class *class,
+			  TCMI_CLASS_CONST struct class_attribute *attr, char *page)
+{
+	const struct tcmi_drain *drain = &tcmi_new_portals_drain;
+	int len;
+
+	mutex_lock(&tcmi_portals_lock);
+	len = sysfs_emit(page, "id=%u\tdrain=%s\tredirect=%s\n", TCMI_NEW_PORTALS,
+			 tcmi_drain_names[drain->state], drain->redirect);
+	mutex_unlock(&tcmi_portals_lock);
+	return len;
+}
+
+/* Takes "ID open", "ID closed" or "ID redirect HOST:PORT", and cuts @text up. */
+static bool drain_parse(char *text, u32 *id, struct tcmi_drain *drain)
+{
+	char *number = strsep(&text, " "), *word = strsep(&text, " ");
+	int state = word ? match_string(tcmi_drain_names, TCMI_DRAIN_STATES, word) : -EINVAL;
+
+	if (state < 0 || kstrtou32(number, 10, id))
+		return false;
+	drain->state = state;
+	if (state != TCMI_DRAIN_REDIRECT)
+		return !text;
+	return text && tcmi_is_host(text) &&
+	       strscpy(drain->redirect, text, sizeof(drain->redirect)) > 0;
+}
+
+static ssize_t drain_store(TCMI_CLASS_CONST struct class *class,
+			   TCMI_CLASS_CONST struct class_attribute *attr, const char *page,
+			   size_t count)
+{
+	char *copy = kmemdup_nul(page, count, GFP_KERNEL);
+	struct tcmi_drain drain = {};
+	bool valid;
+	u32 id;
+
+	if (!copy)
+		return -ENOMEM;
+	valid = drain_parse(strim(copy), &id, &drain);
+	kfree(copy);
+	if (valid)
+		return tcmi_portal_drain(id, &drain) ?: (ssize_t)count;
+	pr_err("cannot drain: expected a portal's id, then open, closed or redirect HOST:PORT\n");
+	return -EINVAL;
 }
 
 static_assert(TCMI_SHARED_MAX * sizeof("2147483647") < TCMI_FILE_SIZE);
@@ -241,15 +354,20 @@ static ssize_t shared_show(TCMI_CLASS_CONST struct class *class,
 
 static CLASS_ATTR_STRING(fabric, 0444, tcmi_fabric_name);
 static CLASS_ATTR_RO(shared);
+static CLASS_ATTR_RW(drain);
 static struct attribute *top_attrs[] = {
 	&class_attr_fabric.attr.attr,
 	&class_attr_shared.attr,
+	&class_attr_drain.attr,
 	NULL
 };
 
 static const struct attribute_group top_group = { .attrs = top_attrs };
-static const struct attribute_group refusal_group = { .name = "refusals", .attrs = refusal_attrs };
-static const struct attribute_group *class_groups[] = { &top_group, &refusal_group, NULL };
+static const struct attribute_group refusal_group = { .name = "refusals", .attrs = refusals.attrs };
+static const struct attribute_group error_group = { .name = "errors", .attrs = errors.attrs };
+static const struct attribute_group *class_groups[] = {
+	&top_group, &refusal_group, &error_group, NULL
+};
 
 static struct class session_class = {
 	.name = "tcm_iscsi",
@@ -287,19 +405,27 @@ const struct tcmi_session_observer tcmi_sysfs_observer = {
 	.removed = session_removed,
 };
 
+static void fill_event_folder(struct event_folder *folder, typeof(refusal_show) *show)
+{
+	unsigned int i;
+
+	for (i = 0; i < EVENTS_KEPT; i++) {
+		snprintf(folder->names[i], sizeof(folder->names[i]), "%02u", i);
+		folder->files[i].attr.name = folder->names[i];
+		folder->files[i].attr.mode = 0444;
+		folder->files[i].show = show;
+		folder->attrs[i] = &folder->files[i].attr;
+	}
+}
+
 int tcmi_sysfs_init(void)
 {
 	unsigned int i;
 
 	for (i = 0; i < ARRAY_SIZE(session_files); i++)
 		session_attrs[i] = &session_files[i].attr.attr;
-	for (i = 0; i < TCMI_REFUSALS_KEPT; i++) {
-		snprintf(refusal_names[i], sizeof(refusal_names[i]), "%02u", i);
-		refusal_files[i].attr.name = refusal_names[i];
-		refusal_files[i].attr.mode = 0444;
-		refusal_files[i].show = refusal_show;
-		refusal_attrs[i] = &refusal_files[i].attr;
-	}
+	fill_event_folder(&refusals, refusal_show);
+	fill_event_folder(&errors, error_show);
 	return class_register(&session_class);
 }
 

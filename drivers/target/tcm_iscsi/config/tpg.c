@@ -88,6 +88,8 @@ static const struct tcmi_attr attrib_attrs[] = {
 	TCMI_SOURCES(AT(sources)),
 	TCMI_RATE("max_iops", AT(rates), TCMI_RATE_COMMANDS),
 	TCMI_RATE("max_bandwidth", AT(rates), TCMI_RATE_BYTES),
+	TCMI_LUN_RATES("lun_max_iops", AT(rates), TCMI_RATE_COMMANDS),
+	TCMI_LUN_RATES("lun_max_bandwidth", AT(rates), TCMI_RATE_BYTES),
 	TCMI_EXTRA_CREDENTIALS(AT(credentials)),
 	{ "discovery_extra_credentials", discovery_accounts_show, discovery_accounts_store,
 	  TCMI_ATTR_SECRET | TCMI_ATTR_ADMIN },
@@ -209,10 +211,12 @@ static int enable_tpg(struct se_portal_group *se_tpg, bool enable)
 static void drop_tpg(struct se_portal_group *se_tpg)
 {
 	struct tcmi_tpg *tpg = tcmi_tpg_of(se_tpg);
+	u64 serial = tpg->serial;
 
 	tcmi_tpg_set_enabled(tpg, false);
 	tcmi_sessions_close(tpg, NULL);
 	tcmi_tpg_remove(tpg);
+	tcmi_hosts_forget(serial, NULL);
 }
 
 static struct se_tpg_np *make_portal(struct se_portal_group *se_tpg, struct config_group *group,

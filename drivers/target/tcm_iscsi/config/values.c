@@ -54,45 +54,8 @@ int tcmi_sources_store(const struct tcmi_attr *attr, void *field, struct tcmi_in
 	return 0;
 }
 
-int tcmi_rate_show(const struct tcmi_attr *attr, void *field, char *page)
-{
-	u64 max = ((struct tcmi_rates *)field)->max[attr->rate];
-
-	return max ? sysfs_emit(page, "%llu\n", max) : sysfs_emit(page, "none\n");
-}
-
-/* Returns 0 unless @text is a positive number. Cuts off its suffix. */
-static u64 rate_parse(char *text, bool bytes)
-{
-	static const char suffixes[] = "KMG";
-	char *end = text + strspn(text, "0123456789");
-	const char *suffix = *end && !end[1] ? strchr(suffixes, toupper(*end)) : NULL;
-	unsigned int shift = 0;
-	u64 value;
-
-	if (bytes && suffix) {
-		shift = 10 * (suffix - suffixes + 1);
-		*end = '\0';
-	}
-	return kstrtou64(text, 10, &value) || value > S64_MAX >> shift ? 0 : value << shift;
-}
-
-int tcmi_rate_store(const struct tcmi_attr *attr, void *field, struct tcmi_input *in)
-{
-	bool bytes = attr->rate == TCMI_RATE_BYTES, none = !strcasecmp(in->text, "none");
-	u64 max = none ? 0 : rate_parse(in->text, bytes);
-
-	if (max || none) {
-		tcmi_rates_set(field, attr->rate, max);
-		return 0;
-	}
-	return tcmi_input_refuse(in, -EINVAL, bytes ?
-				 "expected \"none\", or from 1 up: bytes, or K, M or G of them" :
-				 "expected \"none\", or a whole number from 1 up");
-}
-
 /* Tells whether @text is an address or a domain name, and perhaps a port, to connect to. */
-static bool is_host(const char *text)
+bool tcmi_is_host(const char *text)
 {
 	const char *port = strchrnul(text, ':'), *c;
 	union tcmi_address addr;
@@ -126,7 +89,7 @@ static int hosts_parse(char *out, struct tcmi_input *in, int max)
 			return tcmi_input_refuse(in, -E2BIG, "too many addresses");
 		if (max > 0 && strpbrk(host, " \t\r\n"))
 			return tcmi_input_refuse(in, -EINVAL, "put commas between the addresses");
-		if (!is_host(host))
+		if (!tcmi_is_host(host))
 			return tcmi_input_refuse(in, -EINVAL,
 						 "expected \"none\", or HOST:PORT with IPv6 in []");
 		out += sprintf(out, "%s%s", host, rest ? "," : "");

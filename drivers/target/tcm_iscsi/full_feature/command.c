@@ -11,6 +11,7 @@
 #include "full_feature/command.h"
 #include "full_feature/pdu.h"
 #include "scsi/memory.h"
+#include "scsi/stats.h"
 #include "scsi/target.h"
 #include "scsi/task_set.h"
 
@@ -228,6 +229,7 @@ static void free_cmd(struct tcmi_cmd *cmd)
 
 static void hand_back(struct tcmi_cmd *cmd)
 {
+	tcmi_stats_hand_back(cmd);
 	tcmi_task_return(&scsi_task_of_cmd(cmd)->task);
 }
 

@@ -89,6 +89,7 @@ static u32 watch(struct tcmi_conn *conn, bool *heard)
 {
 	if (conn->link) {
 		*heard |= sample(conn);
+		tcmi_conn_count_segments(conn);
 		if (has_passed(conn->liveness.drained, answer_timeout(conn->sess) ?: STALL_MAX))
 			tcmi_conn_fail(conn, TCMI_FAULT_TIMEOUT, "it has stopped reading");
 	}

@@ -31,7 +31,8 @@ static int refuse_for(struct tcmi_login *login, int err)
 
 static int start_conn(struct tcmi_login *login, struct tcmi_session *sess)
 {
-	int err = tcmi_conn_start(sess, login->link, &login->hs, login->stat_sn);
+	int err = tcmi_login_note_account(login, sess) ?:
+		  tcmi_conn_start(sess, login->link, &login->hs, login->stat_sn);
 
 	if (err)
 		return refuse_for(login, err);

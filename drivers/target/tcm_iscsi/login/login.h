@@ -106,6 +106,8 @@ void tcmi_login_await(struct tcmi_login *login, struct tcmi_session *sess);
 int tcmi_login_policy(struct tcmi_handshake *hs, struct tcmi_policy *policy);
 int tcmi_login_recheck(struct tcmi_login *login, struct tcmi_tpg **tpg, char *acl_name);
 struct tcmi_session *tcmi_login_find_session(struct tcmi_login *login);
+int tcmi_login_note_account(struct tcmi_login *login, struct tcmi_session *sess);
+void tcmi_login_describe_account(struct tcmi_session *sess, char *word, size_t size);
 
 /* quota.c */
 void tcmi_quota_init(void);

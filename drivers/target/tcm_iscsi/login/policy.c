@@ -4,6 +4,8 @@
  * nothing while it waits for its peer, and are checked again when it is complete.
  */
 #include <crypto/algapi.h>
+#include <linux/once.h>
+#include <linux/siphash.h>
 
 #include "login/login.h"
 #include "node/access.h"
@@ -30,13 +32,13 @@ static int take_name(struct tcmi_handshake *hs, struct tcmi_name *name, const ch
 	return tcmi_handshake_refuse(hs, status, "%s: %s", key, why);
 }
 
-static int redirect(struct tcmi_handshake *hs, const struct tcmi_tpg *tpg)
+static int redirect(struct tcmi_handshake *hs, const struct tcmi_route *route)
 {
 	char address[TCMI_VALUE_MAX + 1];
 
-	snprintf(address, sizeof(address), "%s%s", tpg->redirect,
-		 tcmi_default_port(tpg->redirect, strlen(tpg->redirect)));
-	return tcmi_handshake_redirect(hs, address, tpg->attribs.redirect_permanent);
+	snprintf(address, sizeof(address), "%s%s", route->redirect,
+		 tcmi_default_port(route->redirect, strlen(route->redirect)));
+	return tcmi_handshake_redirect(hs, address, route->permanent);
 }
 
 static int find_route(struct tcmi_login *login, struct tcmi_route *route)
@@ -53,7 +55,7 @@ static int find_route(struct tcmi_login *login, struct tcmi_route *route)
 	if (!tcmi_route_find(route, &initiator, &login->target, !hs->first.tsih, &refusal))
 		return 0;
 	if (refusal.status == TCMI_LOGIN_MOVED_TEMPORARILY)
-		return redirect(hs, route->tpg);
+		return redirect(hs, route);
 	return tcmi_handshake_refuse(hs, refusal.status, "%s", refusal.reason);
 }
 
@@ -224,4 +226,59 @@ int tcmi_login_recheck(struct tcmi_login *login, struct tcmi_tpg **tpg, char *ac
 		err = recheck_normal(login, tpg, acl_name);
 	up_read(&tcmi_nodes_lock);
 	return err;
+}
+
+/* With this, a session can recognize its account later without keeping the secret. */
+static u64 account_hash(const struct tcmi_account *account)
+{
+	static siphash_key_t key;
+
+	get_random_sleepable_once(&key, sizeof(key));
+	return siphash(account, sizeof(*account), &key);
+}
+
+/* Notes in the locked @sess how @login has authenticated. Returns 0 or -ENOMEM. */
+int tcmi_login_note_account(struct tcmi_login *login, struct tcmi_session *sess)
+{
+	const struct tcmi_chap *chap = &login->hs.chap;
+	char *user = NULL;
+
+	if (chap->state == TCMI_CHAP_PASSED) {
+		user = kstrdup(chap->user, GFP_KERNEL);
+		if (!user)
+			return -ENOMEM;
+		sess->chap_account = account_hash(chap->account);
+	}
+	kfree(sess->chap_user);
+	sess->chap_user = user;
+	return 0;
+}
+
+/*
+ * Says where the account of the locked @sess is now, which tells whether its host can log in
+ * again in the same way. The main account comes last in the search, so it wins over a copy.
+ */
+void tcmi_login_describe_account(struct tcmi_session *sess, char *word, size_t size)
+{
+	struct tcmi_route route = { .tpg = sess->tpg };
+	const struct tcmi_credentials *creds;
+	const struct tcmi_account *account;
+	unsigned int i;
+
+	down_read(&tcmi_nodes_lock);
+	route.acl = tcmi_acl_find(sess->tpg, &sess->name);
+	creds = credentials_of(&route);
+	if (sess->chap_user && (needs_chap(&route) || tcmi_credentials_get(creds, 0)))
+		strscpy(word, "removed", size);
+	else
+		strscpy(word, needs_chap(&route) ? "missing" : "none", size);
+	for (i = 0; sess->chap_user && (account = tcmi_credentials_get(creds, i)); i++) {
+		if (account_hash(account) != sess->chap_account)
+			continue;
+		if (account == &creds->initiator)
+			strscpy(word, "main", size);
+		else
+			snprintf(word, size, "extra%u", i + 1);
+	}
+	up_read(&tcmi_nodes_lock);
 }

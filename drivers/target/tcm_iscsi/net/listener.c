@@ -18,6 +18,7 @@
  * struct tcmi_listener - a listening socket
  * @node: in the list of listeners
  * @users: the number of portals that share it
+ * @open: the number of those that want it to listen
  * @addr: where it listens
  * @sock: the socket, which pins its network namespace
  * @data_ready: the socket's original sk_data_ready()
@@ -27,6 +28,7 @@
 struct tcmi_listener {
 	struct list_head node;
 	unsigned int users;
+	unsigned int open;
 	union tcmi_address addr;
 	struct socket *sock;
 	void (*data_ready)(struct sock *sk);
@@ -34,7 +36,7 @@ struct tcmi_listener {
 	struct kthread_delayed_work retry;
 };
 
-/* This lock guards the list and each listener's count of users. */
+/* This lock guards the list and each listener's counts. */
 static DEFINE_MUTEX(listeners_lock);
 static LIST_HEAD(listeners);
 
@@ -82,7 +84,8 @@ static void accept_batch(struct tcmi_listener *listener)
 		}
 		err = kernel_accept(listener->sock, &sock, O_NONBLOCK);
 		if (err) {
-			if (err != -EAGAIN)
+			/* The second of these says that the socket has stopped listening. */
+			if (err != -EAGAIN && err != -EINVAL)
 				kthread_queue_delayed_work(accept_worker, &listener->retry,
 							   ACCEPT_RETRY);
 			return;
@@ -143,22 +146,16 @@ static struct tcmi_listener *listener_create(const union tcmi_address *addr)
 
 	listener->data_ready = sk->sk_data_ready;
 	hook(sk, listener, listener_data_ready);
-	err = tcmi_bind(listener->sock, &listener->addr, sizeof(listener->addr)) ?:
-	      kernel_listen(listener->sock, BACKLOG);
+	err = tcmi_bind(listener->sock, &listener->addr, sizeof(listener->addr));
 	if (err) {
 		listener_free(listener);
 		return ERR_PTR(err);
 	}
-	/*
-	 * Connections inherit delayed ACKs too, so the first Login Response carries the first
-	 * ACK. This comes after kernel_listen(), which resets the option.
-	 */
-	tcp_sock_set_quickack(sk, 0);
 	list_add(&listener->node, &listeners);
 	return listener;
 }
 
-/* Listens on @addr in the caller's network namespace. */
+/* Binds a socket to @addr in the caller's network namespace. */
 struct tcmi_listener *tcmi_listener_get(const union tcmi_address *addr)
 {
 	struct tcmi_listener *listener;
@@ -176,7 +173,34 @@ found:
 	return listener;
 }
 
-/* The connections that @listener has accepted stay open. */
+int tcmi_listener_open(struct tcmi_listener *listener)
+{
+	int err = 0;
+
+	mutex_lock(&listeners_lock);
+	if (!listener->open) {
+		err = kernel_listen(listener->sock, BACKLOG);
+		/*
+		 * Connections inherit delayed ACKs, so the first Login Response carries the first
+		 * ACK. This comes after kernel_listen(), which resets the option.
+		 */
+		tcp_sock_set_quickack(listener->sock->sk, 0);
+	}
+	listener->open += !err;
+	mutex_unlock(&listeners_lock);
+	return err;
+}
+
+/* After the last of these, TCP refuses new connections. Those that were accepted stay open. */
+void tcmi_listener_close(struct tcmi_listener *listener)
+{
+	mutex_lock(&listeners_lock);
+	if (!--listener->open)
+		kernel_sock_shutdown(listener->sock, SHUT_RD);
+	mutex_unlock(&listeners_lock);
+}
+
+/* The caller must not have @listener open. */
 void tcmi_listener_put(struct tcmi_listener *listener)
 {
 	mutex_lock(&listeners_lock);

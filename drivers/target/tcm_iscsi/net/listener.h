@@ -20,7 +20,11 @@ struct tcmi_acceptor {
 };
 
 void tcmi_listeners_init(struct kthread_worker *worker, const struct tcmi_acceptor *ops);
+
+/* A listener holds its address while it has a user, and listens while any user has it open. */
 struct tcmi_listener *tcmi_listener_get(const union tcmi_address *addr);
+int tcmi_listener_open(struct tcmi_listener *listener);
+void tcmi_listener_close(struct tcmi_listener *listener);
 void tcmi_listener_put(struct tcmi_listener *listener);
 
 #endif

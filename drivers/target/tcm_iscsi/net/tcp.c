@@ -109,3 +109,32 @@ size_t tcmi_tcp_memory(const struct sock *sk)
 {
 	return READ_ONCE(sk->sk_wmem_queued) + atomic_read(&sk->sk_rmem_alloc);
 }
+
+const char *const tcmi_tcp_counter_names[TCMI_TCP_COUNTERS] = {
+	[TCMI_TCP_SENT] = "segments_sent",
+	[TCMI_TCP_RETRANSMITTED] = "retransmits",
+	[TCMI_TCP_RECEIVED] = "segments_received",
+	[TCMI_TCP_OUT_OF_ORDER] = "out_of_order",
+};
+
+/*
+ * tcp_get_info() has the same figures, but it waits for the socket's lock.
+ * Test: test_a_slow_disk_a_long_path_and_a_lossy_one_look_different.
+ */
+struct tcmi_tcp_stats tcmi_tcp_stats(const struct sock *sk)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	/* TCP may be changing it, and either value will do. */
+	u32 least = data_race(tcp_min_rtt(tp));
+
+	return (struct tcmi_tcp_stats){
+		.rtt_us = READ_ONCE(tp->srtt_us) >> 3,
+		.min_rtt_us = least == U32_MAX ? 0 : least,
+		.segments = {
+			[TCMI_TCP_SENT] = READ_ONCE(tp->data_segs_out),
+			[TCMI_TCP_RETRANSMITTED] = READ_ONCE(tp->total_retrans),
+			[TCMI_TCP_RECEIVED] = READ_ONCE(tp->data_segs_in),
+			[TCMI_TCP_OUT_OF_ORDER] = READ_ONCE(tp->rcv_ooopack),
+		},
+	};
+}

@@ -9,34 +9,45 @@ struct tcmi_discovery_auth tcmi_discovery_auth;
 
 /*
  * Decides a login by its names and addresses. Returns 0, or an error with
- * @refusal filled in; for a redirect, route->tpg says where to.
+ * @refusal filled in; for a redirect, @route says where to.
  */
 int tcmi_route_find(struct tcmi_route *route, const struct tcmi_initiator *initiator,
 		    const struct tcmi_name *target_name, bool new_session,
 		    struct tcmi_refusal *refusal)
 {
 	const struct tcmi_target *target = tcmi_target_find(target_name);
+	const struct tcmi_portal *portal;
 	struct tcmi_tpg *tpg;
+	bool drained;
 
 	if (!target)
 		return tcmi_refuse(refusal, TCMI_LOGIN_NOT_FOUND, "no such target");
+	portal = tcmi_portal_find(target, initiator->net, initiator->local);
 	/* The status asks for a retry, since a restore may be about to create the portal. */
-	if (!tcmi_portal_find(target, initiator->net, initiator->local, &tpg))
+	if (!portal)
 		return tcmi_refuse(refusal, TCMI_LOGIN_UNAVAILABLE,
 				   "the target has no portal on this address");
+	tpg = portal->tpg;
 	route->tpg = tpg;
 	if (!tcmi_prefixes_match(tpg->sources, initiator->peer))
 		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
 				   "the address is not in allowed_sources of TPG %u", tpg->tag);
 	if (!tpg->enabled)
 		return tcmi_refuse(refusal, TCMI_LOGIN_UNAVAILABLE, "TPG %u is disabled", tpg->tag);
+	/* The socket still listens if a portal of another target shares it. */
+	if (portal->drain.state == TCMI_DRAIN_CLOSED)
+		return tcmi_refuse(refusal, TCMI_LOGIN_UNAVAILABLE, "the portal is drained");
 
 	route->acl = tcmi_acl_find(tpg, initiator->name);
 	if (route->acl && !tcmi_prefixes_match(route->acl->sources, initiator->peer))
 		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
 				   "the address is not in allowed_sources of the ACL");
+	/* After a permanent redirect, initiators would not come back when the drain has ended. */
+	drained = portal->drain.state == TCMI_DRAIN_REDIRECT;
+	route->redirect = drained ? portal->drain.redirect : tpg->redirect;
+	route->permanent = !drained && tpg->attribs.redirect_permanent;
 	/* A TPG that only redirects needs no ACLs of its own. */
-	if (tpg->redirect && new_session)
+	if (route->redirect && new_session)
 		return tcmi_refuse(refusal, TCMI_LOGIN_MOVED_TEMPORARILY, "redirected");
 	if (!route->acl && !tpg->attribs.generate_node_acls)
 		return tcmi_refuse(refusal, TCMI_LOGIN_FORBIDDEN,
@@ -62,9 +73,7 @@ static bool tpg_is_visible(const struct tcmi_tpg *tpg, const struct tcmi_initiat
 static bool portal_address(union tcmi_address *addr, const struct tcmi_portal *portal,
 			   const struct tcmi_target *target, const struct tcmi_initiator *initiator)
 {
-	struct tcmi_tpg *tpg;
-
-	if (!net_eq(portal->net, initiator->net))
+	if (!net_eq(portal->net, initiator->net) || portal->drain.state == TCMI_DRAIN_CLOSED)
 		return false;
 	*addr = portal->addr;
 	if (!tcmi_address_is_any(addr))
@@ -78,7 +87,7 @@ static bool portal_address(union tcmi_address *addr, const struct tcmi_portal *p
 	/*
 	 * A more specific portal may serve that address, and is then listed in place of this one.
 	 */
-	return tcmi_portal_find(target, portal->net, addr, &tpg) == portal;
+	return tcmi_portal_find(target, portal->net, addr) == portal;
 }
 
 /*

@@ -40,10 +40,14 @@ struct tcmi_initiator {
  * struct tcmi_route - where a login leads; valid while tcmi_nodes_lock is held
  * @tpg: the TPG
  * @acl: the explicit ACL, or NULL for a generated one
+ * @redirect: for a redirect, the host and perhaps the port that it names
+ * @permanent: that redirect is permanent
  */
 struct tcmi_route {
 	struct tcmi_tpg *tpg;
 	struct tcmi_acl *acl;
+	const char *redirect;
+	bool permanent;
 };
 
 int tcmi_route_find(struct tcmi_route *route, const struct tcmi_initiator *initiator,

@@ -3,6 +3,7 @@
 #ifndef _TCMI_NODE_RATES_H
 #define _TCMI_NODE_RATES_H
 
+#include <linux/rcupdate.h>
 #include <linux/spinlock.h>
 
 enum tcmi_rate {
@@ -11,18 +12,41 @@ enum tcmi_rate {
 	TCMI_RATE_COUNT,
 };
 
+struct tcmi_lun_exception {
+	u64 lun;
+	u64 max;
+};
+
 /**
- * struct tcmi_rates - max_iops and max_bandwidth; read without a lock
- * @max: the limits for one second, each 0 for none
+ * struct tcmi_lun_rates - lun_max_iops or lun_max_bandwidth; each limit is 0 for none
+ * @rcu: frees it when it has been replaced
+ * @max: the limit for each LUN that is no exception
+ * @count: the number of exceptions
+ * @exceptions: in the order of their LUNs
+ */
+struct tcmi_lun_rates {
+	struct rcu_head rcu;
+	u64 max;
+	size_t count;
+	struct tcmi_lun_exception exceptions[];
+};
+
+/**
+ * struct tcmi_rates - the rate limits of a TPG or an ACL; read without a lock
+ * @any: there is at least one limit
+ * @max: max_iops and max_bandwidth, each 0 for none
+ * @luns: lun_max_iops and lun_max_bandwidth, each NULL for none
  * @changes: how often one of them has changed
  */
 struct tcmi_rates {
+	bool any;
 	u64 max[TCMI_RATE_COUNT];
+	struct tcmi_lun_rates __rcu *luns[TCMI_RATE_COUNT];
 	u32 changes;
 };
 
 /**
- * struct tcmi_meter - the use of the rate limits, which the sessions of an ACL share
+ * struct tcmi_meter - the use of a host's limits, or of those for one LUN; its sessions share it
  * @lock: guards the rest
  * @changes: the generation of the ACL's and the TPG's limits. A new one resets the meter.
  * @paid_until: the nanosecond up to which each limit is used up
@@ -33,26 +57,19 @@ struct tcmi_meter {
 	u64 paid_until[TCMI_RATE_COUNT];
 };
 
-/* This needs tcmi_nodes_lock. */
-static inline void tcmi_rates_set(struct tcmi_rates *rates, enum tcmi_rate rate, u64 max)
-{
-	if (rates->max[rate] == max)
-		return;
-	WRITE_ONCE(rates->max[rate], max);
-	/* Whoever sees the change sees the new limit. */
-	smp_store_release(&rates->changes, rates->changes + 1);
-}
+/* These two need tcmi_nodes_lock. @rates becomes the owner of @luns, which may be NULL. */
+void tcmi_rates_set(struct tcmi_rates *rates, enum tcmi_rate rate, u64 max);
+void tcmi_rates_set_luns(struct tcmi_rates *rates, enum tcmi_rate rate,
+			 struct tcmi_lun_rates *luns);
+
+void tcmi_rates_destroy(struct tcmi_rates *rates);
+int tcmi_lun_exception_compare(const void *key, const void *exception);
+u64 tcmi_rates_of_lun(const struct tcmi_rates *rates, enum tcmi_rate rate, u64 lun);
 
 static inline u32 tcmi_rates_changes(const struct tcmi_rates *rates)
 {
-	/* This pairs with the release in tcmi_rates_set(). */
+	/* This pairs with the release in announce_change(). */
 	return smp_load_acquire(&rates->changes);
-}
-
-/* Returns a value other than zero if there is any limit. */
-static inline u64 tcmi_rates_any(const struct tcmi_rates *rates)
-{
-	return READ_ONCE(rates->max[TCMI_RATE_COMMANDS]) | READ_ONCE(rates->max[TCMI_RATE_BYTES]);
 }
 
 #endif

@@ -110,6 +110,7 @@ void tcmi_tpg_remove(struct tcmi_tpg *tpg)
 
 	core_tpg_deregister(&tpg->se_tpg);
 	tcmi_credentials_wipe(&tpg->credentials);
+	tcmi_rates_destroy(&tpg->rates);
 	kfree(tpg->sources);
 	kfree(tpg->redirect);
 	kfree(tpg->advertised);

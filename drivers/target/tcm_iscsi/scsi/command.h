@@ -57,6 +57,18 @@ struct tcmi_extent {
 };
 
 /**
+ * struct tcmi_cmd_times - the steps of a command, in nanoseconds; see stats.h
+ * @waiting: when it began to wait, or 0 if it never had to
+ * @running: when it went to its backstore
+ * @returned: when it came back. Whoever hands the command back writes this.
+ */
+struct tcmi_cmd_times {
+	u64 waiting;
+	u64 running;
+	u64 returned;
+};
+
+/**
  * struct tcmi_writeback_cmd - the part of a write or a flush that belongs to writeback.c
  * @node: in the running or the finished commands of @lu
  * @lu: the logical unit that the command writes to or flushes
@@ -111,6 +123,7 @@ struct tcmi_writeback_cmd {
  * @granted: the number of bytes of @buffer that count against the session's limit
  * @clear_at: when the core was found to have no unit attention for it, in jiffies, or 0
  * @since: when it began to run, in jiffies
+ * @times: see there
  * @overlapped: it waits for an earlier command with the same blocks
  * @ending: task management or the loss of its connection is waiting for it
  * @preempted: a PREEMPT AND ABORT is waiting for it
@@ -159,6 +172,7 @@ struct tcmi_cmd {
 	u32 granted;
 	unsigned long clear_at;
 	unsigned long since;
+	struct tcmi_cmd_times times;
 	bool as_read;
 	bool overlapped;
 	bool ending;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "scsi/memory.h"
+#include "scsi/stats.h"
 
 /*
  * A session may have this much in buffers, beyond unsolicited data and what the backends of its
@@ -90,46 +91,68 @@ void tcmi_memory_count_stalled(struct tcmi_cmd *cmd)
 		memory->stalled_cmds++;
 }
 
-static bool is_stalled(const struct tcmi_task_set *set)
+/* Returns the command that the backend has had for longest, or NULL. */
+static struct tcmi_cmd *oldest_in_backend(const struct tcmi_task_set *set)
 {
-	const struct tcmi_cmd *cmd;
+	struct tcmi_cmd *cmd;
 
 	list_for_each_entry(cmd, &set->started, node)
 		if (tcmi_state_in_backend(cmd->state))
-			return time_after_eq(jiffies, cmd->since + STALL_TIME);
-	return set->lu_is_full && !list_empty(&set->dormant);
+			return cmd;
+	return NULL;
+}
+
+static void mark_stalled(struct tcmi_task_set *set)
+{
+	struct tcmi_cmd *cmd;
+
+	set->stalled = true;
+	set->nexus->memory.has_stalls = true;
+	list_for_each_entry(cmd, &set->started, node)
+		tcmi_memory_count_stalled(cmd);
+	list_for_each_entry(cmd, &set->dormant, node)
+		tcmi_memory_count_stalled(cmd);
+}
+
+static void examine(struct tcmi_task_set *set)
+{
+	struct tcmi_cmd *oldest = oldest_in_backend(set);
+	bool stuck = oldest && time_after_eq(jiffies, oldest->since + STALL_TIME);
+	bool held_back = set->throttled || (set->lu_is_full && !oldest);
+
+	tcmi_stats_stall(set, stuck ? oldest : NULL);
+	set->stalled = false;
+	set->throttled = false;
+	if (stuck || (held_back && !list_empty(&set->dormant)))
+		mark_stalled(set);
 }
 
 static void find_stalls(struct tcmi_nexus *nexus)
 {
 	struct tcmi_nexus_memory *memory = &nexus->memory;
 	struct tcmi_task_set *set;
-	struct tcmi_cmd *cmd;
 
 	memory->checked_at = jiffies;
 	memory->has_stalls = false;
 	memory->stalled_cmds = 0;
 	tcmi_pool_set_stalled(memory->pool, 0);
-	list_for_each_entry(set, &nexus->task_sets, node) {
-		set->stalled = is_stalled(set);
-		if (!set->stalled)
-			continue;
-		memory->has_stalls = true;
-		list_for_each_entry(cmd, &set->started, node)
-			tcmi_memory_count_stalled(cmd);
-		list_for_each_entry(cmd, &set->dormant, node)
-			tcmi_memory_count_stalled(cmd);
-	}
+	list_for_each_entry(set, &nexus->task_sets, node)
+		examine(set);
 }
 
 /* The timer also brings another attempt for commands that wait for a full logical unit. */
 void tcmi_memory_watch_stalls(struct tcmi_nexus *nexus)
 {
 	struct tcmi_nexus_memory *memory = &nexus->memory;
+	struct tcmi_task_set *set;
 
 	if (!memory->running && !memory->has_stalls && list_empty(&nexus->waiting))
 		return;
 	if (jiffies - memory->checked_at >= STALL_TIME)
 		find_stalls(nexus);
+	/* A LUN's own rate limit is known to hold it up, so the other LUNs need not wait to see. */
+	list_for_each_entry(set, &nexus->waiting, waiting)
+		if (set->throttled && !set->stalled)
+			mark_stalled(set);
 	tcmi_transport->wake(nexus, max_t(long, memory->checked_at + STALL_TIME - jiffies, 1));
 }

@@ -63,6 +63,8 @@ static bool bind(struct tcmi_task_set *set, const struct tcmi_backstore *backsto
 	set->backstore = *backstore;
 	set->aca = false;
 	set->mappings = 0;
+	tcmi_host_return_stats(set->stats);
+	set->stats = tcmi_host_take_stats(set->nexus->host, set->lun, backstore->id);
 	return true;
 erase:
 	xa_erase(&lu->task_sets, index);

@@ -4,12 +4,13 @@
 #define _TCMI_SCSI_NEXUS_H
 
 #include "core/tmr.h"
+#include "scsi/host.h"
 #include "scsi/lu.h"
 #include "scsi/nexus_state.h"
 #include "scsi/queue.h"
 
 /**
- * struct tcmi_rate_ticket - what a task set's next command has paid of its rate limits
+ * struct tcmi_rate_ticket - what a task set's next command has paid to one meter
  * @held: the command has paid
  * @changes: the generation of the limits under which it has paid
  * @bytes: the number of bytes that it has paid for
@@ -53,8 +54,11 @@ struct tcmi_rate_ticket {
  * @lost: the number of commands in the state TCMI_LOST
  * @in_backend: the size of the buffers that the backend has
  * @lu_is_full: the first dormant command waits because the logical unit has too many buffers
- * @stalled: its backend is not making progress; see memory.c
- * @ticket: for the first dormant command
+ * @stalled: its backend or the limits of its LUN hold its commands up; see memory.c
+ * @throttled: it has waited for the limits of its LUN since the last look for stalls
+ * @host_ticket: what the first dormant command has paid of the limits for the whole host
+ * @lun_ticket: what it has paid of the limits for this LUN
+ * @stats: its statistics, or NULL if it has none or @nexus is detached
  * @aca: an ACA condition exists
  * @aca_task: the one command that is allowed during that condition, or NULL
  * @fence_next: the next response follows an event that needs a response fence
@@ -86,7 +90,10 @@ struct tcmi_task_set {
 	size_t in_backend;
 	bool lu_is_full;
 	bool stalled;
-	struct tcmi_rate_ticket ticket;
+	bool throttled;
+	struct tcmi_rate_ticket host_ticket;
+	struct tcmi_rate_ticket lun_ticket;
+	struct tcmi_lun_stats *stats;
 	bool aca;
 	struct tcmi_cmd *aca_task;
 	bool fence_next;
@@ -140,6 +147,7 @@ struct tcmi_batch {
  * @acl: its ACL, or NULL once it is detached from the core
  * @se_sess: the core's session, until then
  * @state: its name and its unit attentions, until then
+ * @host: what it shares with the other sessions of its initiator, until then
  * @index: names it in the core's statistics
  * @luns: the number of LUNs that it had at the last look
  * @first_lun: the first of them in the core's list
@@ -161,6 +169,7 @@ struct tcmi_nexus {
 	struct tcmi_acl *acl;
 	struct se_session *se_sess;
 	struct tcmi_nexus_state *state;
+	struct tcmi_host *host;
 	u32 index;
 	unsigned int luns;
 	unsigned int first_lun;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* max_iops and max_bandwidth: a command that comes too soon stays dormant. */
+/* Applies the rate limits of hosts and their LUNs: a command that comes too soon stays dormant. */
 #ifndef _TCMI_SCSI_RATE_H
 #define _TCMI_SCSI_RATE_H
 
@@ -12,7 +12,7 @@ void tcmi_rate_refund(struct tcmi_nexus *nexus);
 static inline bool tcmi_rate_allows(struct tcmi_cmd *cmd)
 {
 	const struct tcmi_nexus *nexus = cmd->set->nexus;
-	u64 any = tcmi_rates_any(&nexus->acl->rates) | tcmi_rates_any(&nexus->tpg->rates);
+	bool any = READ_ONCE(nexus->acl->rates.any) | READ_ONCE(nexus->tpg->rates.any);
 
 	return likely(!any) || tcmi_rate_check(cmd);
 }
@@ -20,7 +20,8 @@ static inline bool tcmi_rate_allows(struct tcmi_cmd *cmd)
 /* This is called when the command starts. */
 static inline void tcmi_rate_spend(struct tcmi_cmd *cmd)
 {
-	cmd->set->ticket.held = false;
+	cmd->set->host_ticket.held = false;
+	cmd->set->lun_ticket.held = false;
 }
 
 #endif

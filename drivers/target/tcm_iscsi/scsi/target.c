@@ -30,6 +30,7 @@ static int register_session(struct tcmi_nexus *nexus, const char *acl_name, cons
 		return err;
 	}
 	nexus->state = tcmi_nexus_state_enter(acl, isid);
+	nexus->host = tcmi_host_enter(acl);
 	transport_register_session(&nexus->tpg->se_tpg, se_acl, se_sess, nexus);
 	nexus->se_sess = se_sess;
 	nexus->acl = acl;
@@ -55,12 +56,24 @@ int tcmi_nexus_attach(struct tcmi_nexus *nexus, struct tcmi_tpg *tpg, const char
 	return 0;
 }
 
+static void leave_host(struct tcmi_nexus *nexus)
+{
+	struct tcmi_task_set *set;
+
+	list_for_each_entry(set, &nexus->task_sets, node) {
+		tcmi_host_return_stats(set->stats);
+		set->stats = NULL;
+	}
+	tcmi_host_leave(nexus->host);
+}
+
 /* The nexus must have no commands, and must be idle. This releases its RESERVE(6). */
 void tcmi_nexus_detach(struct tcmi_nexus *nexus)
 {
 	struct tcmi_acl *acl = nexus->acl;
 
 	tcmi_rate_refund(nexus);
+	leave_host(nexus);
 	tcmi_pool_set_stalled(nexus->memory.pool, 0);
 	nexus->acl = NULL;
 	mutex_lock(&nexus->tpg->attach_lock);

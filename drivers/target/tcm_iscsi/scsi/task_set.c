@@ -8,6 +8,7 @@
 #include "scsi/no_lun.h"
 #include "scsi/rate.h"
 #include "scsi/reservation.h"
+#include "scsi/stats.h"
 #include "scsi/task_set.h"
 #include "scsi/unit_attention.h"
 #include "scsi/writeback.h"
@@ -49,6 +50,7 @@ static void leave(struct tcmi_cmd *cmd, enum tcmi_state from)
 {
 	struct tcmi_task_set *set = cmd->set;
 
+	tcmi_stats_end(cmd, cmd->state == TCMI_DONE);
 	list_del(&cmd->node);
 	if (from != TCMI_DORMANT) {
 		set->barriers -= is_barrier(cmd);
@@ -89,6 +91,7 @@ static __always_inline void run(struct tcmi_cmd *cmd)
 	struct tcmi_task_set *set = cmd->set;
 
 	cmd->since = jiffies;
+	tcmi_stats_run(cmd);
 	if (unlikely(!list_is_last(&cmd->node, &set->started)))
 		list_move_tail(&cmd->node, &set->started);
 	if (unlikely(cmd->effect == TCMI_EFFECT_MODIFY) && cmd->info->blocks == TCMI_BLOCKS_LIST)
@@ -221,7 +224,7 @@ void tcmi_cmd_step(struct tcmi_cmd *cmd)
 	if (cmd->state != TCMI_ENABLED && cmd->state != TCMI_DRAINING)
 		return;
 	if (cmd->write && !tcmi_transport->receive_data(cmd))
-		return;
+		return tcmi_stats_wait(cmd);
 	if (unlikely(tcmi_cmd_has_failed(cmd) || answer_here(cmd)))
 		tcmi_cmd_event(cmd, TCMI_FAIL);
 	else
@@ -457,6 +460,7 @@ void tcmi_cmd_deliver(struct tcmi_cmd *cmd, struct tcmi_nexus *nexus)
 		tcmi_aca_admit(cmd);
 	if (unlikely(set->stalled))
 		tcmi_memory_count_stalled(cmd);
+	tcmi_stats_deliver(cmd);
 	usual_event(cmd, TCMI_ARRIVING, TCMI_DELIVER);
 
 	/* Most commands start as they are delivered, and are never in the list of dormant ones. */
@@ -464,6 +468,7 @@ void tcmi_cmd_deliver(struct tcmi_cmd *cmd, struct tcmi_nexus *nexus)
 		usual_event(cmd, TCMI_DORMANT, TCMI_ENABLE);
 		return tcmi_cmd_step(cmd);
 	}
+	tcmi_stats_wait(cmd);
 	if (jumps_the_queue(cmd))
 		list_add(&cmd->node, &set->dormant);
 	else

@@ -17,12 +17,28 @@ void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault)
 		tcmi_stats_fault(&sess->tpg->target->stats, fault, sess->name.text);
 }
 
+/* Brings the host's totals up to date, so that they go on when the connection has ended. */
+void tcmi_conn_count_segments(struct tcmi_conn *conn)
+{
+	struct tcmi_tcp_stats now;
+	unsigned int i;
+
+	if (!conn->link || !conn->sess->acl)
+		return;
+	now = tcmi_tcp_stats(conn->link->sock->sk);
+	for (i = 0; i < TCMI_TCP_COUNTERS; i++) {
+		atomic64_add(now.segments[i] - conn->counted[i], &conn->sess->nexus->host->tcp[i]);
+		conn->counted[i] = now.segments[i];
+	}
+}
+
 /* Ends the tasks of @conn, except those that can be reassigned if @keep is set. */
 static void end_conn(struct tcmi_conn *conn, enum tcmi_conn_state state, bool keep, bool lost)
 {
 	struct tcmi_session *sess = conn->sess;
 	struct tcmi_task *task, *next;
 
+	tcmi_conn_count_segments(conn);
 	conn->state = state;
 	conn->expires = jiffies + HZ * (tcmi_session_param(sess, TCMI_KEY_TIME2WAIT) +
 					tcmi_session_param(sess, TCMI_KEY_TIME2RETAIN));

@@ -68,6 +68,7 @@ struct tcmi_liveness {
  * @expires: when a failed or retired connection is given up
  * @exchange: a Text Request sequence that is under way, or NULL
  * @liveness: the watchdog's record of it
+ * @counted: the part of TCP's counters that has been added to those of its host
  */
 struct tcmi_conn {
 	struct list_head node;
@@ -97,10 +98,12 @@ struct tcmi_conn {
 	unsigned long expires;
 	struct tcmi_exchange *exchange;
 	struct tcmi_liveness liveness;
+	u32 counted[TCMI_TCP_COUNTERS];
 };
 
 /* closing.c */
 void tcmi_conn_count_fault(struct tcmi_conn *conn, enum tcmi_fault fault);
+void tcmi_conn_count_segments(struct tcmi_conn *conn);
 void tcmi_conn_clean_up(struct tcmi_conn *conn);
 
 /*

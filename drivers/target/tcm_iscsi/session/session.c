@@ -65,6 +65,7 @@ static void session_free(struct work_struct *work)
 		tcmi_nexus_free(sess->nexus);
 	tcmi_name_destroy(&sess->name);
 	kfree(sess->alias);
+	kfree(sess->chap_user);
 	kfree(sess);
 	if (atomic_dec_and_test(&sessions))
 		wake_up_var(&sessions);

@@ -79,6 +79,8 @@ struct tcmi_fairness {
  * @isid: the initiator's part of the session's name
  * @name: the initiator, as it spelt itself
  * @alias: the InitiatorAlias as it was sent, which must be escaped for printing
+ * @chap_user: the CHAP_N of its latest login, which must be escaped too; NULL without CHAP
+ * @chap_account: a keyed hash of the user and the secret of that login; see login/policy.c
  * @born: when it logged in, in seconds since the epoch
  * @discovery: it is a discovery session
  * @target_respelt: the initiator spelt the target otherwise than its directory
@@ -131,6 +133,8 @@ struct tcmi_session {
 	u8 isid[6];
 	struct tcmi_name name;
 	char *alias;
+	char *chap_user;
+	u64 chap_account;
 	time64_t born;
 	bool discovery;
 	bool target_respelt;

@@ -9,6 +9,7 @@
 #include <linux/string.h>
 
 #include "compat.h"
+#include "name/name.h"
 #include "text/chap.h"
 
 /* The algorithms are indexed by their number in CHAP_A. */
@@ -135,11 +136,34 @@ static int challenge_initiator(struct tcmi_chap *chap, const struct tcmi_request
 	return 0;
 }
 
+static bool has_secret(const struct tcmi_account *account, const char *text)
+{
+	size_t len = strlen(account->secret);
+
+	return len == strlen(text) && !crypto_memneq(account->secret, text, len);
+}
+
 static bool same_secret(const struct tcmi_account *a, const struct tcmi_account *b)
 {
-	size_t len = strlen(a->secret);
+	return has_secret(a, b->secret);
+}
 
-	return len == strlen(b->secret) && !crypto_memneq(a->secret, b->secret, len);
+/* A host that has its user and its secret the wrong way round sends the secret as its name. */
+static int refuse_unknown_user(const struct tcmi_credentials *creds, const char *user,
+			       struct tcmi_refusal *refusal)
+{
+	char shown[TCMI_REASON_SIZE - sizeof("unknown CHAP user \"\"")];
+	bool is_secret = *user && has_secret(&creds->mutual, user);
+	const struct tcmi_account *account;
+	unsigned int i;
+
+	for (i = 0; (account = tcmi_credentials_get(creds, i)); i++)
+		is_secret |= has_secret(account, user);
+	if (is_secret)
+		return tcmi_refuse(refusal, TCMI_LOGIN_AUTH_FAILED,
+				   "unknown CHAP user, which is a secret and so is not shown");
+	return tcmi_refuse(refusal, TCMI_LOGIN_AUTH_FAILED, "unknown CHAP user \"%s\"",
+			   tcmi_escape(shown, sizeof(shown), user, strlen(user)));
 }
 
 static int refuse_shared_secret(struct tcmi_refusal *refusal)
@@ -180,9 +204,10 @@ static int verify_initiator(struct tcmi_chap *chap, const struct tcmi_credential
 	memzero_explicit(digest, sizeof(digest));
 	if (err)
 		return err;
+	if (!known)
+		return refuse_unknown_user(creds, user, refusal);
 	if (!match)
-		return tcmi_refuse(refusal, TCMI_LOGIN_AUTH_FAILED, "%s",
-				   known ? "wrong CHAP secret" : "unknown CHAP user");
+		return tcmi_refuse(refusal, TCMI_LOGIN_AUTH_FAILED, "wrong CHAP secret");
 	if (tcmi_account_is_set(&creds->mutual) && same_secret(match, &creds->mutual))
 		return refuse_shared_secret(refusal);
 	chap->account = match;
