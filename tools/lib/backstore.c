@@ -30,6 +30,35 @@ char *backstore_serial(const char *path)
 	return tree_read_after(path, "wwn/vpd_unit_serial", "Number: ");
 }
 
+char *backstore_name(const char *path)
+{
+	char *hba = path_part(path, 1), *name;
+	const char *kind = hba;
+
+	*(strrchr(hba, '_') ?: strchr(hba, '\0')) = '\0';
+	if (!strcmp(kind, "iblock"))
+		kind = "block";
+	else if (!strcmp(kind, "rd_mcp"))
+		kind = "ramdisk";
+	name = format("%s/%s", kind, basename(path));
+	free(hba);
+	return name;
+}
+
+/* A path may have spaces, so it ends only where the next field of "info" begins. */
+char *backstore_medium(const char *path, long long *fileio_size)
+{
+	bool fileio = strstr(path, "/core/fileio_");
+	char *medium = tree_read_after(path, "info", fileio ? " File: " : " UDEV PATH: ");
+	const char *next = fileio ? "  Size: " : "  readonly: ";
+	char *end = strstr(medium, next);
+
+	*fileio_size = end && fileio ? atoll(end + strlen(next)) : 0;
+	if (end)
+		*end = '\0';
+	return medium;
+}
+
 /* Returns the directory in sysfs of the block device @file, or NULL. The caller frees it. */
 static char *block_folder(const char *file)
 {

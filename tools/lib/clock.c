@@ -31,3 +31,11 @@ void sleep_for(double seconds)
 	while (nanosleep(&left, &left) && errno == EINTR)
 		;
 }
+
+const char *local_time_text(time_t time)
+{
+	const struct tm *local = localtime(&time);
+	static char text[32];
+
+	return local && strftime(text, sizeof(text), "%F %T", local) ? text : "";
+}

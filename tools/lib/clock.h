@@ -13,5 +13,7 @@ double monotonic_time(void);
 double sooner(double deadline, double seconds);
 void sleep_for(double seconds);
 struct timespec timespec_of(double seconds);
+/* Returns a time since the epoch as a local date and time. It lasts until the next call. */
+const char *local_time_text(time_t time);
 
 #endif

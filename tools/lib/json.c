@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <json-c/json.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -47,7 +48,15 @@ void json_number(const char *key, double value)
 	char digits[32];
 
 	snprintf(digits, sizeof(digits), "%.15g", value);
-	json_digits(key, digits);
+	if (isnan(value))
+		add(key, NULL);
+	else
+		json_digits(key, digits);
+}
+
+void json_count(const char *key, unsigned long long value)
+{
+	add(key, must(json_object_new_uint64(value)));
 }
 
 void json_digits(const char *key, const char *digits)

@@ -14,10 +14,9 @@
 #define POLL_SECONDS	0.05
 
 /* The module keeps its context alive. Each call makes a new one, and so sees new files. */
-static struct kmod_module *open_module(const char *name, bool is_path)
+static struct kmod_module *open_for(const char *release, const char *name, bool is_path)
 {
-	char *release = tree_read("proc/sys/kernel/osrelease");
-	char *folder = format("lib/modules/%s", release ?: "");
+	char *folder = format("lib/modules/%s", release);
 	struct kmod_ctx *context = must(kmod_new(folder, NULL));
 	struct kmod_module *module = NULL;
 	int err;
@@ -29,9 +28,27 @@ static struct kmod_module *open_module(const char *name, bool is_path)
 		err = kmod_module_new_from_name(context, name, &module);
 	kmod_unref(context);
 	free(folder);
-	free(release);
 	errno = -err;
 	return module;
+}
+
+static struct kmod_module *open_module(const char *name, bool is_path)
+{
+	char *release = tree_read("proc/sys/kernel/osrelease");
+	struct kmod_module *module = open_for(release ?: "", name, is_path);
+
+	free(release);
+	return module;
+}
+
+bool module_is_built(const char *name, const char *release)
+{
+	struct kmod_module *module = must(open_for(release, name, false));
+	const char *path = kmod_module_get_path(module);
+	bool built = path && tree_has(path);
+
+	kmod_module_unref(module);
+	return built;
 }
 
 bool module_is_loaded(const char *name)

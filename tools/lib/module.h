@@ -8,6 +8,8 @@
 bool module_is_loaded(const char *name);
 /* Returns the file that would be loaded for @name, or NULL. The caller frees it. */
 char *module_path(const char *name);
+/* Tells whether the installed kernel @release has the module. */
+bool module_is_built(const char *name, const char *release);
 /*
  * Loads a module as modprobe does, with its dependencies and its options from modprobe.d.
  * @parameters may be NULL. With @ignore_install, an "install" line for the module is not run.

@@ -4,10 +4,12 @@
 
 #include "lib/json.h"
 #include "lib/record.h"
+#include "lib/text.h"
 
 /* The values of these keys stay strings in JSON even when they hold only digits. */
 static const char *const text_keys[] = {
-	"initiator", "alias", "target", "acl", "isid", "reason", NULL
+	"initiator", "alias", "target", "acl", "isid", "reason", "cdb", "chap_user", "redirect",
+	NULL
 };
 
 /* The record becomes the owner of @text, which may be NULL. */
@@ -68,4 +70,68 @@ void record_json(const struct record *record)
 		else
 			json_string(key, value);
 	}
+}
+
+/* Returns a value with its escapes undone. The caller frees it. */
+char *record_unescape(const struct record *record, const char *key)
+{
+	const char *from = record_get(record, key);
+	char *name = must(strdup(from)), *to = name;
+
+	for (; *from; to++) {
+		int len = 1;
+
+		if (sscanf(from, "\\x%2hhx%n", (unsigned char *)to, &len) != 1)
+			*to = *from;
+		from += len;
+	}
+	*to = '\0';
+	return name;
+}
+
+bool record_same(const struct record *a, const struct record *b, const char *key)
+{
+	return !strcmp(record_get(a, key), record_get(b, key));
+}
+
+/* Parses the next line that is not empty, or returns false at the end. @file may be NULL. */
+bool record_read_line(struct record *record, FILE *file)
+{
+	char *line = NULL;
+	size_t room = 0;
+
+	while (file && getline(&line, &room, file) > 0) {
+		if (*line == '\n')
+			continue;
+		record_parse(record, line);
+		return true;
+	}
+	free(line);
+	return false;
+}
+
+/* If the file cannot be opened, this returns false with an empty list. */
+bool records_read(struct records *list, const char *path)
+{
+	FILE *file = fopen(path, "re");
+	struct record record;
+
+	*list = (struct records){};
+	if (!file)
+		return false;
+	while (record_read_line(&record, file)) {
+		list->all = must(reallocarray(list->all, list->count + 1, sizeof(record)));
+		list->all[list->count++] = record;
+	}
+	fclose(file);
+	return true;
+}
+
+void records_free(struct records *list)
+{
+	struct record *record;
+
+	for_each_record(record, list)
+		record_free(record);
+	free(list->all);
 }

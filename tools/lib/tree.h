@@ -14,10 +14,11 @@
 #include "lib/text.h"
 
 #define CLASS_DIR	"sys/class/tcm_iscsi"
+#define TABLES_DIR	"proc/driver/tcm_iscsi"
 #define TARGET_DIR	"sys/kernel/config/target"
 /* The files here last until the next boot, as the configuration that they belong to does. */
 #define RUN_DIR		"run/tcm-iscsi"
-/* This file exists from "tcm-iscsi drain" until its --undo, and says what to put back. */
+/* A drain that had to change configfs notes here what its --undo must put back. */
 #define DRAIN_FILE	RUN_DIR "/drained"
 
 #define for_each_path(path, found) \

@@ -14,13 +14,14 @@
 #include "apply/change.h"
 #include "apply/layout.h"
 #include "apply/lun.h"
+#include "lib/backstore.h"
 #include "lib/tree.h"
 
 /*
  * rtslib saves the file udev_path as the device, and restores only onto a block device. This
  * is a directory, since targetcli cannot make a fileio while any udev_path leads nowhere.
  */
-#define MARKER		"/" RUN_DIR "/only-tcm-iscsi-gateway-may-export-this"
+#define MARKER		BACKSTORE_GATEWAY_MARKER
 #define SERIAL_FILE	"wwn/vpd_unit_serial"
 #define IMPLICIT_ONLY	"1"
 

@@ -100,7 +100,7 @@ void tpg_make(const struct config *config, const struct target *target)
 			lun_make(layout_lun(tpg, image->lun), store_path(image));
 	acls_make(config, target, tpg);
 	change_set(tpg, "enable", "1");
-	/* A drained TPG gets no portals here. "tcm-iscsi drain --undo" brings them back. */
+	/* If a drain has removed the portals, only its --undo brings them back. */
 	for (i = 0; i < config->self->portal_count && (fresh || !tree_has(DRAIN_FILE)); i++)
 		open_portal(tpg, config->self->portals[i]);
 }
