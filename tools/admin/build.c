@@ -12,6 +12,7 @@
 #include "netns.h"
 #include "parallel.h"
 #include "portal.h"
+#include "portal_state.h"
 
 #define SKELETON	((DIRECTORY_LAYERS | LINK_LAYERS) & ~LAYER(PORTALS))
 /* In these layers, each removal waits for an RCU grace period. */
@@ -107,6 +108,16 @@ static int build_portals(struct plan steps)
 	return err;
 }
 
+/* The portals of a reload come back as drained as they were, and never listen in between. */
+static int build_drained_portals(struct plan part)
+{
+	int err;
+
+	portal_states_hold();
+	err = build_portals(part);
+	return portal_states_restore() | err;
+}
+
 /* Shortens RCU grace periods from milliseconds to microseconds. A failure only costs time. */
 static void expedite_rcu(void)
 {
@@ -182,7 +193,7 @@ int build_layers(struct plan *plan, unsigned int layers)
 		else if (layer == LUN_VALUES)
 			err = build_lun_values(part);
 		else if (layer == PORTALS)
-			err = build_portals(part);
+			err = build_drained_portals(part);
 		else
 			err = build_part(&part, NULL);
 	}

@@ -6,31 +6,24 @@
 
 #include "command.h"
 #include "driver.h"
-#include "lib/iscsi_name.h"
+#include "filter.h"
 #include "lib/json.h"
 #include "lib/tree.h"
 #include "session.h"
 
 /* @word is "7", "session7", or an initiator's name in any spelling or as it is shown. */
-static bool selects(const char *word, const struct session *sess, enum tcmi_name_policy policy)
+static bool selects(const char *word, const struct session *sess)
 {
 	const char *digits = strncasecmp(word, "session", 7) ? word : word + 7;
-	char *name;
-	bool same;
 
 	if (*digits && !digits[strspn(digits, "0123456789")])
 		return strtoull(digits, NULL, 10) == sess->id;
-	name = session_name(sess, "initiator");
-	same = !strcmp(word, record_get(&sess->info, "initiator")) ||
-	       iscsi_names_equal(word, name, policy);
-	free(name);
-	return same;
+	return filter_name(word, &sess->info, "initiator");
 }
 
 /* Marks the sessions that @words select. It fails if any word selects none. */
 static bool choose(bool *chosen, char **words, const struct sessions *list)
 {
-	int policy = iscsi_name_policy(".");
 	const struct session *sess;
 
 	for (; *words; words++) {
@@ -38,7 +31,7 @@ static bool choose(bool *chosen, char **words, const struct sessions *list)
 		bool any = false;
 
 		for_each_session(sess, list) {
-			if (selects(word, sess, policy)) {
+			if (selects(word, sess)) {
 				chosen[sess - list->all] = true;
 				any = true;
 			}

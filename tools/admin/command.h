@@ -9,7 +9,8 @@
 
 struct options {
 	char **args;		/* the operands, ended by NULL */
-	char *root, *policy, *redirect;
+	char *root, *policy, *redirect, *output;
+	char *target, *initiator, *backstore, *portal;
 	double interval, timeout;
 	unsigned int count;
 	bool json, watch, logout, force, abandon, dry_run, undo;
@@ -17,6 +18,9 @@ struct options {
 
 int status_command(const struct options *opts);
 int sessions_command(const struct options *opts);
+int luns_command(const struct options *opts);
+int check_command(const struct options *opts);
+int grow_command(const struct options *opts);
 int close_command(const struct options *opts);
 int metrics_command(const struct options *opts);
 int name_command(const struct options *opts);

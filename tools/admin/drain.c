@@ -1,24 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * tcm-iscsi drain
- *
- * Without a redirect the portals are removed. Sessions outlive their portal,
- * unlike a disabled TPG, and initiators retry a closed port, unlike a refusal.
- */
+/* tcm-iscsi drain */
 #include <err.h>
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
-#include "build.h"
 #include "command.h"
 #include "drain.h"
-#include "fields.h"
+#include "filter.h"
 #include "journal.h"
 #include "lib/clock.h"
 #include "lib/json.h"
-#include "netns.h"
+#include "old_drain.h"
 #include "portal.h"
 #include "session.h"
 #include "stall.h"
@@ -26,224 +18,140 @@
 #define POLL_SECONDS	0.1
 #define CLOSE_SECONDS	10
 
-/*
- * The file has a path and a value for each step. A portal without a value is in our own network
- * namespace.
+/**
+ * struct request - what is to be drained or reopened
+ * @opts: the command line
+ * @whole: it names no target and no portal
+ * @address: its portal, with the port 0 if it names none
+ * @portals: the states of all portals beforehand
  */
-static int save_undo(const struct plan *undo)
-{
-	FILE *file = tree_draft(DRAIN_FILE);
-	const struct step *step;
-
-	if (!file)
-		return -1;
-	for_each_step(step, undo) {
-		fields_put_text(file, step->path);
-		fields_put_text(file, step->value);
-	}
-	/* The file has no secrets, and anyone may ask for the status. */
-	fchmod(fileno(file), 0644);
-	return tree_publish(file, DRAIN_FILE);
-}
-
-/* Reads what a drain has changed, and leaves out the TPGs that have been deleted since. */
-static int load_undo(struct plan *undo)
-{
-	struct fields fields;
-
-	if (!tree_has(DRAIN_FILE))
-		return 0;
-	if (fields_open(&fields, DRAIN_FILE))
-		return -1;
-	while (fields_left(&fields)) {
-		const char *path = fields_text(&fields), *value = fields_text(&fields);
-		char *parent = path_parent(path), *portal = portal_with_port(path);
-		bool is_portal = !strcmp(basename(parent), "np");
-
-		if (tree_has(parent))
-			plan_add(undo, is_portal ? PORTALS : TPG_VALUES, is_portal ? portal : path,
-				 *value ? must(strdup(value)) : NULL);
-		free(portal);
-		free(parent);
-	}
-	fields_close(&fields);
-	return 0;
-}
-
-static bool is_undone(const struct step *step)
-{
-	char *value = step->layer == PORTALS ? NULL : tree_read("%s", step->path);
-	bool undone = step->layer == PORTALS ? portal_exists(step->path) :
-					       !value || !strcmp(value, step->value);
-
-	free(value);
-	return undone;
-}
-
-static bool has_step(const struct plan *undo, const char *path)
-{
-	const struct step *step;
-
-	for_each_step(step, undo)
-		if (!strcmp(step->path, path))
-			return true;
-	return false;
-}
-
-/* Returns whether a drain has redirected the TPG that @step is in. */
-static bool is_redirected(const struct plan *undo, const struct step *step)
-{
-	char *tpg = step_tpg(step), *path = format("%s/attrib/redirect_address", tpg);
-	char *address = has_step(undo, path) ? tree_read("%s", path) : NULL;
-	bool redirected = address && strcmp(address, "none");
-
-	free(address);
-	free(path);
-	free(tpg);
-	return redirected;
-}
+struct request {
+	const struct options *opts;
+	bool whole;
+	struct address address;
+	struct records portals;
+};
 
 enum drain_state drain_state(void)
 {
-	bool open = false, changed = false;
-	struct plan undo = {};
-	struct step *step;
-	glob_t portals;
-	char *path;
+	enum drain_state old = old_drain_state();
+	bool open = false, drained = false;
+	const struct record *portal;
+	struct records list;
 
-	if (!tree_has(DRAIN_FILE))
-		return NOT_DRAINED;
-	load_undo(&undo);
-	for_each_step(step, &undo)
-		changed |= !is_undone(step);
-	portals_find(&portals, driver_our_fabric() ?: FABRIC);
-	for_each_path(path, &portals)
-		open |= !is_redirected(&undo, &(struct step){ .path = path });
-	globfree(&portals);
-	plan_free(&undo);
-	return !open ? DRAINED : changed ? PARTLY_DRAINED : NOT_DRAINED;
-}
-
-/* Undoes the steps in reverse order, so that a redirect ends before it is made permanent again. */
-static int reopen(void)
-{
-	struct plan undo = {};
-	int err = load_undo(&undo);
-	size_t i;
-
-	for (i = err ? 0 : undo.count; i--;)
-		err |= build_layers(&(struct plan){ &undo.steps[i], 1 }, ALL_LAYERS);
-	plan_free(&undo);
-	return err ?: tree_discard(DRAIN_FILE);
-}
-
-static int add_value(struct plan *steps, const char *tpg, const char *file)
-{
-	char *path = format("%s/attrib/%s", tpg, file), *value = tree_read("%s", path);
-	int err = value ? 0 : tree_fail("read", path);
-
-	if (value)
-		plan_add(steps, TPG_VALUES, path, value);
-	free(path);
-	return err;
-}
-
-/* Lists the portals, or else the redirect attributes, in the order in which they are to be shut. */
-static int find_open(struct plan *steps, const char *fabric, bool redirect)
-{
-	glob_t found;
-	char *tpg;
-	int err = 0;
-
-	if (!redirect)
-		return plan_capture(steps, fabric, "*", LAYER(PORTALS));
-	tree_find(&found, TARGET_DIR "/%s/*/tpgt_*", fabric);
-	for_each_path(tpg, &found)
-		err = err ?: add_value(steps, tpg, "redirect_permanent") ?:
-		      add_value(steps, tpg, "redirect_address");
-	globfree(&found);
-	return err;
-}
-
-/* A redirect is made temporary, or initiators would not come back. */
-static int shut_step(const struct step *step, const char *redirect)
-{
-	if (!redirect)
-		return portal_remove(step->path);
-	if (!strcmp(basename(step->path), "redirect_permanent"))
-		redirect = "0";
-	if (!tree_write(redirect, "%s", step->path))
-		return 0;
-	if (errno != EINVAL && errno != E2BIG)
-		return tree_fail("write", step->path);
-	warnx("--redirect takes HOST:PORT with IPv6 in [], not \"%s\"", shown(redirect));
-	return -1;
-}
-
-/* Adds to @undo what is open and not yet in it, and marks what a drain has redirected. */
-static int plan_undo(struct plan *undo, struct plan *steps)
-{
-	bool any_shut = false;
-	struct step *step;
-
-	for_each_step(step, steps) {
-		if (is_redirected(undo, step)) {
-			step->flags |= STEP_DROPPED;
-			any_shut = true;
-		} else if (step->layer == PORTALS && !netns_find(step->value)) {
-			warnx("/%s could not be made again, as its network namespace %s",
-			      shown(step->path), "cannot be found; use --redirect");
-			return -1;
-		}
+	portal_states_read(&list);
+	for_each_record(portal, &list) {
+		drained |= portal_is_drained(portal);
+		open |= portal != list.all && !portal_is_drained(portal);
 	}
-	if (any_shut)
-		warnx("logins are turned away already, in the way that was asked for first");
-	for_each_step(step, steps)
-		if (!(step->flags & STEP_DROPPED) && !has_step(undo, step->path))
-			plan_add(undo, step->layer, step->path,
-				 step->value ? must(strdup(step->value)) : NULL);
+	records_free(&list);
+	return !drained ? old : open ? PARTLY_DRAINED : DRAINED;
+}
+
+static struct address address_of(const struct record *record, const char *key)
+{
+	struct address address;
+
+	address_parse(record_get(record, key), &address);
+	return address;
+}
+
+static bool selects(const struct request *req, const struct record *portal)
+{
+	const struct options *opts = req->opts;
+
+	if (req->whole || portal == req->portals.all)
+		return req->whole;
+	return filter_name(opts->target, portal, "target") &&
+	       (!opts->portal || !strcmp(opts->portal, record_get(portal, "portal")) ||
+		(req->address.port && address_equal(req->address, address_of(portal, "portal"))));
+}
+
+/* As in the driver, a connection belongs to its target's most specific portal for its address. */
+static const struct record *portal_of(const struct request *req, const struct session *sess,
+				      const struct record *conn)
+{
+	struct address local = address_of(conn, "local"), address;
+	const struct record *portal, *best = NULL;
+
+	for_each_record(portal, &req->portals) {
+		if (!record_same(portal, &sess->info, "target") ||
+		    !record_same(portal, &sess->info, "tpgt"))
+			continue;
+		address = address_of(portal, "portal");
+		if (address_equal(address, local))
+			return portal;
+		if (address_covers(address, local) &&
+		    (!best || address_covers(address_of(best, "portal"), address)))
+			best = portal;
+	}
+	return best;
+}
+
+static bool must_end(const struct request *req, const struct session *sess)
+{
+	const struct record *conn, *portal;
+
+	if (!req->opts->portal)
+		return filter_name(req->opts->target, &sess->info, "target");
+	for_each_record(conn, &sess->conns) {
+		portal = portal_of(req, sess, conn);
+		if (portal && selects(req, portal))
+			return true;
+	}
+	return false;
+}
+
+/* If one portal fails, those before it are put back as they were. */
+static int shut(const struct request *req)
+{
+	const char *redirect = req->opts->redirect;
+	const struct record *portal;
+
+	for_each_record(portal, &req->portals) {
+		if (!selects(req, portal) ||
+		    !portal_state_set(portal, redirect ? "redirect" : "closed", redirect ?: ""))
+			continue;
+		while (portal-- > req->portals.all)
+			if (selects(req, portal))
+				portal_state_copy(portal, portal);
+		return -1;
+	}
 	return 0;
 }
 
-/* Shuts whatever is open now. If a first drain fails, all that it has shut is reopened. */
-static int shut(const char *fabric, const char *redirect)
+/* A portal that cannot be opened keeps no other shut. */
+static int reopen(const struct request *req)
 {
-	bool first = drain_state() == NOT_DRAINED;
-	struct plan undo = {}, steps = {};
-	const struct step *step;
-	int err;
+	const struct record *portal;
+	int err = 0;
 
-	err = (first ? 0 : load_undo(&undo)) ?: find_open(&steps, fabric, redirect) ?:
-	      plan_undo(&undo, &steps) ?: save_undo(&undo);
-	if (!err) {
-		for_each_step(step, &steps)
-			if (!(step->flags & STEP_DROPPED))
-				err = err ?: shut_step(step, redirect);
-		if (err && first)
-			reopen();
-	}
-	plan_free(&steps);
-	plan_free(&undo);
-	return err;
+	for_each_record(portal, &req->portals)
+		if (selects(req, portal) && portal_is_drained(portal))
+			err |= portal_state_set(portal, "open", "");
+	return req->whole ? old_drain_undo() | err : err;
 }
 
 /*
  * Ends the sessions in the way @how until none is left or @seconds are over, and
  * returns how many are left, or -1. A login that was under way may yet add one.
  */
-static long end_sessions(const char *how, double seconds, bool quiet)
+static long end_sessions(const struct request *req, const char *how, double seconds)
 {
 	double deadline = monotonic_time() + seconds;
 	const struct session *sess;
-	size_t left = 0, last = 0;
+	size_t left, last = 0;
 	unsigned int next_id = 0;
 	struct sessions list;
 	int err = 0;
 
 	for (;; last = left) {
 		sessions_read(&list);
-		left = list.count;
+		left = 0;
 		for_each_session(sess, &list) {
+			if (!must_end(req, sess))
+				continue;
+			left++;
 			if (sess->id < next_id)
 				continue;
 			err = err ?: session_end(sess, how);
@@ -252,7 +160,7 @@ static long end_sessions(const char *how, double seconds, bool quiet)
 		sessions_free(&list);
 		if (err)
 			return err;
-		if (left && left != last && !quiet) {
+		if (left && left != last && !req->opts->json) {
 			printf("Sessions left: %zu, waiting for their %s\n", left, how);
 			fflush(stdout);
 		}
@@ -279,36 +187,75 @@ static int report(const struct options *opts, size_t closed, size_t left)
 		json_number("closed", closed);
 		json_number("left", left);
 		json_close();
+	} else if (opts->undo && drain_state() != NOT_DRAINED) {
+		puts("Open for logins, but the rest of the drain stays.");
 	} else if (opts->undo) {
 		puts(has_portal() ? "Open for logins." : "Not drained, but there is no portal.");
 	} else if (left) {
 		printf("Sessions that still wait for a backstore: %zu\n", left);
-	} else {
+	} else if (tree_has(DRAIN_FILE)) {
 		puts("Drained. Do not save the configuration before \"tcm-iscsi drain --undo\".");
+	} else {
+		puts("Drained, until \"tcm-iscsi drain --undo\" or the next boot.");
 	}
 	return left ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
-int drain_command(const struct options *opts)
+static bool selects_any(const struct request *req)
 {
+	const struct record *portal;
+
+	for_each_record(portal, &req->portals)
+		if (selects(req, portal))
+			return true;
+	driver_require_ours();
+	if (req->portals.count)
+		warnx("no portal matches; \"tcm-iscsi status\" lists them");
+	else
+		warnx("the loaded module drains only as a whole; \"tcm-iscsi reload\" renews it");
+	return false;
+}
+
+static int run(const struct request *req)
+{
+	const struct options *opts = req->opts;
 	const char *fabric;
 	long closed, left;
+
+	if (!req->whole && !selects_any(req))
+		return EXIT_FAILURE;
+	if (opts->undo)
+		return reopen(req) ? EXIT_FAILURE : report(opts, 0, 0);
+
+	fabric = strdupa(driver_require_ours());
+	if (req->portals.count ? shut(req) : old_drain_shut(fabric, opts->redirect))
+		return EXIT_FAILURE;
+	closed = end_sessions(req, "logout", opts->timeout);
+	left = closed > 0 ? end_sessions(req, "close", CLOSE_SECONDS) : closed;
+	if (left > 0)
+		stall_check(fabric, 0);
+	return left < 0 ? EXIT_FAILURE : report(opts, closed, left);
+}
+
+int drain_command(const struct options *opts)
+{
+	struct request req = { opts, !opts->target && !opts->portal };
+	char *portal;
+	int status;
 
 	if (opts->redirect &&
 	    (opts->undo || !*opts->redirect || !strcasecmp(opts->redirect, "none")))
 		errx(EXIT_USAGE, "--redirect takes HOST:PORT, and does not go with --undo");
+	if (opts->portal) {
+		portal = portal_with_port(opts->portal);
+		address_parse(portal, &req.address);
+		free(portal);
+	}
 	driver_lock();
 	if (journal_exists())
 		errx(EXIT_FAILURE, "a switch or reload is unfinished; run it again first");
-	if (opts->undo)
-		return reopen() ? EXIT_FAILURE : report(opts, 0, 0);
-
-	fabric = strdupa(driver_require_ours());
-	if (shut(fabric, opts->redirect))
-		return EXIT_FAILURE;
-	closed = end_sessions("logout", opts->timeout, opts->json);
-	left = closed > 0 ? end_sessions("close", CLOSE_SECONDS, opts->json) : closed;
-	if (left > 0)
-		stall_check(fabric, 0);
-	return left < 0 ? EXIT_FAILURE : report(opts, closed, left);
+	portal_states_read(&req.portals);
+	status = run(&req);
+	records_free(&req.portals);
+	return status;
 }

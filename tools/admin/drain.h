@@ -3,7 +3,7 @@
 #ifndef _ADMIN_DRAIN_H
 #define _ADMIN_DRAIN_H
 
-enum drain_state { NOT_DRAINED, PARTLY_DRAINED, DRAINED };
+#include "portal_state.h"
 
 enum drain_state drain_state(void);
 

@@ -8,6 +8,7 @@
 #include "fields.h"
 #include "journal.h"
 #include "lib/tree.h"
+#include "portal_state.h"
 #include "netns.h"
 
 /* The plan exists as long as the move does. The stage is small, as it changes during the pause. */
@@ -104,7 +105,7 @@ int journal_read(struct move *move)
 
 void journal_remove(void)
 {
-	if (!tree_discard(PLAN_FILE))
+	if (!portal_states_forget() && !tree_discard(PLAN_FILE))
 		tree_discard(STAGE_FILE);
 }
 

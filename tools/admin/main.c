@@ -2,6 +2,7 @@
 /* tcm-iscsi: the command line. */
 #include <err.h>
 #include <getopt.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +10,10 @@
 
 #include "command.h"
 #include "lib/tree.h"
+
+#define NEXT_LINE	"\n        "
+#define WATCH		" [--watch] [--interval SECONDS] [--count N]"
+#define FILTERS		NEXT_LINE "[--target NAME] [--initiator|--host NAME] [--backstore NAME]"
 
 static const struct command {
 	const char *name;
@@ -18,13 +23,15 @@ static const struct command {
 	const char *synopsis, *summary;
 } commands[] = {
 	{ "status", status_command, "", 0, 0, "",
-	  "Show the driver, the portals, and the refused logins with their reasons" },
-	{ "sessions", sessions_command, "wic", 0, 0, " [--watch] [--interval SECONDS] [--count N]",
+	  "Show the driver, the portals, the refused logins and the failed commands" },
+	{ "sessions", sessions_command, "wicTIB", 0, 0, WATCH FILTERS,
 	  "List the sessions, or watch their rates" },
+	{ "luns", luns_command, "wicTIB", 0, 0, WATCH FILTERS,
+	  "List the load, latency and errors of each host's LUNs, or watch their rates" },
 	{ "close", close_command, "l", 1, 1 << 20, " [--logout] SESSION|INITIATOR...",
 	  "Close sessions, or ask them to log out" },
-	{ "metrics", metrics_command, "", 0, 0, "",
-	  "Print the counters for Prometheus" },
+	{ "metrics", metrics_command, "o", 0, 0, " [--output FILE]",
+	  "Print the counters for Prometheus, or replace a file with them" },
 	{ "name", name_command, "p", 1, 2, " [--policy POLICY] NAME [NAME]",
 	  "Show a name's match key, why it is refused, or whether two names match" },
 	{ "switch", switch_command, "fan", 1, 1,
@@ -34,8 +41,9 @@ static const struct command {
 	  "Move the running targets from the loaded tcm_iscsi to the installed one" },
 	{ "backstores", backstores_command, "fn", 0, 1, " [[--dry-run] [--force] tcm_disk|stock]",
 	  "Show or choose the module that serves the block and fileio backstores" },
-	{ "drain", drain_command, "rtu", 0, 0,
-	  " [--redirect HOST:PORT] [--timeout SECONDS] | --undo",
+	{ "drain", drain_command, "rtuTP", 0, 0,
+	  " [--target NAME] [--portal ADDRESS]" NEXT_LINE
+	  "[[--redirect HOST:PORT] [--timeout SECONDS] | --undo]",
 	  "Turn new logins away and end the sessions, or reopen" },
 	{ "load", load_command, "n", 0, 1, " [--dry-run | backstores]",
 	  "Load the chosen driver, or else the in-tree one if that is safe; a boot runs this" },
@@ -60,6 +68,12 @@ static const struct option long_options[] = {
 	{ "redirect", required_argument, NULL, 'r' },
 	{ "timeout", required_argument, NULL, 't' },
 	{ "undo", no_argument, NULL, 'u' },
+	{ "target", required_argument, NULL, 'T' },
+	{ "initiator", required_argument, NULL, 'I' },
+	{ "host", required_argument, NULL, 'I' },
+	{ "backstore", required_argument, NULL, 'B' },
+	{ "portal", required_argument, NULL, 'P' },
+	{ "output", required_argument, NULL, 'o' },
 	{}
 };
 
@@ -73,6 +87,27 @@ static void help(void)
 	puts("\n  --json     Print JSON\n"
 	     "  --root     Look for /sys, /proc, /etc and /run under this directory\n"
 	     "  --version  Print the version\n\nSee tcm-iscsi(8).");
+}
+
+static void take_name(char **name, const char *option)
+{
+	if (*name)
+		errx(EXIT_USAGE, "--%s can be given only once", option);
+	*name = text_trim(optarg);
+	if (!**name)
+		errx(EXIT_USAGE, "--%s is empty", option);
+}
+
+/* The working directory is about to change. */
+static char *absolute(char *path)
+{
+	char folder[PATH_MAX];
+
+	if (*path == '/')
+		return path;
+	if (!getcwd(folder, sizeof(folder)))
+		err(EXIT_FAILURE, "cannot find the working directory");
+	return format("%s/%s", folder, path);
 }
 
 static void take_option(struct options *opts, int letter)
@@ -124,6 +159,21 @@ static void take_option(struct options *opts, int letter)
 		break;
 	case 'u':
 		opts->undo = true;
+		break;
+	case 'T':
+		take_name(&opts->target, "target");
+		break;
+	case 'I':
+		take_name(&opts->initiator, "initiator");
+		break;
+	case 'B':
+		take_name(&opts->backstore, "backstore");
+		break;
+	case 'P':
+		take_name(&opts->portal, "portal");
+		break;
+	case 'o':
+		opts->output = absolute(optarg);
 		break;
 	default:
 		errx(EXIT_USAGE, "try --help");

@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /* tcm-iscsi metrics */
+#include <err.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "command.h"
+#include "drain.h"
 #include "driver.h"
-#include "lib/json.h"
-#include "lib/tree.h"
-#include "session.h"
-
-#define PREFIX	"tcm_iscsi_"
+#include "lun_metrics.h"
+#include "portal.h"
+#include "sample.h"
 
 static const struct session_metric {
 	const char *name, *key, *help;
@@ -28,56 +31,9 @@ static const struct session_metric {
 	{}
 };
 
-static bool as_json;
-
-static void describe(const char *name, const char *help)
-{
-	if (!as_json)
-		printf("# HELP " PREFIX "%s %s\n# TYPE " PREFIX "%s %s\n", name, help, name,
-		       strstr(name, "_total") ? "counter" : "gauge");
-}
-
-static void print_label(const char *key, const char *value)
-{
-	printf("%s=\"", key);
-	for (; *value; value++) {
-		if (strchr("\\\"", *value))
-			putchar('\\');
-		putchar(*value);
-	}
-	putchar('"');
-}
-
-/* Prints one sample, and frees @value. @labels has keys and escaped values in turn, then NULL. */
-static void sample(const char *name, const char *const *labels, char *value)
-{
-	char *full_name = format(PREFIX "%s", name);
-	const char *const *label;
-
-	if (as_json) {
-		json_open(NULL, '{');
-		json_string("name", full_name);
-		json_open("labels", '{');
-		for (label = labels; *label; label += 2)
-			json_string(label[0], label[1]);
-		json_close();
-		json_digits("value", value);
-		json_close();
-	} else {
-		fputs(full_name, stdout);
-		for (label = labels; *label; label += 2) {
-			putchar(label == labels ? '{' : ',');
-			print_label(label[0], label[1]);
-		}
-		printf("%s %s\n", *labels ? "}" : "", value);
-	}
-	free(full_name);
-	free(value);
-}
-
 static void gauge(const char *name, const char *help, size_t value)
 {
-	describe(name, help);
+	sample_describe(name, help);
 	sample(name, (const char *[]){ NULL }, format("%zu", value));
 }
 
@@ -105,7 +61,7 @@ static void target_counters(const char *name, const char *help, const char *labe
 	glob_t found;
 	char *path;
 
-	describe(name, help);
+	sample_describe(name, help);
 	tree_find(&found, TARGET_DIR "/%s/*/fabric_statistics/%s", driver_require_ours(), files);
 	for_each_path(path, &found) {
 		char *target = path_part(path, 3), *text = tree_read("%s", path);
@@ -121,6 +77,41 @@ static void target_counters(const char *name, const char *help, const char *labe
 	globfree(&found);
 }
 
+static void portal_sample(const char *name, const char *path, bool value)
+{
+	char *target = path_part(path, 3), *tpg = path_part(path, 2);
+	char *tag = format("%lu", strtoul(tpg + strlen("tpgt_"), NULL, 0));
+
+	sample(name, (const char *[]){
+		"target", shown(target), "tpgt", tag, "portal", shown(basename(path)), NULL
+	}, format("%d", value));
+	free(tag);
+	free(tpg);
+	free(target);
+}
+
+static void portal_metrics(void)
+{
+	struct records states;
+	glob_t found;
+	char *path;
+
+	gauge("drained", "Whether the whole server is drained", drain_state() == DRAINED);
+	portal_states_read(&states);
+	portals_find(&found, driver_require_ours());
+	sample_describe("portal_open", "Whether the portal takes logins");
+	for_each_path(path, &found)
+		portal_sample("portal_open", path,
+			      tree_reads(path, "../../enable", "1") &&
+			      !portal_is_drained(portal_state_find(&states, path)));
+	sample_describe("portal_drained", "Whether the portal is drained");
+	for_each_path(path, &found)
+		portal_sample("portal_drained", path,
+			      portal_is_drained(portal_state_find(&states, path)));
+	globfree(&found);
+	records_free(&states);
+}
+
 static void module_metrics(void)
 {
 	const struct session_metric *metric;
@@ -130,28 +121,61 @@ static void module_metrics(void)
 	sessions_read(&list);
 	gauge("sessions", "Normal sessions", list.count);
 	for (metric = session_metrics; metric->name; metric++) {
-		describe(metric->name, metric->help);
+		sample_describe(metric->name, metric->help);
 		for_each_session(sess, &list)
 			session_sample(metric, sess);
 	}
+	lun_metrics(&list);
 	sessions_free(&list);
+	portal_metrics();
 	target_counters("logins_total", "Logins by outcome", "outcome",
 			"iscsi_login_stats/{accepts,redirects,*_fails}");
 	target_counters("errors_total", "Errors of a target's sessions", "kind",
 			"iscsi_sess_err/*_errors");
 }
 
-int metrics_command(const struct options *opts)
+static void print_metrics(bool json)
 {
 	bool loaded = driver_our_fabric();
 
-	as_json = opts->json;
-	if (as_json)
-		json_open(NULL, '[');
+	samples_begin(json);
 	gauge("up", "Whether the module is loaded", loaded);
 	if (loaded)
 		module_metrics();
-	if (as_json)
-		json_close();
+	samples_end();
+}
+
+/*
+ * A collector never sees half of the file. Its user may own the folder, so the draft is always a
+ * new file and never a link that was left there.
+ */
+static int replace_file(const char *path, bool json)
+{
+	char *draft = format("%s.new", path);
+	struct stat old;
+	int fd, err = 0;
+
+	if (!lstat(path, &old) && !S_ISREG(old.st_mode))
+		errx(EXIT_FAILURE, "%s is no regular file", shown(path));
+	unlink(draft);
+	fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
+	if (fd < 0 || fchmod(fd, 0644) || dup2(fd, STDOUT_FILENO) < 0) {
+		err = tree_fail("write", path);
+	} else {
+		print_metrics(json);
+		if (fflush(stdout) || ferror(stdout) || rename(draft, path)) {
+			err = tree_fail("write", path);
+			unlink(draft);
+		}
+	}
+	free(draft);
+	return err;
+}
+
+int metrics_command(const struct options *opts)
+{
+	if (opts->output)
+		return replace_file(opts->output, opts->json) ? EXIT_FAILURE : EXIT_SUCCESS;
+	print_metrics(opts->json);
 	return EXIT_SUCCESS;
 }

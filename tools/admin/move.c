@@ -18,6 +18,7 @@
 #include "move.h"
 #include "netns.h"
 #include "portal.h"
+#include "portal_state.h"
 #include "ports.h"
 #include "quiesce.h"
 
@@ -242,7 +243,7 @@ enum outcome move_begin(struct move *move)
 	move->stage = INTACT;
 	move->script = script_name(move->from);
 	if (keys_forget() || journal_write(move) ||
-	    script_write(move))
+	    portal_states_save() || script_write(move))
 		return FAILED;
 	outcome = swap_drivers(move, &keys);
 	keys_free(&keys);

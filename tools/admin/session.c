@@ -2,34 +2,37 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "lib/clock.h"
 #include "lib/tree.h"
 #include "session.h"
 
-static void session_free(struct session *sess)
+void session_free(struct session *sess)
 {
 	record_free(&sess->info);
 	record_free(&sess->params);
 	record_free(&sess->stats);
-	while (sess->conn_count)
-		record_free(&sess->conns[--sess->conn_count]);
-	free(sess->conns);
+	record_free(&sess->chap);
+	records_free(&sess->conns);
+	records_free(&sess->tcp);
+}
+
+static void read_lines(struct records *list, const char *dir, const char *file)
+{
+	char *path = format("%s/%s", dir, file);
+
+	records_read(list, path);
+	free(path);
 }
 
 /* Fails if the session has just ended. */
 static bool session_read(struct session *sess, const char *dir)
 {
-	char *conns = tree_read("%s/connections", dir), *rest = conns, *line;
-
-	memset(sess, 0, sizeof(*sess));
 	sess->id = strtoul(dir + strlen(CLASS_DIR "/session"), NULL, 10);
-	while ((line = strsep(&rest, "\n")) && *line) {
-		sess->conns = must(reallocarray(sess->conns, sess->conn_count + 1,
-						sizeof(*sess->conns)));
-		record_parse(&sess->conns[sess->conn_count++], must(strdup(line)));
-	}
-	free(conns);
+	read_lines(&sess->conns, dir, "connections");
+	read_lines(&sess->tcp, dir, "tcp");
+	record_parse(&sess->chap, tree_read("%s/chap", dir));
 	record_parse(&sess->info, tree_read("%s/info", dir));
 	record_parse(&sess->params, tree_read("%s/params", dir));
 	record_parse(&sess->stats, tree_read("%s/stats", dir));
@@ -77,18 +80,48 @@ void sessions_free(struct sessions *list)
 /* Returns a name from "info" with its escapes undone. The caller frees it. */
 char *session_name(const struct session *sess, const char *key)
 {
-	const char *from = record_get(&sess->info, key);
-	char *name = must(strdup(from)), *to = name;
+	return record_unescape(&sess->info, key);
+}
 
-	for (; *from; to++) {
-		int len = 1;
+/* Returns TCP's figures for a connection. The record is empty unless the connection is live. */
+const struct record *session_tcp(const struct session *sess, const struct record *conn)
+{
+	static const struct record none;
+	const struct record *tcp;
 
-		if (sscanf(from, "\\x%2hhx%n", (unsigned char *)to, &len) != 1)
-			*to = *from;
-		from += len;
-	}
-	*to = '\0';
-	return name;
+	for_each_record(tcp, &sess->tcp)
+		if (record_same(tcp, conn, "cid") && !strcmp(record_get(conn, "state"), "live"))
+			return tcp;
+	return &none;
+}
+
+/* Adds up one of TCP's counters over the live connections. */
+unsigned long long session_segments(const struct session *sess, const char *key)
+{
+	unsigned long long sum = 0;
+	const struct record *tcp;
+
+	for_each_record(tcp, &sess->tcp)
+		sum += record_number(tcp, key);
+	return sum;
+}
+
+/* Returns the longest round-trip time of the live connections, in seconds. */
+double session_rtt(const struct session *sess)
+{
+	unsigned long long longest = 0;
+	const struct record *tcp;
+
+	for_each_record(tcp, &sess->tcp)
+		longest = MAX(longest, record_number(tcp, "rtt_us"));
+	return longest / 1e6;
+}
+
+/* Tells whether the session belongs to @host, which has the name of its ACL as "initiator". */
+bool session_is_of(const struct session *sess, const struct record *host)
+{
+	return !strcmp(record_get(&sess->info, "acl"), record_get(host, "initiator")) &&
+	       record_same(&sess->info, host, "target") && record_same(&sess->info, host, "tpgt");
 }
 
 /* @how is "close" or "logout". A session that has gone by itself is no failure. */

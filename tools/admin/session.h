@@ -10,8 +10,8 @@
 struct session {
 	unsigned int id;
 	struct record info, params, stats;
-	struct record *conns;
-	unsigned int conn_count;
+	struct record chap;	/* empty unless root has read it */
+	struct records conns, tcp;
 };
 
 struct sessions {
@@ -25,8 +25,13 @@ struct sessions {
 
 void sessions_read(struct sessions *list);
 const struct session *sessions_find(const struct sessions *list, unsigned int id);
+void session_free(struct session *sess);
 void sessions_free(struct sessions *list);
 char *session_name(const struct session *sess, const char *key);
+const struct record *session_tcp(const struct session *sess, const struct record *conn);
+unsigned long long session_segments(const struct session *sess, const char *key);
+double session_rtt(const struct session *sess);
+bool session_is_of(const struct session *sess, const struct record *host);
 int session_end(const struct session *sess, const char *how);
 
 #endif

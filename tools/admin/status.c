@@ -2,15 +2,16 @@
 /* tcm-iscsi status */
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "backstores.h"
 #include "choice.h"
 #include "command.h"
 #include "drain.h"
 #include "driver.h"
+#include "failures.h"
 #include "image.h"
 #include "journal.h"
+#include "lib/clock.h"
 #include "lib/json.h"
 #include "lib/record.h"
 #include "lib/tree.h"
@@ -52,7 +53,35 @@ static void show_driver(bool json)
 	backstores_show(json);
 }
 
-static void show_tpg(const char *tpg, bool json)
+static void show_portal(const char *path, const struct record *state)
+{
+	printf("    %s", shown(basename(path)));
+	if (portal_is_drained(state))
+		printf(" DRAINED%s%s", *record_get(state, "redirect") ? ", redirects to " : "",
+		       record_get(state, "redirect"));
+	putchar('\n');
+}
+
+static void json_drained(const glob_t *portals, const struct records *states)
+{
+	const struct record *state;
+	char *path;
+
+	json_open("drained_portals", '[');
+	for_each_path(path, portals) {
+		state = portal_state_find(states, path);
+		if (!portal_is_drained(state))
+			continue;
+		json_open(NULL, '{');
+		json_string("portal", record_get(state, "portal"));
+		json_string("redirect",
+			    *record_get(state, "redirect") ? record_get(state, "redirect") : NULL);
+		json_close();
+	}
+	json_close();
+}
+
+static void show_tpg(const char *tpg, const struct records *states, bool json)
 {
 	size_t luns = tree_count(tpg, "lun/lun_*"), acls = tree_count(tpg, "acls/*");
 	char *fabric = path_part(tpg, 2), *target = path_part(tpg, 1), *path;
@@ -76,6 +105,7 @@ static void show_tpg(const char *tpg, bool json)
 		for_each_path(path, &portals)
 			json_string(NULL, shown(basename(path)));
 		json_close();
+		json_drained(&portals, states);
 		json_close();
 	} else {
 		printf("  %s TPG %lu: %s, LUNs: %zu, ACLs: %zu\n", shown(target), tag,
@@ -85,7 +115,7 @@ static void show_tpg(const char *tpg, bool json)
 		if (!portals.gl_pathc)
 			puts("    NO PORTAL");
 		for_each_path(path, &portals)
-			printf("    %s\n", shown(basename(path)));
+			show_portal(path, portal_state_find(states, path));
 	}
 	globfree(&portals);
 	free(redirect);
@@ -96,9 +126,11 @@ static void show_tpg(const char *tpg, bool json)
 static void show_tpgs(bool json)
 {
 	const char *ours = driver_our_fabric();
+	struct records states;
 	glob_t found;
 	char *path;
 
+	portal_states_read(&states);
 	if (ours && strcmp(ours, FABRIC))
 		tree_find(&found, TARGET_DIR "/{" FABRIC ",%s}/*/tpgt_*", ours);
 	else
@@ -108,21 +140,17 @@ static void show_tpgs(bool json)
 	else
 		printf("\nPortals:%s\n", found.gl_pathc ? "" : " none");
 	for_each_path(path, &found)
-		show_tpg(path, json);
+		show_tpg(path, &states, json);
 	if (json)
 		json_close();
+	records_free(&states);
 	globfree(&found);
 }
 
 static void print_refusal(const struct record *refusal)
 {
-	time_t time = record_number(refusal, "time");
-	struct tm *local = localtime(&time);
-	char when[32] = "";
-
-	if (local)
-		strftime(when, sizeof(when), "%F %T", local);
-	printf("  %s  from %s to %s, attempts: %s\n", when, record_get(refusal, "peer"),
+	printf("  %s  from %s to %s, attempts: %s\n",
+	       local_time_text(record_number(refusal, "time")), record_get(refusal, "peer"),
 	       record_get(refusal, "local"), record_get(refusal, "count"));
 	printf("    initiator \"%s\"\n    target    \"%s\"\n    %s: %s\n",
 	       record_get(refusal, "initiator"), record_get(refusal, "target"),
@@ -167,6 +195,7 @@ int status_command(const struct options *opts)
 	show_driver(opts->json);
 	show_tpgs(opts->json);
 	show_refusals(opts->json);
+	failures_show(opts->json);
 	if (opts->json)
 		json_close();
 	return EXIT_SUCCESS;

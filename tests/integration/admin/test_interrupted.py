@@ -9,7 +9,7 @@ import signal
 import pytest
 
 from effort import effort
-from operator_view import refused, session_to
+from operator_view import refused, session_to, start_daemon
 from switching import CHOICE, Cluster, on_stock_kernels, settings
 from vm.lio import IN_TREE, OURS, ROOT, TARGET, Tpg
 
@@ -111,8 +111,9 @@ def test_a_lost_terminal_does_not_stop_a_switch(admin, lio, export):
     assert "fault at" in result.stderr and not result.status and lio.driver == IN_TREE
 
 
-@pytest.mark.parametrize("options, at", [((), "rmdir "), (("--redirect=gw",), "write .*_address")])
-def test_drain_goes_by_what_is_open(admin, lio, export, options, at):
+@pytest.mark.parametrize("options", [(), ("--redirect=gw",)])
+def test_drain_goes_by_what_is_open(admin, lio, export, options):
+    at = "write .*/drain"
     second = lio.export(name=f"{export.name}2", port=3261)
     second.tpg["attrib/redirect_permanent"] = 1
     before = settings(lio)
@@ -124,31 +125,32 @@ def test_drain_goes_by_what_is_open(admin, lio, export, options, at):
             else:
                 pytest.raises(ConnectionRefusedError, session_to(target).login)
 
+    def assert_open():
+        assert settings(lio) == before
+        for target in (export, second):
+            session_to(target).login().logout()
+
     def undo():
         admin("drain", "--undo")
-        assert settings(lio) == before
+        assert_open()
 
-    for result in spoilt_runs(admin, ("drain", *options), signal.SIGKILL, [(at, 1)]):
+    for result in spoilt_runs(admin, ("drain", *options), signal.SIGKILL, [(at, 2)]):
         assert not admin("status")["drained"]
         admin("drain", *options)
         assert_drained()
         undo()
     undo()
-    for result in spoilt_runs(admin, ("drain", *options), "fail", [(at, 1)]):
+    for result in spoilt_runs(admin, ("drain", *options), "fail", [(at, 2)]):
         if not result.status:
             undo()
-        assert settings(lio) == before
+        assert_open()
 
-    # Someone has opened it by hand, so what the first drain noted no longer tells the truth.
     admin("drain", *options)
-    if options:
-        export.tpg["attrib/redirect_address"] = "none"
-    else:
-        export.tpg.portal()
+    admin("drain", "--undo", "--target", export.name)
     assert not admin("status")["drained"]
     admin("drain", *options)
     assert_drained()
-    assert admin.run("drain", "--undo", fault=signal.SIGKILL, at="/iscsi/", skip=1).status < 0
+    assert admin.run("drain", "--undo", fault=signal.SIGKILL, at=at, skip=2).status < 0
     undo()
 
 
@@ -192,13 +194,14 @@ def add_interface(guest):
 
 
 def test_a_portal_that_cannot_open_keeps_no_other_shut(admin, guest, lio, export):
-    add_interface(guest)
-    try:
-        lio.export(name="iqn.2026-01.org.example:z", address="fe80::1%lost0", port=3262)
-        admin("drain")
-    finally:
-        guest.run("ip", "link", "delete", "lost0")
-    assert admin.run("drain", "--undo").status == 1
+    last = lio.export(name="iqn.2026-01.org.example:z", port=3262)
+    admin("drain")
+    daemon = start_daemon(guest, "0.0.0.0", export.port)
+    result = admin.run("drain", "--undo")
+    assert result.status == 1 and "has taken its port" in result.stderr
+    session_to(last).login().logout()
+    daemon.kill()
+    admin("drain", "--undo")
     session_to(export).login().logout()
 
 

@@ -117,9 +117,11 @@ def test_the_in_tree_driver_gets_the_namespace_and_one_without_a_process_is_list
 
 
 @on_stock_kernels
-def test_drain_leaves_a_portal_that_it_could_not_make_again(admin, guest, export):
+def test_drain_keeps_a_portal_that_could_not_be_made_again(admin, guest, export):
     guest.run("unshare", "--net", "mkdir", f"{export.tpg.path}/np/0.0.0.0:3261")
-    assert "--redirect" in admin.run("drain").stderr
+    admin("drain")
+    assert len(admin("status")["tpgs"][0]["drained_portals"]) == 2
+    admin("drain", "--undo")
     assert len(guest.listdir(f"{export.tpg.path}/np")) == 2
 
 
