@@ -32,6 +32,8 @@ static const struct command {
 	  "Close sessions, or ask them to log out" },
 	{ "metrics", metrics_command, "o", 0, 0, " [--output FILE]",
 	  "Print the counters for Prometheus, or replace a file with them" },
+	{ "grow", grow_command, "", 2, 2, " BACKSTORE SIZE",
+	  "Enlarge a fileio backstore and its file, while it is in use" },
 	{ "name", name_command, "p", 1, 2, " [--policy POLICY] NAME [NAME]",
 	  "Show a name's match key, why it is refused, or whether two names match" },
 	{ "switch", switch_command, "fan", 1, 1,
