@@ -123,6 +123,26 @@ static void fall_back(const char *cause)
 	free(obstacle);
 }
 
+/* The file stays when someone has loaded a driver by hand since, or has chosen another. */
+static bool is_current(const struct record *record)
+{
+	const struct driver *serving = driver_serving();
+
+	return *record_get(record, "cause") && choice_get() == &our_driver &&
+	       (serving ? serving == &in_tree_driver : *record_get(record, "obstacle"));
+}
+
+bool fallback_happened(void)
+{
+	struct record record;
+	bool current;
+
+	record_parse(&record, tree_read(FALLBACK_FILE));
+	current = is_current(&record);
+	record_free(&record);
+	return current;
+}
+
 /* Adds to the output of "status" whether the last boot had to fall back, and why. */
 void fallback_show(bool json)
 {
@@ -134,8 +154,7 @@ void fallback_show(bool json)
 	record_parse(&record, tree_read(FALLBACK_FILE));
 	cause = record_get(&record, "cause");
 	obstacle = record_get(&record, "obstacle");
-	current = *cause && choice_get() == &our_driver &&
-		  (serving ? serving == &in_tree_driver : *obstacle);
+	current = is_current(&record);
 	if (json && current) {
 		json_open("fallback", '{');
 		json_string("cause", cause);

@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 
+bool fallback_happened(void);
 void fallback_show(bool json);
 void fallback_forget(void);
 

@@ -24,6 +24,8 @@ static const struct command {
 } commands[] = {
 	{ "status", status_command, "", 0, 0, "",
 	  "Show the driver, the portals, the refused logins and the failed commands" },
+	{ "check", check_command, "", 0, 0, "",
+	  "Say what will go wrong later, such as after a boot, and how to prevent it" },
 	{ "sessions", sessions_command, "wicTIB", 0, 0, WATCH FILTERS,
 	  "List the sessions, or watch their rates" },
 	{ "luns", luns_command, "wicTIB", 0, 0, WATCH FILTERS,

@@ -8,6 +8,7 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+#include "lib/backstore.h"
 #include "objections.h"
 #include "saved.h"
 
@@ -27,6 +28,8 @@ struct search {
  * @medium: the path of its file or device
  * @fileio: it is no block backstore
  * @size: the size that it was given, in bytes
+ * @buffered: it answers writes from the page cache
+ * @async: it has fd_async_io
  * @folder: its directory in configfs, if it is running
  * @attributes: its attributes, if it is saved
  */
@@ -34,6 +37,7 @@ struct store {
 	const char *name, *source, *medium;
 	bool fileio;
 	long long size;
+	bool buffered, async;
 	const char *folder;
 	struct json_object *attributes;
 };
@@ -151,15 +155,48 @@ static void check_for_ours(struct objection_list *list, const struct store *stor
 		check_medium(list, store);
 }
 
-/* The stock fileio makes one array with an entry for each block of a WRITE SAME. */
+/* This is a device that discards but has no way to zero, as dm-thin. */
+static bool is_thin(dev_t number)
+{
+	char *folder = format("sys/dev/block/%u:%u", major(number), minor(number));
+	bool cannot_zero = tree_reads(folder, "queue/write_zeroes_max_bytes", "0") ||
+			   tree_reads(folder, "../queue/write_zeroes_max_bytes", "0");
+
+	free(folder);
+	return cannot_zero && !cannot_discard(number);
+}
+
+static void advise(struct objection_list *list, const struct store *store, const char *name,
+		   const char *why, int better)
+{
+	object_to(list, store, format("%s=%lld: %s; set it to %d, and save", name,
+				      attribute(store, name), why, better));
+	list->all[list->count - 1].setting = format("%s=%d", name, better);
+}
+
+/* Documentation/backstores.rst lists these. */
 static void check_for_stock(struct objection_list *list, const struct store *store)
 {
-	long long blocks = attribute(store, "max_write_same_len");
+	static const char stale[] = "old data stays on a thin volume where hosts expect zeros";
+	struct stat info;
+	bool device = !stat(store->medium + strspn(store->medium, "/"), &info) &&
+		      S_ISBLK(info.st_mode);
+	bool thin = device && is_thin(info.st_rdev);
 
-	if (store->fileio && blocks > STOCK_WRITE_SAME_MAX)
-		object_to(list, store,
-			  format("max_write_same_len=%lld: %s; set it to 4096, and save", blocks,
-				 "the stock fileio fails so long a WRITE SAME"));
+	/* The stock fileio makes one array with an entry for each block of a WRITE SAME. */
+	if (store->fileio && attribute(store, "max_write_same_len") > STOCK_WRITE_SAME_MAX)
+		advise(list, store, "max_write_same_len",
+		       "the stock fileio fails so long a WRITE SAME", 4096);
+	if (device && (thin || store->fileio) && attribute(store, "emulate_tpws") > 0)
+		advise(list, store, "emulate_tpws",
+		       thin ? stale : "the page cache keeps old data where hosts expect zeros", 0);
+	if (thin && attribute(store, "unmap_zeroes_data") > 0)
+		advise(list, store, "unmap_zeroes_data", stale, 0);
+	if (store->buffered && !attribute(store, "emulate_write_cache"))
+		advise(list, store, "emulate_write_cache",
+		       "the file is buffered, but hosts are told that it needs no flush", 1);
+	if (store->async)
+		object_to(list, store, format("aio=true: WRITE SAME can undo a write next to it"));
 }
 
 static void check(const struct search *search, const struct store *store)
@@ -170,20 +207,19 @@ static void check(const struct search *search, const struct store *store)
 		check_for_stock(&search->found->warnings, store);
 }
 
-/* A path may have spaces, so it ends only where the next field of "info" begins. */
 static void check_running(const struct search *search, const char *folder)
 {
-	bool fileio = strstr(folder, "/core/fileio_");
-	char *medium = tree_read_after(folder, "info", fileio ? " File: " : " UDEV PATH: ");
-	const char *next = fileio ? "  Size: " : "  readonly: ";
-	char *end = strstr(medium, next);
 	struct store store = {
-		basename(folder), "running", medium, fileio, end ? atoll(end + strlen(next)) : 0,
-		folder
+		basename(folder), "running", .fileio = strstr(folder, "/core/fileio_"),
+		.folder = folder
 	};
+	char *medium = backstore_medium(folder, &store.size);
+	char *mode = tree_read_after(folder, "info", "  Mode: ");
 
-	if (end)
-		*end = '\0';
+	store.medium = medium;
+	store.buffered = strstr(mode, "Buffered");
+	store.async = strstr(mode, "Async: 1");
+	free(mode);
 	if (tree_reads(folder, "enable", "1"))
 		check(search, &store);
 	free(medium);
@@ -212,6 +248,7 @@ static void check_saved(const struct saved *saved, void *data)
 			string_in(entry, "name"), saved->path, string_in(entry, "dev"),
 			!strcmp(string_in(entry, "plugin"), "fileio"),
 			json_object_get_int64(json_object_object_get(entry, "size")),
+			.async = json_object_get_boolean(json_object_object_get(entry, "aio")),
 			.attributes = json_object_object_get(entry, "attributes")
 		};
 
@@ -242,6 +279,7 @@ static void free_list(struct objection_list *list)
 		free(list->all[list->count].backstore);
 		free(list->all[list->count].source);
 		free(list->all[list->count].reason);
+		free(list->all[list->count].setting);
 	}
 	free(list->all);
 }

@@ -10,11 +10,12 @@
  * @backstore: its name in targetcli, such as "block/disk"; NULL for a file that cannot be read
  * @source: "running", or the path of the saved configuration
  * @reason: what is wrong
+ * @setting: the attribute and value that would mend it, or NULL
  *
  * All are escaped.
  */
 struct objection {
-	char *backstore, *source, *reason;
+	char *backstore, *source, *reason, *setting;
 };
 
 struct objection_list {
