@@ -11,73 +11,15 @@ from pathlib import Path
 import pytest
 
 import admin_command
+from mock_tree import CLASS, HOST, HOSTILE, TARGET, TARGETS, TPG, serving_tree
 from vm.host import ROOT, run
 
 pytestmark = pytest.mark.needs("gcc", "libc6-dev", "libjson-c-dev", "libkmod-dev")
 
-CLASS = "sys/class/tcm_iscsi"
-TARGETS = "sys/kernel/config/target"
-TARGET = "iqn.2026-01.org.example:target"
-HOST = "iqn.2026-01.org.example:host"
-TPG = f"{TARGETS}/iscsi/{TARGET}/tpgt_1"
-HOSTILE = r"iqn.2026-01.org.example:é\x22}\x5c"  # as the module shows a quote and a backslash
-LISTENER = "   0: 00000000:0CBC 00000000:0000 0A 00000000:00000000"
-
-
-class Tree:
-    def __init__(self, root):
-        self.root = root
-
-    def put(self, folder, **files):
-        (self.root / folder).mkdir(parents=True, exist_ok=True)
-        for name, text in files.items():
-            (self.root / folder / name).write_text(f"{text}\n")
-
-    def session(self, number, initiator=HOST, acl=HOST, commands=0):
-        self.put(f"{CLASS}/session{number}", close="", logout="", params="InitialR2T=Yes",
-                 info=f"initiator={initiator}\nalias=42\ntarget={TARGET}\nacl={acl}\n"
-                      "acl_generated=0\ntpgt=1\nisid=400001370000\nstate=active",
-                 connections="cid=0\tpeer=192.0.2.1:5000\ncid=1\tpeer=[2001:db8::1]:5001",
-                 stats=f"commands={commands}\nread_bytes={2**64 - 1}\nwritten_bytes=2500000\n"
-                       "in_flight=3\noldest_ms=1500")
-
-    def triggered(self, name):
-        return sorted(int(path.parent.name[7:]) for path in self.root.glob(f"{CLASS}/*/{name}")
-                      if path.read_text() == "1")
-
-    def use_in_tree(self):
-        shutil.rmtree(self.root / CLASS)
-        shutil.rmtree(self.root / "sys/module/tcm_iscsi")
-        self.put("sys/module/iscsi_target_mod")
-
-    def argv(self, *arguments):
-        return [admin_command.build(), "--root", self.root, *arguments]
-
-    def run(self, *arguments, status=0):
-        result = subprocess.run(self.argv(*arguments), capture_output=True, text=True)
-        assert result.returncode == status, result.stdout + result.stderr
-        return result.stdout + result.stderr
-
-    def json(self, *arguments, status=0):
-        return json.loads(self.run("--json", *arguments, status=status))
-
-    def losses(self, driver):
-        found = self.json("switch", "--dry-run", "--force", driver)["losses"]
-        return [loss["where"].rpartition("/")[2] for loss in found]
-
 
 @pytest.fixture
 def tree(tmp_path):
-    tree = Tree(tmp_path)
-    tree.put(CLASS, fabric="iscsi")
-    tree.put("sys/module/tcm_iscsi/parameters", name_policy="fold")
-    tree.put("proc/net", tcp=LISTENER)
-    tree.put(TPG, enable=1)
-    tree.put(f"{TPG}/np/0.0.0.0:3260", iser=0)
-    tree.put(f"{TPG}/attrib", allowed_sources="any", redirect_address="none")
-    tree.put(f"{TPG}/acls/{HOST}")
-    tree.put("run")
-    return tree
+    return serving_tree(tmp_path)
 
 
 def test_status_tells_why_a_host_cannot_log_in(tree):
@@ -130,9 +72,11 @@ def test_time_spent_under_a_rate_limit_is_shown_once_there_is_any(tree):
 
 
 def test_rate_limits_are_listed_as_lost_to_the_in_tree_driver(tree):
-    tree.put(f"{TPG}/attrib", max_iops="none", max_bandwidth="1048576")
-    tree.put(f"{TPG}/acls/{HOST}/attrib", max_iops="100", max_bandwidth="none")
-    assert sorted(tree.losses("in-tree")) == ["max_bandwidth", "max_iops"]
+    tree.put(f"{TPG}/attrib", max_iops="none", max_bandwidth="1048576", lun_max_iops="none,3:5")
+    tree.put(f"{TPG}/acls/{HOST}/attrib", max_iops="100", max_bandwidth="none",
+             lun_max_iops="none", lun_max_bandwidth="9")
+    assert sorted(tree.losses("in-tree")) == ["lun_max_bandwidth", "lun_max_iops", "max_bandwidth",
+                                              "max_iops"]
 
 
 def test_watching_shows_what_has_changed_since_the_last_round(tree):
@@ -280,6 +224,15 @@ def test_status_tells_whether_the_installed_module_is_the_loaded_one(tree, suffi
         run("depmod", "-b", tree.root, "6.1.0")
         assert tree.json("status")["installed_differs"] == differs
         assert ("tcm-iscsi reload" in tree.run("status")) == differs
+
+
+def test_a_module_that_cannot_drain_has_its_portals_removed_and_put_back(tree):
+    (tree.root / TPG / "np/0.0.0.0:3260/iser").unlink()
+    assert "only as a whole" in tree.run("drain", "--target", TARGET, status=1)
+    assert "Do not save" in tree.run("drain")
+    assert tree.json("status")["drained"] and "NO PORTAL" in tree.run("status")
+    tree.run("drain", "--undo")
+    assert tree.json("status")["tpgs"][0]["portals"] == ["0.0.0.0:3260"]
 
 
 def test_drain_fails_if_a_session_cannot_be_told(tree):
@@ -442,7 +395,8 @@ def test_the_rule_never_runs_a_command_that_others_could_replace(tree):
     "switch", "switch --dry-run lio", "switch in-tree", "drain --timeout=-1", "--bogus",
     "drain --undo --redirect=a:1", "drain --redirect=none", "load", "refresh now",
     "reload", "reload --dry-run now", "backstores lio", "backstores stock", "backstores --force",
-    "backstores stock tcm_disk", "load --dry-run backstores", "load now"])
+    "backstores stock tcm_disk", "load --dry-run backstores", "load now", "luns now", "check now",
+    "luns --target=", "luns --host=a --initiator=b", "grow disk", "metrics --target=a"])
 def test_a_bad_command_line_is_explained(tree, line):
     assert "tcm-iscsi: " in tree.run(*line.split(), status=2)
 
@@ -467,7 +421,10 @@ def test_install_and_uninstall_stay_under_destdir(tmp_path):
     assert files(source / "drivers") == {
         name for name in files(ROOT / "drivers")
         if not any(Path(name).match(pattern) for pattern in products)}
-    assert {"sbin/tcm-iscsi", "share/man/man8/tcm-iscsi.8"} < files(stage / "usr/local")
+    assert {"sbin/tcm-iscsi", "share/man/man8/tcm-iscsi.8", "share/tcm-iscsi/alerts.yml",
+            "lib/systemd/system/tcm-iscsi-metrics.timer"} < files(stage / "usr/local")
+    assert "ExecStart=/usr/local/sbin/tcm-iscsi " in (
+        stage / "usr/local/lib/systemd/system/tcm-iscsi-metrics.service").read_text()
     assert [path.name for path in stage.iterdir()] == ["usr"]
     admin_command.make("uninstall", f"DESTDIR={stage}")
     assert not files(stage)

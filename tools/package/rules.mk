@@ -16,6 +16,7 @@ KDIR_RELEASE = $(shell sed -n 's/.*UTS_RELEASE "\(.*\)"/\1/p' \
 DEB_ROOT := build/deb
 GATEWAY_ROOT := build/deb-gateway
 GATEWAY_UNIT := lib/systemd/system/tcm-iscsi-gateway.service
+METRICS_UNITS := $(addprefix lib/systemd/system/tcm-iscsi-metrics,.service .timer)
 # Pacemaker looks nowhere else.
 OCF_DIR := /usr/lib/ocf/resource.d/tcm-iscsi
 
@@ -63,6 +64,9 @@ install-command: $(ADMIN)
 	install -D -m 755 $(ADMIN) '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi'
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/man/man8' tools/admin/tcm-iscsi.8
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi' Documentation/*.rst
+	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/tcm-iscsi' tools/monitoring/alerts.yml
+	for unit in $(METRICS_UNITS); do sed 's|@PREFIX@|$(PREFIX)|' tools/monitoring/$${unit##*/} | \
+		install -D -m 644 /dev/stdin '$(DESTDIR)$(PREFIX)'/$$unit || exit; done
 ifeq ($(DESTDIR),)
 	'$(PREFIX)/sbin/tcm-iscsi' refresh
 endif
@@ -104,6 +108,7 @@ endif
 		[ ! -e "$$file" ] || rm -rf "$${file%/*}" || exit; done
 	rm -rf '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi'
 	rm -f '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi' '$(DESTDIR)$(PREFIX)/share/man/man8/tcm-iscsi.8'
+	for file in share/tcm-iscsi $(METRICS_UNITS); do rm -rf '$(DESTDIR)$(PREFIX)'/$$file || exit; done
 
 deb: $(ADMIN) ## Build build/tcm-iscsi-dkms_*.deb, with the DKMS source and tcm-iscsi
 	rm -rf $(DEB_ROOT) build/tcm-iscsi-dkms_*.deb
