@@ -52,8 +52,8 @@ void backstores_show(bool json)
 		json_string("backstores_fallback", cause);
 		json_boolean("backstores_installed_differs", is_outdated(serving));
 	} else {
-		printf("Backstores: %s (after a boot: %s)\n", serving ? serving->name : "not loaded",
-		       backend_chosen()->name);
+		printf("Backstores: %s (after a boot: %s)\n",
+		       serving ? serving->name : "not loaded", backend_chosen()->name);
 		if (cause)
 			printf("tcm_disk is chosen, but did not load: %s\n%s\n", cause,
 			       "The stock backstores serve instead.");

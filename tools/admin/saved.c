@@ -10,7 +10,7 @@
 
 #define DEPTH_MAX	64
 
-/* Debian's folder and upstream's. Some releases of rtslib save in one, and restore from the other. */
+/* Debian's folder and upstream's. Some rtslib releases save in one and restore from the other. */
 static const char *const folders[] = { "etc/rtslib-fb-target", "etc/target", NULL };
 
 unsigned int saved_line(const char *text, const char *place)

@@ -64,7 +64,7 @@ static int write_and_verify(struct tcmd_cmd *cmd)
 	/* A direct write would race with cached ones to the same page, unlike a direct read. */
 	cmd->uncached = true;
 	result = result ?: read_and_compare(cmd, CHECK_DATA);
-	/* The writeback before that read may have failed, and given its error to another command. */
+	/* The writeback before that read may have failed, and told another command so. */
 	return result == TCMD_MISCOMPARE && tcmd_cache_has_failed(cmd->disk) ? -EIO : result;
 }
 

@@ -174,7 +174,8 @@ static void probe_work(struct work_struct *work)
 	offline = failed == PROBE_PLACES;
 	if (offline != probe->offline)
 		pr_warn_ratelimited("%s (%s) %s\n", tcmd_name(disk), disk->settings.path,
-				    offline ? "is offline: nothing can be read" : "can be read again");
+				    offline ? "is offline: nothing can be read" :
+				    "can be read again");
 	WRITE_ONCE(probe->offline, offline);
 	WRITE_ONCE(probe->since, 0);
 	WRITE_ONCE(probe->count, probe->count + 1);

@@ -78,7 +78,8 @@ static int discard(struct tcmd_disk *disk, u64 start, u64 end, bool *stale)
 	err = filemap_write_and_wait_range(mapping, start, end - 1) ?:
 	      blkdev_issue_discard(disk->bdev, start >> SECTOR_SHIFT, (end - start) >> SECTOR_SHIFT,
 				   GFP_KERNEL);
-	*stale = invalidate_inode_pages2_range(mapping, start >> PAGE_SHIFT, (end - 1) >> PAGE_SHIFT);
+	*stale = invalidate_inode_pages2_range(mapping, start >> PAGE_SHIFT,
+					       (end - 1) >> PAGE_SHIFT);
 	return err == -EOPNOTSUPP ? 0 : err;
 }
 

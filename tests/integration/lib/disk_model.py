@@ -294,6 +294,6 @@ class Model:
                    and flush.start < command.end and (lba in flush.range or flush.answer != GOOD)]
         faults = [fault for fault in self.faults if fault.start < command.end and since < fault.end
                   and (not fault.pages or lba // PAGE in fault.pages)]
-        events = sorted([*{command, *writes, *flushes[:16]}, *faults], key=lambda event: event.start)
+        events = sorted([*{command, *writes, *flushes[:16]}, *faults], key=lambda e: e.start)
         raise Violation("\n".join([f"{command.kind} {complaint}", *(
             f"{'>' if event is command else ' '}{event}" for event in events)]))
