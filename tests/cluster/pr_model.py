@@ -98,7 +98,8 @@ class Out(NamedTuple):
     def _register(self, state):
         paths = {self.path._replace(port=port) for port in PORTS if self.all_ports} | {self.path}
         old = state.keys
-        if self.action == REGISTER and {old.get(path, 0) for path in paths} != {self.key}:
+        checked = paths if self.action_key else paths & set(old) | {self.path}
+        if self.action == REGISTER and {old.get(path, 0) for path in checked} != {self.key}:
             return state, CONFLICT, set()
         if not self.action_key and paths.isdisjoint(old):
             return state, GOOD, set()

@@ -195,6 +195,13 @@ def test_all_ports_is_all_or_nothing(machine):
     assert machine.rules() == (0, {}, [])
 
 
+def test_a_host_with_a_key_on_one_port_unregisters_on_all(machine):
+    assert out(machine, A, REGISTER, key=0, action_key=1) == GOOD
+    assert out(machine, A2, REGISTER, key=1, all_ports=True) == CONFLICT
+    assert out(machine, A, REGISTER, key=1, all_ports=True) == GOOD
+    assert keys(machine) == {}
+
+
 def test_capabilities_report_the_last_valid_aptpl(machine):
     def capabilities():
         assert machine.execute(A, cdb.persistent_reserve_in(REPORT_CAPABILITIES)) == GOOD

@@ -173,6 +173,9 @@ static enum outcome register_key(struct pr_state *state, const struct request *r
 
 	for (cursor = 0; next_path(request, &cursor, &path);) {
 		key = find_key(state, &path);
+		/* A host may unregister everywhere, though it has no key on some other ports. */
+		if (!key && !request->action_key && path.tpgt != request->path->tpgt)
+			continue;
 		if (request->action == REGISTER && request->key != (key ? key->key : 0))
 			return CONFLICT;
 		known += !!key;
