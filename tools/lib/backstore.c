@@ -15,7 +15,9 @@ long backstore_index(const char *path)
 /* A backstore that is not yet enabled shows the index 0, which may be another's. */
 bool backstore_is_shared(const char *path)
 {
-	char *list = tree_read(CLASS_DIR "/shared"), *rest = list, *line;
+	/* The driver of an earlier release has only the second list. */
+	char *list = tree_read_whole(TABLES_DIR "/shared", NULL) ?: tree_read(CLASS_DIR "/shared");
+	char *rest = list, *line;
 	long index = backstore_index(path);
 	bool shared = false;
 

@@ -15,6 +15,8 @@
 #define TCMI_ARBITER_PARAMETERS		24
 #define TCMI_ARBITER_DATA_MAX		65535
 #define TCMI_ARBITER_RULES_MAX		4096
+#define TCMI_ARBITER_SHARED_MAX		8192
+#define TCMI_ARBITER_HOLD_MAX		60000
 
 /**
  * struct tcmi_arbiter_path - an I_T nexus
@@ -107,5 +109,9 @@ struct tcmi_arbiter_rules {
 #define TCMI_ARBITER_SERVE	_IOW(0xdd, 0x82, __u32)	/* This open file is its arbiter. */
 /* This sets the rules of the file's backstore, and returns once aborted commands have ended. */
 #define TCMI_ARBITER_ENFORCE	_IOW(0xdd, 0x83, struct tcmi_arbiter_rules)
+/* With 1, commands that access the file's backstore get BUSY, until the same call with 0. */
+#define TCMI_ARBITER_PAUSE	_IOW(0xdd, 0x84, __u32)
+/* For this many milliseconds from now, hosts get BUSY in place of any sign of a missing LUN. */
+#define TCMI_ARBITER_HOLD	_IOW(0xdd, 0x85, __u32)
 
 #endif

@@ -15,9 +15,11 @@ from vm.network import HOST_IPV4
 
 DEVICE = "/dev/tcm_iscsi_arbiter"
 SHARED = "/sys/class/tcm_iscsi/shared"
+ALL_SHARED = "/proc/driver/tcm_iscsi/shared"
 
 # From linux/tcm_iscsi.h
 SHARE, UNSHARE, SERVE, ENFORCE = 0x4004DD80, 0x4004DD81, 0x4004DD82, 0x4018DD83
+PAUSE, HOLD = 0x4004DD84, 0x4004DD85
 REGISTERED, HOLDER, TELL_CLEARED, TELL_PREEMPTED, TELL_RELEASED, ABORTED = 1, 2, 4, 8, 16, 32
 PATH = struct.Struct("=224s6sH")
 COMMAND = struct.Struct(f"=Q{PATH.size}s16sII24s")

@@ -11,9 +11,9 @@ from struct import pack
 
 import pytest
 
-from arbiter import (ABORTED, ANSWER, COMMAND, DEVICE, ENFORCE, HOLDER, PATH, REGISTERED, RULE,
-                     SERVE, SHARE, SHARED, TELL_CLEARED, TELL_PREEMPTED, TELL_RELEASED, UNSHARE,
-                     Arbiter, Program, index_of, path_of, rule)
+from arbiter import (ABORTED, ALL_SHARED, ANSWER, COMMAND, DEVICE, ENFORCE, HOLD, HOLDER, PATH,
+                     PAUSE, REGISTERED, RULE, SERVE, SHARE, SHARED, TELL_CLEARED, TELL_PREEMPTED,
+                     TELL_RELEASED, UNSHARE, Arbiter, Program, index_of, path_of, rule)
 from paths import PREEMPT_AND_ABORT, REGISTER, RESERVE, paths, register, told
 from pdu import Status, Tmf, TmfResult, cdb
 from task_set import (BLANK, OTHER, PREEMPTED, RELEASED, RESERVATIONS_PREEMPTED, Freezable, block,
@@ -43,7 +43,7 @@ def fails(errno):
 def program(guest, lio):
     program = Program(guest)
     yield program
-    if not guest.failure and (left := guest.read(SHARED).split()):
+    if not guest.failure and (left := guest.read(ALL_SHARED).split()):
         cleaner = Arbiter(program if program.process.running else Program(guest))
         cleaner.control(UNSHARE, *map(int, left))
 
@@ -461,11 +461,41 @@ def test_the_device_is_for_root(guest, program):
 
 @pytest.mark.kernels("6.12")
 def test_the_records_are_bounded_and_all_listed(lio, program):
-    arbiter, indexes = Arbiter(program), range(2**31 - 360, 2**31)
+    arbiter, indexes = Arbiter(program), range(2**31 - 8192, 2**31)
     arbiter.control(SHARE, *indexes)
     with fails(ENOSPC):
         arbiter.control(SHARE, 1)
-    assert lio.guest.read(SHARED).split() == list(map(str, indexes))
+    assert lio.guest.read(ALL_SHARED).split() == list(map(str, indexes))
+    assert lio.guest.read(SHARED).split() == list(map(str, indexes[:372]))
+
+
+def test_a_paused_backstore_is_busy_until_it_goes_on(export, arbiter):
+    (session,) = paths(export, 1)
+    arbiter.control(PAUSE, 1)
+    arbiter.enforce(2)
+    assert (write(session), outcome(session.start_read(0, 1))) == (BUSY, BUSY)
+    assert outcome(session.submit(cdb.test_unit_ready())) == GOOD
+    arbiter.control(PAUSE, 0)
+    assert write(session) == GOOD
+    arbiter.enforce(3, WE)
+    arbiter.control(PAUSE, 1, 0)
+    assert write(session) == CONFLICT
+    with fails(EINVAL):
+        arbiter.control(PAUSE, 2)
+
+
+def test_a_missing_lun_is_busy_while_that_is_held(export, program):
+    def answers():
+        return [outcome(session.submit(request, read=255, lun=lun)) for request, lun in (
+            (cdb.read10(0, 1), 9), (cdb.inquiry(), 9), (cdb.report_luns(), 0), (cdb.inquiry(), 0))]
+
+    (session,), arbiter = paths(export, 1), Arbiter(program)
+    arbiter.control(HOLD, 60000)
+    held = answers()
+    arbiter.control(HOLD, 0)
+    assert (held, answers()) == ([BUSY, BUSY, BUSY, GOOD], [(5, 0x25, 0), GOOD, GOOD, GOOD])
+    with fails(EINVAL):
+        arbiter.control(HOLD, 60001)
 
 
 def test_the_records_end_with_the_module_and_any_fabric_name_will_do(guest, lio, program):

@@ -126,22 +126,50 @@ static int enforce(struct tcmi_shared *shared, const struct tcmi_arbiter_rules _
 	return err;
 }
 
+/* These requests take the address of one number. */
+static int control(struct file *file, unsigned int request, u32 number)
+{
+	struct tcmi_shared *shared = shared_of(file);
+
+	if (number > INT_MAX)
+		return -EINVAL;
+	switch (request) {
+	case TCMI_ARBITER_SHARE:
+		return tcmi_shared_begin(number);
+	case TCMI_ARBITER_UNSHARE:
+		return unshare(number);
+	case TCMI_ARBITER_SERVE:
+		return serve(file, number);
+	case TCMI_ARBITER_PAUSE:
+		if (number > 1)
+			return -EINVAL;
+		return shared ? tcmi_shared_pause(shared, number) : -ENODEV;
+	default:
+		if (number > TCMI_ARBITER_HOLD_MAX)
+			return -EINVAL;
+		tcmi_hold_missing_luns(number);
+		return 0;
+	}
+}
+
 static long arbiter_ioctl(struct file *file, unsigned int request, unsigned long arg)
 {
-	u32 backstore;
+	u32 number;
 
-	if (request == TCMI_ARBITER_ENFORCE)
+	switch (request) {
+	case TCMI_ARBITER_ENFORCE:
 		return enforce(shared_of(file), (void __user *)arg);
-	if (request != TCMI_ARBITER_SHARE && request != TCMI_ARBITER_UNSHARE &&
-	    request != TCMI_ARBITER_SERVE)
+	case TCMI_ARBITER_SHARE:
+	case TCMI_ARBITER_UNSHARE:
+	case TCMI_ARBITER_SERVE:
+	case TCMI_ARBITER_PAUSE:
+	case TCMI_ARBITER_HOLD:
+		if (get_user(number, (u32 __user *)arg))
+			return -EFAULT;
+		return control(file, request, number);
+	default:
 		return -ENOTTY;
-	if (get_user(backstore, (u32 __user *)arg))
-		return -EFAULT;
-	if (backstore > INT_MAX)
-		return -EINVAL;
-	if (request == TCMI_ARBITER_SERVE)
-		return serve(file, backstore);
-	return request == TCMI_ARBITER_SHARE ? tcmi_shared_begin(backstore) : unshare(backstore);
+	}
 }
 
 static const struct file_operations arbiter_fops = {

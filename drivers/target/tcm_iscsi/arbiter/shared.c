@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/jiffies.h>
 #include <linux/slab.h>
 
 #include "arbiter/shared.h"
 
 /* This lock serializes the coming and going of records and of arbiters. Commands use RCU. */
-static DEFINE_MUTEX(shared_lock);
+DEFINE_MUTEX(tcmi_shared_lock);
 static unsigned int shared_count;
 DEFINE_XARRAY(tcmi_shared_backstores);
+
+/* TCMI_ARBITER_HOLD lasts until this time, in jiffies. */
+static atomic64_t held_until;
 
 static void release(struct kref *ref)
 {
@@ -21,7 +25,7 @@ static int add(int backstore)
 	struct tcmi_shared *shared;
 	int err;
 
-	if (shared_count == TCMI_SHARED_MAX)
+	if (shared_count == TCMI_ARBITER_SHARED_MAX)
 		return -ENOSPC;
 	shared = kzalloc(sizeof(*shared), GFP_KERNEL);
 	if (!shared)
@@ -45,9 +49,9 @@ int tcmi_shared_begin(int backstore)
 {
 	int err;
 
-	mutex_lock(&shared_lock);
+	mutex_lock(&tcmi_shared_lock);
 	err = tcmi_is_shared(backstore) ? 0 : add(backstore);
-	mutex_unlock(&shared_lock);
+	mutex_unlock(&tcmi_shared_lock);
 	return err;
 }
 
@@ -55,7 +59,7 @@ int tcmi_shared_end(int backstore)
 {
 	struct tcmi_shared *shared;
 
-	mutex_lock(&shared_lock);
+	mutex_lock(&tcmi_shared_lock);
 	shared = xa_erase(&tcmi_shared_backstores, backstore);
 	if (shared) {
 		shared_count--;
@@ -64,7 +68,7 @@ int tcmi_shared_end(int backstore)
 		spin_unlock(&shared->lock);
 		tcmi_pr_queue_close(&shared->queue);
 	}
-	mutex_unlock(&shared_lock);
+	mutex_unlock(&tcmi_shared_lock);
 	if (!shared)
 		return -ENOENT;
 	synchronize_rcu_expedited();
@@ -86,7 +90,7 @@ struct tcmi_shared *tcmi_shared_serve(int backstore)
 {
 	struct tcmi_shared *shared;
 
-	mutex_lock(&shared_lock);
+	mutex_lock(&tcmi_shared_lock);
 	shared = xa_load(&tcmi_shared_backstores, backstore);
 	if (!shared)
 		shared = ERR_PTR(-ENOENT);
@@ -94,15 +98,15 @@ struct tcmi_shared *tcmi_shared_serve(int backstore)
 		shared = ERR_PTR(-EBUSY);
 	else
 		kref_get(&shared->ref);
-	mutex_unlock(&shared_lock);
+	mutex_unlock(&tcmi_shared_lock);
 	return shared;
 }
 
 void tcmi_shared_leave(struct tcmi_shared *shared)
 {
-	mutex_lock(&shared_lock);
+	mutex_lock(&tcmi_shared_lock);
 	tcmi_pr_queue_close(&shared->queue);
-	mutex_unlock(&shared_lock);
+	mutex_unlock(&tcmi_shared_lock);
 	kref_put(&shared->ref, release);
 }
 
@@ -125,12 +129,39 @@ int tcmi_shared_install(struct tcmi_shared *shared, struct tcmi_rules *rules,
 		if (shared->rules->type)
 			xa_set_mark(all, shared->backstore, TCMI_SHARED_RESTRICTS);
 		raise_attentions(shared);
-		if (!shared->rules->type)
+		if (!shared->rules->type && !shared->paused)
 			xa_clear_mark(all, shared->backstore, TCMI_SHARED_RESTRICTS);
 	}
 	spin_unlock(&shared->lock);
 	kvfree(rules);
 	return ended ? -ENODEV : 0;
+}
+
+int tcmi_shared_pause(struct tcmi_shared *shared, bool paused)
+{
+	struct xarray *all = &tcmi_shared_backstores;
+	bool ended;
+
+	spin_lock(&shared->lock);
+	ended = shared->ended;
+	shared->paused = paused;
+	if (!ended && paused)
+		xa_set_mark(all, shared->backstore, TCMI_SHARED_RESTRICTS);
+	else if (!ended && shared->rules && !shared->rules->type)
+		xa_clear_mark(all, shared->backstore, TCMI_SHARED_RESTRICTS);
+	spin_unlock(&shared->lock);
+	return ended ? -ENODEV : 0;
+}
+
+void tcmi_hold_missing_luns(unsigned int ms)
+{
+	atomic64_set(&held_until, get_jiffies_64() + msecs_to_jiffies(ms));
+}
+
+/* Returns whether they are held now, or were at any time in the last @since jiffies. */
+bool tcmi_missing_luns_are_held(unsigned long since)
+{
+	return time_before64(get_jiffies_64(), (u64)atomic64_read(&held_until) + since);
 }
 
 bool tcmi_shared_access(int backstore, const struct tcmi_nexus_name *name,
@@ -147,8 +178,12 @@ bool tcmi_shared_access(int backstore, const struct tcmi_nexus_name *name,
 		rules = shared->rules;
 		if (rules)
 			*access = (struct tcmi_shared_access){
-				true, rules->type, tcmi_rules_for(rules, name), rules->flags
+				.known = true,
+				.type = rules->type,
+				.own = tcmi_rules_for(rules, name),
+				.all = rules->flags,
 			};
+		access->paused = shared->paused;
 		spin_unlock(&shared->lock);
 	}
 	rcu_read_unlock();

@@ -10,15 +10,14 @@
 #include "arbiter/pr_queue.h"
 #include "arbiter/rules.h"
 
-#define TCMI_SHARED_MAX		360
-
 /**
  * struct tcmi_shared - a shared backstore
  * @ref: one reference while it is shared, and one for its arbiter
  * @backstore: its id
  * @queue: the commands that wait for the arbiter
- * @lock: guards @rules and @ended
+ * @lock: guards @rules, @paused and @ended
  * @rules: the table in force, or NULL before the first. Changing it also takes @enforcing.
+ * @paused: its arbiter wants no command to access it
  * @ended: the backstore is no longer shared
  * @enforcing: is held from the import of a table until its victims' commands have ended
  * @unfinished: the last wait for those commands was interrupted; under @enforcing
@@ -29,6 +28,7 @@ struct tcmi_shared {
 	struct tcmi_pr_queue queue;
 	spinlock_t lock;		/* see above */
 	struct tcmi_rules *rules;
+	bool paused;
 	bool ended;
 	struct mutex enforcing;		/* see above */
 	bool unfinished;
@@ -36,20 +36,23 @@ struct tcmi_shared {
 
 /**
  * struct tcmi_shared_access - what the rules of a backstore say about one I_T nexus
- * @known: there are rules. Otherwise the other fields are zero.
+ * @paused: no command may access the backstore
+ * @known: there are rules. Otherwise the fields below are zero.
  * @type: of the reservation
  * @own: the TCMI_RULE_* flags of the I_T nexus
  * @all: the union of the flags of all I_T nexuses
  */
 struct tcmi_shared_access {
+	bool paused;
 	bool known;
 	u32 type;
 	u32 own;
 	u32 all;
 };
 
-/* The index is the backstore's id. The mark is set while it has a reservation, or no rules. */
+/* The index is the backstore's id. The mark is set while it is reserved, paused or has no rules. */
 extern struct xarray tcmi_shared_backstores;
+extern struct mutex tcmi_shared_lock;
 #define TCMI_SHARED_RESTRICTS	XA_MARK_0
 
 int tcmi_shared_begin(int backstore);
@@ -61,6 +64,9 @@ struct tcmi_shared *tcmi_shared_serve(int backstore);
 void tcmi_shared_leave(struct tcmi_shared *shared);
 int tcmi_shared_install(struct tcmi_shared *shared, struct tcmi_rules *rules,
 			void (*raise_attentions)(const struct tcmi_shared *shared));
+int tcmi_shared_pause(struct tcmi_shared *shared, bool paused);
+void tcmi_hold_missing_luns(unsigned int ms);
+bool tcmi_missing_luns_are_held(unsigned long since);
 
 /* These are for a command. They return false if the backstore is not shared. */
 bool tcmi_shared_access(int backstore, const struct tcmi_nexus_name *name,

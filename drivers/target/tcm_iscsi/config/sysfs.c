@@ -338,8 +338,7 @@ static ssize_t drain_store(TCMI_CLASS_CONST struct class *class,
 	return -EINVAL;
 }
 
-static_assert(TCMI_SHARED_MAX * sizeof("2147483647") < TCMI_FILE_SIZE);
-
+/* This lists as many as fit. The table of the same name in /proc has them all. */
 static ssize_t shared_show(TCMI_CLASS_CONST struct class *class,
 			   TCMI_CLASS_CONST struct class_attribute *attr, char *page)
 {
@@ -348,7 +347,8 @@ static ssize_t shared_show(TCMI_CLASS_CONST struct class *class,
 	int len = 0;
 
 	xa_for_each(&tcmi_shared_backstores, backstore, shared)
-		len += sysfs_emit_at(page, len, "%lu\n", backstore);
+		if (len + sizeof("2147483647") < TCMI_FILE_SIZE)
+			len += sysfs_emit_at(page, len, "%lu\n", backstore);
 	return len;
 }
 

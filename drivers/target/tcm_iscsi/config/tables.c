@@ -7,6 +7,7 @@
 #include <linux/proc_fs.h>
 #include <linux/seq_file.h>
 
+#include "arbiter/shared.h"
 #include "config/fabric.h"
 #include "node/portal.h"
 #include "scsi/errors.h"
@@ -119,10 +120,16 @@ static void print_portal(struct seq_file *file, void *row)
 		   portal->drain.redirect);
 }
 
+static void print_shared(struct seq_file *file, void *row)
+{
+	seq_printf(file, "%d\n", ((struct tcmi_shared *)row)->backstore);
+}
+
 static struct table tables[] = {
 	{ "hosts", &tcmi_hosts, &tcmi_hosts_lock, tcmi_hosts_expire, print_host },
 	{ "luns", &tcmi_lun_stats, &tcmi_hosts_lock, tcmi_hosts_expire, print_lun },
 	{ "portals", &tcmi_portals, &tcmi_portals_lock, NULL, print_portal },
+	{ "shared", &tcmi_shared_backstores, &tcmi_shared_lock, NULL, print_shared },
 };
 
 static const struct table *table_of(struct seq_file *file)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "arbiter/shared.h"
 #include "compat.h"
 #include "scsi/answer.h"
 #include "scsi/verify.h"
@@ -109,6 +110,11 @@ void tcmi_answer_correct(struct tcmi_cmd *cmd)
 
 	supply_sense(cmd);
 	correct_residual(cmd);
+	/* The list may lack a LUN that is being replaced. */
+	if (cmd->cdb[0] == REPORT_LUNS && tcmi_missing_luns_are_held(0)) {
+		tcmi_cmd_fail(cmd, SAM_STAT_BUSY);
+		cmd->data_len = 0;
+	}
 	if (!cmd->data_len)
 		return;
 	if (backstore->passthrough && cmd->cdb[0] == INQUIRY)

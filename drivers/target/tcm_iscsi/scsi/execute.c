@@ -276,8 +276,10 @@ void tcmi_execute_collect(struct tcmi_cmd *cmd)
 
 	if (unlikely(cmd->answered))
 		return;
+	/* The command may have missed its LUN just before the end of a hold. */
 	if (unlikely(!tcmi_core_found_lun(&cmd->core)) && lun_was_gone(cmd))
-		return tcmi_cmd_replace_sense(cmd, TCMI_SENSE_NO_SUCH_LUN);
+		return tcmi_missing_luns_are_held(HZ) ? tcmi_cmd_fail(cmd, SAM_STAT_BUSY) :
+		       tcmi_cmd_replace_sense(cmd, TCMI_SENSE_NO_SUCH_LUN);
 	cmd->status = tcmi_core_status(&cmd->core);
 	if (unlikely(cmd->as_read)) {
 		tcmi_verify_compare(cmd, &set->ua->lu);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <scsi/scsi_common.h>
 
+#include "arbiter/shared.h"
 #include "compat.h"
 #include "scsi/no_lun.h"
 #include "scsi/unit_attention.h"
@@ -16,7 +17,10 @@ void tcmi_no_lun_admit(struct tcmi_cmd *cmd)
 {
 	u8 opcode = cmd->cdb[0];
 
-	if (cmd->write || (opcode != INQUIRY && opcode != REQUEST_SENSE && opcode != REPORT_LUNS))
+	if (tcmi_missing_luns_are_held(0))
+		tcmi_cmd_fail(cmd, SAM_STAT_BUSY);
+	else if (cmd->write ||
+		 (opcode != INQUIRY && opcode != REQUEST_SENSE && opcode != REPORT_LUNS))
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_NO_SUCH_LUN);
 }
 

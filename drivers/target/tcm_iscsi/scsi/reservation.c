@@ -133,8 +133,11 @@ sense_reason_t tcmi_reservation_check(struct tcmi_cmd *cmd, bool *no_op)
 	if (!may_run(cmd, &access))
 		return TCM_RESERVATION_CONFLICT;
 	*no_op = cmd->for_arbiter;
-	if (shared && !rules.known && !*no_op && class_of(cmd) < TCMI_ALLOWED_BY_PERSISTENT)
+	if (shared && (!rules.known || rules.paused) && !*no_op &&
+	    class_of(cmd) < TCMI_ALLOWED_BY_PERSISTENT)
 		return TCM_LUN_BUSY;
+	/* tcm_disk would read the medium for it. */
+	*no_op |= rules.paused && cmd->cdb[0] == TEST_UNIT_READY;
 	return TCM_NO_SENSE;
 }
 
