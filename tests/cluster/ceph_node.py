@@ -65,14 +65,14 @@ class Ceph:
         self.keyring = self.run("ceph", "auth", "get-or-create", f"client.{USER}",
                                 "mon", "profile rbd", "osd", f"profile rbd pool={POOL}")
 
-    def _argv(self, program, *arguments):
+    def argv(self, program, *arguments):
         return [program, "--conf", self.conf, *arguments]
 
     def run(self, *argv):
-        return run("timeout", "120", *self._argv(*argv))
+        return run("timeout", "120", *self.argv(*argv))
 
     def _daemon(self, program, name):
-        self.daemons.append(start_daemon(self._argv(program, "-f", "--id", name),
+        self.daemons.append(start_daemon(self.argv(program, "-f", "--id", name),
                                          self.folder / f"{program}.out", self.cleanup))
 
     def _start_monitor(self):
@@ -93,9 +93,9 @@ class Ceph:
         self._daemon("ceph-osd", "0")
 
     @contextmanager
-    def absent(self):
+    def absent(self, monitor=True):
         """Its daemons stand still, with their connections open."""
-        for daemon in self.daemons:
+        for daemon in self.daemons[not monitor:]:
             daemon.send_signal(signal.SIGSTOP)
         try:
             yield
@@ -111,7 +111,7 @@ class Ceph:
 
     def image(self, name):
         """Its bytes, read past the gateways."""
-        return subprocess.run(self._argv("rbd", "export", "--no-progress", f"{POOL}/{name}", "-"),
+        return subprocess.run(self.argv("rbd", "export", "--no-progress", f"{POOL}/{name}", "-"),
                               stdout=subprocess.PIPE, check=True, timeout=120).stdout
 
     def blocklist(self):

@@ -6,6 +6,7 @@ import functools
 import json
 import re
 import socket
+from contextlib import contextmanager
 
 import admin_command
 import cluster_file
@@ -119,6 +120,14 @@ class Gateway:
 
     def kill_daemon(self):
         self.guest.sh(f"kill -KILL {self.daemon_pid()}")
+
+    @contextmanager
+    def daemon_stopped(self):
+        self.guest.sh(f"kill -STOP {self.daemon_pid()}")
+        try:
+            yield
+        finally:
+            self.guest.sh(f"kill -CONT {self.daemon_pid()}")
 
     # Its kernel's state, which costs no program's start
 

@@ -32,8 +32,8 @@ class Client:
         guest.start("multipathd", "-d")
 
     def log_in(self, gateways):
+        self.iscsi.discover(gateways[0].portal)
         for gateway in gateways:
-            self.iscsi.discover(gateway.portal)
             self.iscsi.log_in(TARGET, gateway.portal)
 
     def wait(self, condition, what):

@@ -30,7 +30,8 @@ def test_the_gateways_are_two_ports_of_each_disk_and_share_the_load(cluster):
     cluster.settle()
     for gateway in cluster.gateways:
         number = gateway.number
-        assert f"{gateway.portal},{number} {TARGET}" in client.iscsi.discover(gateway.portal)
+        for asked in cluster.gateways:
+            assert f"{gateway.portal},{number} {TARGET}" in client.iscsi.discover(asked.portal)
         assert {name: image["role"] for name, image in gateway.status().items()} == {
             image.name: "active" if image.prefer == gateway.name else "standby" for image in IMAGES}
         for image in IMAGES:

@@ -18,6 +18,14 @@ int control_ask(const char *verb, const char *image, double deadline, char **dat
 	return strcmp(verb, "role") ? 0 : ROLE_ACTIVE;
 }
 
+/* An image's id is its name, as in mapping.c. */
+int control_identify(const char *verb, const struct config *config, const struct image *image,
+		     const char *known, double deadline, char **text)
+{
+	*text = format("%s", image->rbd);
+	return 0;
+}
+
 int control_once(const char *verb, const struct config *config, double deadline)
 {
 	return 0;

@@ -3,7 +3,6 @@
  * Stands in for rbd with loop devices. In CEPH, the file POOL/IMAGE is an image, "away" keeps
  * all that asks Ceph waiting, and "fenced.loopN" fences a mapping.
  */
-#include <err.h>
 #include <fcntl.h>
 #include <linux/loop.h>
 #include <stdlib.h>
@@ -46,8 +45,8 @@ bool mapping_is_fenced(const struct mapping *mapping)
 	return tree_has(format(CEPH "/fenced.%s", mapping->device));
 }
 
-int mapping_create(const struct config *config, const struct image *image,
-		   struct mapping *mapping, double deadline)
+const char *mapping_create(const struct config *config, const struct image *image,
+			   struct mapping *mapping, double deadline)
 {
 	int control = open("/dev/loop-control", O_RDWR), file = open(file_of(image), O_RDWR);
 	struct loop_config loop = { .fd = file };
@@ -59,12 +58,10 @@ int mapping_create(const struct config *config, const struct image *image,
 	flock(control, LOCK_EX);
 	device = format("loop%d", ioctl(control, LOOP_CTL_GET_FREE));
 	if (tree_has(CEPH "/away") ||
-	    ioctl(open(format("/dev/%s", device), O_RDWR), LOOP_CONFIGURE, &loop)) {
-		warnx("cannot map %s/%s", image->pool, image->rbd);
-		return -1;
-	}
+	    ioctl(open(format("/dev/%s", device), O_RDWR), LOOP_CONFIGURE, &loop))
+		return format("cannot map %s/%s", image->pool, image->rbd);
 	close(creat(format(CEPH "/mapped.%s", device), 0600));
-	return mapping_describe(device, image, mapping);
+	return mapping_describe(device, image, mapping) ? "cannot find the loop device" : NULL;
 }
 
 int mapping_remove(const struct mapping *mapping)

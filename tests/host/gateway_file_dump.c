@@ -30,6 +30,8 @@ static void dump_image(const struct image *image)
 	json_string("pool", image->pool);
 	json_string("rbd", image->rbd);
 	json_string("serial", image->serial);
+	if (image->product)
+		json_string("product", image->product);
 	json_string("target", image->target->name);
 	json_number("lun", image->lun);
 	json_string("prefer", image->preferred->name);
@@ -46,6 +48,12 @@ static void dump_host(const struct host *host)
 	json_string("mutual_user", host->mutual.user);
 	json_string("mutual_secret", host->mutual.secret);
 	json_string("sources", host->sources);
+	if (host->rates[RATE_IOPS]) {
+		json_open("rates", '[');
+		for (i = 0; i < RATES; i++)
+			json_string(NULL, host->rates[i]);
+		json_close();
+	}
 	json_open("luns", '{');
 	for (i = 0; i < host->lun_count; i++)
 		json_number(host->luns[i].image->name, host->luns[i].number);
@@ -63,6 +71,13 @@ int main(int argc, char **argv)
 	json_open(NULL, '{');
 	json_boolean("legacy", !config_is_cluster(config));
 	json_string("ceph_user", config->ceph_user);
+	json_string("warnings", config->warnings);
+	if (config->discovery.user) {
+		json_open("discovery", '[');
+		json_string(NULL, config->discovery.user);
+		json_string(NULL, config->discovery.secret);
+		json_close();
+	}
 	json_string("self", config->self ? config->self->name : NULL);
 	json_open("gateways", '{');
 	for (i = 0; i < config->gateway_count; i++)

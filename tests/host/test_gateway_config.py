@@ -1,15 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 """The gateway's file, of both kinds, read under the sanitizers. The samples are the manual's."""
 
-import json
 import os
 import random
 import re
-import subprocess
 import textwrap
 
 import pytest
 
+from gateway_file import REFUSED, Parser
 from vm.host import ROOT, run
 
 pytestmark = pytest.mark.needs("gcc", "libc6-dev", "libjson-c-dev")
@@ -19,44 +18,6 @@ CLUSTER, LEGACY = (textwrap.dedent(block).strip() + "\n"
                    for block in re.findall(r"::\n\n((?:    .*\n|\n)+)", PAGE))
 HOST, TARGET = "iqn.2026-01.com.example:host1", "iqn.2026-01.com.example:disks"
 SECRET, OLD_SECRET = '"kT9 #wq2$Zr7LmX4"', "'kT9wq2$Zr7LmX4bNc'"
-REFUSED = 3
-
-
-class Parser:
-    def __init__(self, folder):
-        self.program, self.path = folder / "dump", folder / "gateway.conf"
-        names = (ROOT / "drivers/target/tcm_iscsi/name").glob("*.c")
-        run("gcc", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all",
-            "-D_GNU_SOURCE", "-o", self.program,
-            *(f"-I{ROOT / path}" for path in ("tools/gateway", "tools", "include/shim",
-                                              "drivers/target/tcm_iscsi")),
-            ROOT / "tests/host/gateway_file_dump.c", *ROOT.glob("tools/gateway/file/*.c"),
-            *(ROOT / f"tools/lib/{name}.c" for name in ("address", "iscsi_name", "json", "text",
-                                                        "tree")),
-            *(path for path in names if path.name != "stable.c"), "-ljson-c")
-
-    def run(self, text, mode=0o600):
-        self.path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        self.path.chmod(mode)
-        result = subprocess.run([self.program, self.path], capture_output=True, text=True,
-                                errors="replace", cwd=self.path.parent)
-        assert result.returncode in (0, REFUSED), result.stderr
-        assert "kT9" not in result.stderr and "Zr7" not in result.stderr
-        return result
-
-    def read(self, text, **options):
-        result = self.run(text, **options)
-        assert (result.returncode, result.stderr) == (0, "")
-        return json.loads(result.stdout)
-
-    def errors(self, text, **options):
-        """Pairs of a line's number and what is wrong there."""
-        result = self.run(text, **options)
-        assert result.returncode == REFUSED
-        found = [re.fullmatch(rf"{self.path}:(\d+): (.+)", line)
-                 for line in result.stderr.splitlines()]
-        assert found and all(found), result.stderr
-        return [(int(match[1]), match[2]) for match in found]
 
 
 @pytest.fixture(scope="module")
@@ -210,6 +171,20 @@ CLUSTER_MISTAKES = [
     ("lun = 1", "@@lun = 16384", "from 0 to 16383"),
     ("[image logs]", "serial = disk-1\n[image logs]\n@@serial = D1", "take this for image data"),
     ("prefer = gw1", f"@@serial = {'1' * 254}", "1 to 253"),
+    ("prefer = gw1", f"@@product = {'x' * 17}", "1 to 16"),
+    ("prefer = gw1", "@@product = caf\u00e9", "ASCII"),
+    ("prefer = gw1", "@@thin = maybe", '"yes" or "no"'),
+    *(("", f"@@{bad}\n", "from 1 up") for bad in (
+        "max_iops = 0", "max_iops = 5K", "max_iops = 5,1:2", "max_iops = -1", "max_iops = 1.5",
+        "max_bandwidth = 9999999999G", "max_bandwidth = 5MB", "lun_max_iops = 3:20",
+        "lun_max_iops = 5,3:1,3:2", "lun_max_iops = 5,3", "lun_max_iops = 5,",
+        "lun_max_iops = 1" + "".join(f",{lun}:1" for lun in range(129)))),
+    ("", "@@groups = nobody\n", "no [group nobody]"),
+    ("", "@@[group g]\n", 'lacks the key "luns"'),
+    ("", "@@[host iqn.b]\n", 'lacks the key "luns"'),
+    ("", "@@groups = g\n[group g]\nluns = logs\n", "logs is listed twice"),
+    ("", "[group g]\nluns = logs:0\n[host iqn.b]\nluns = data\n@@groups = g\n", "both LUN 0"),
+    ("ceph_user = gateway", "@@discovery_chap_user = a", "without a secret"),
     ("luns = data, logs:5", "@@luns = data, log", "no [image log]"),
     ("luns = data, logs:5", "@@luns = data, logs:0", "both LUN 0"),
     ("luns = data, logs:5", "@@luns = data, data:1", "twice"),
@@ -303,3 +278,67 @@ def test_a_damaged_file_is_read_or_refused_with_a_reason(parser, text):
             data[at:at + chance.randrange(9)] = chance.choices(b"[]=:,'\"\\#$/%\n \xc2\xff", k=2)
         result = parser.run(bytes(data[:chance.choice([None, None, at])]))
         assert bool(result.stderr) == (result.returncode == REFUSED)
+
+
+def test_a_host_gets_the_luns_and_limits_of_its_groups(parser):
+    host = parser.read(CLUSTER + """
+        [group one]
+        luns = data:3
+        max_iops = 100
+        max_bandwidth = 2m
+        [group two]
+        luns = data:3, logs
+        max_bandwidth = 1
+        lun_max_bandwidth = None, 9:1K, 3:none
+        [host iqn.member]
+        groups = one, two
+        max_iops = 7""")["hosts"]["iqn.member"]
+    assert host["luns"] == {"data": 3, "logs": 1}
+    assert host["rates"] == ["7", "2097152", None, "none,3:none,9:1024"]
+
+
+DIGITS = "6f1d3c0e8a524b7e9d142c5b7"
+WARNINGS = [
+    (f"[host {HOST}]", f"@@[host InitiatorName={HOST}]", 'only what follows the "="'),
+    (f"[host {HOST}]", "@@[host host1]", "begins with iqn."),
+    *(("prefer = gw1", f"@@serial = {prefix}6001405{DIGITS}", f"write the serial {DIGITS}")
+      for prefix in ("naa.", "3", "", "0x", "wwn-0x", "/dev/disk/by-id/scsi-3")),
+    ("prefer = gw1", "@@serial = T10 VPD Unit Serial Number: 5e71a1", "before the colon"),
+    *(("luns = data, logs:5", f"@@luns = {items}", "put commas")
+      for items in ("data ; logs", "data ;logs:5", "'data' ; logs ; more")),
+    ("portal = 192.0.2.102", "@@portal = 192.0.2.102 ; 192.0.2.103:3260", "put commas"),
+    ("192.0.2.0/24", "@@192.0.2.0/24 ; 10.0.0.0/8", "put commas"),
+    *((SECRET, "@@" + "kT9".ljust(length, "x"), "Windows") for length in (11, 17)),
+]
+
+
+@pytest.mark.parametrize("old, new, warning", WARNINGS, ids=[row[1][2:40] for row in WARNINGS])
+def test_what_is_valid_but_hardly_meant_gets_a_warning_with_its_line(parser, old, new, warning):
+    text = edited(CLUSTER, old, new)
+    (line,) = parser.warnings(text.replace("@@", ""))
+    assert line.startswith(f"{parser.path}:{line_of(text, '@@')}: warning: ") and warning in line
+    assert "kT9" not in line
+
+
+@pytest.mark.parametrize("luns", ["data ; the first disk", "data # logs", "data, logs"])
+def test_a_real_comment_gets_no_warning(parser, luns):
+    assert parser.warnings(edited(CLUSTER, "data, logs:5", luns)) == []
+
+
+def crowded(images, hosts):
+    names = ", ".join(f"i{number}" for number in range(images))
+    return "".join([CLUSTER.partition("[image")[0], f"[group all]\nluns = {names}\n",
+                    *(f"[image i{n}]\nrbd = rbd/i{n}\nlun = {n}\n" for n in range(images)),
+                    *(f"[host iqn.h{n}]\ngroups = all\n" for n in range(hosts))])
+
+
+def test_a_cluster_has_up_to_4096_images(parser):
+    assert len(parser.read(crowded(4096, 1))["hosts"]["iqn.h0"]["luns"]) == 4096
+    text = crowded(4097, 1)
+    assert parser.errors(text) == [(line_of(text, "[image i4096]"),
+                                    "a cluster has at most 4096 images")]
+
+
+def test_groups_cannot_make_a_short_file_fill_the_memory(parser):
+    ((_, what),) = parser.errors(crowded(4096, 600))
+    assert "over 2097152 LUNs" in what

@@ -78,7 +78,7 @@ static const char *why_not(void)
 
 int control_ask(const char *verb, const char *image, double deadline, char **data, size_t *size)
 {
-	const char *about = strcmp(image, NO_IMAGE) ? image : verb;
+	const char *about = strcmp(image, NO_IMAGE) && !strchr(image, '/') ? image : verb;
 	char *reply, *rest;
 	size_t length;
 	int number;
@@ -96,11 +96,22 @@ int control_ask(const char *verb, const char *image, double deadline, char **dat
 		warnx("%s", rest);
 	} else if (data) {
 		*size = reply + length - rest;
-		*data = memmove(reply, rest, *size);
+		*data = memmove(reply, rest, *size + 1);
 		return number;
 	}
 	free(reply);
 	return number;
+}
+
+int control_identify(const char *verb, const struct config *config, const struct image *image,
+		     const char *known, double deadline, char **text)
+{
+	char *subject = format("%s,%s/%s/%s", config->ceph_user, image->pool, image->rbd, known);
+	size_t size;
+	int verdict = control_ask(verb, subject, deadline, text, &size);
+
+	free(subject);
+	return verdict;
 }
 
 static bool is_success(char *reply)

@@ -15,6 +15,8 @@
 #define APPLIED_FILE	GATEWAY_DIR "/applied.conf"
 #define PID_FILE	GATEWAY_DIR "/daemon.pid"
 #define NO_IMAGE	"-"
+/* The reply to "files" has a line for each gateway: this label, and the digest of its file. */
+#define FILE_LABEL	"gateway %u has "
 
 /* The command and the daemon are installed side by side, and run each other. */
 #define COMMAND_NAME	"tcm-iscsi-gateway"
@@ -25,10 +27,17 @@
 /* ROLE_UNKNOWN means that Ceph or the daemon has not answered. */
 enum role { ROLE_STOPPED, ROLE_STANDBY, ROLE_ACTIVE, ROLE_FENCED, ROLE_UNKNOWN };
 
-/* The next three functions report their errors, and return -1. */
+/* The next four functions report their errors, and return -1. */
 int control_start(double deadline);
 /* Returns the reply's number. @data and @size may be NULL. The caller frees *@data. */
 int control_ask(const char *verb, const char *image, double deadline, char **data, size_t *size);
+/*
+ * Asks the daemon to "identify" or "confirm" an image, which need not be exported; see
+ * daemon/identity.h. @known is the id of the image that is mapped, or empty. This returns 0 and
+ * the image's id, or 1 and the reason why it may not be mapped. The caller frees *@text.
+ */
+int control_identify(const char *verb, const struct config *config, const struct image *image,
+		     const char *known, double deadline, char **text);
 /* A gateway that stands alone has no daemon, so this runs the daemon's program for one request. */
 int control_once(const char *verb, const struct config *config, double deadline);
 

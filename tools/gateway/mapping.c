@@ -127,10 +127,10 @@ static bool has_exclusive_lock(const struct mapping *mapping)
 	       strtoull(features, NULL, 0) & EXCLUSIVE_LOCK;
 }
 
-int mapping_create(const struct config *config, const struct image *image,
-		   struct mapping *mapping, double deadline)
+const char *mapping_create(const struct config *config, const struct image *image,
+			   struct mapping *mapping, double deadline)
 {
-	char *spec = format("%s/%s", image->pool, image->rbd), *device;
+	char *spec = format("%s/%s", image->pool, image->rbd), *device, *failure = NULL;
 	const char *const argv[] = {
 		"rbd", "--id", config->ceph_user, "device", "map",
 		"--options", "noshare,lock_on_read,noudev", spec, NULL
@@ -143,19 +143,18 @@ int mapping_create(const struct config *config, const struct image *image,
 	err = process_run(argv, deadline, &said);
 	device = text_after(said.data, "/dev/", "\n");
 	if (err || mapping_describe(device, image, mapping)) {
-		warnx("cannot map %s%s", spec, err == -ETIMEDOUT ? " in time; is Ceph answering?" :
-		      err == EXIT_NOT_RUN ? " without rbd, of the package ceph-common" :
-		      err ? "" : " with the options noshare and lock_on_read");
+		failure = format("cannot map %s%s", spec,
+				 err == -ETIMEDOUT ? " in time; is Ceph answering?" :
+				 err == EXIT_NOT_RUN ? " without rbd, of the package ceph-common" :
+				 err ? "" : " with the options noshare and lock_on_read");
 		remove_unreported(image, &before);
-		err = -1;
 	} else if (!has_exclusive_lock(mapping)) {
-		warnx("%s lacks the feature exclusive-lock", spec);
+		failure = format("%s lacks the feature exclusive-lock", spec);
 		mapping_remove(mapping);
-		err = -1;
 	}
 	globfree(&before);
 	free(device);
 	free(said.data);
 	free(spec);
-	return err;
+	return failure;
 }

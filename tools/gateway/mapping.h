@@ -24,9 +24,12 @@ int mapping_describe(const char *device, const struct image *image, struct mappi
 /* Asks Ceph, and waits for as long as that does not answer. */
 bool mapping_is_fenced(const struct mapping *mapping);
 
-/* These two report errors. Either may wait in the kernel for Ceph, even past @deadline. */
-int mapping_create(const struct config *config, const struct image *image,
-		   struct mapping *mapping, double deadline);
+/*
+ * Either of these may wait in the kernel for Ceph, even past @deadline. The first returns NULL, or
+ * a sentence about its failure. The second reports its errors.
+ */
+const char *mapping_create(const struct config *config, const struct image *image,
+			   struct mapping *mapping, double deadline);
 int mapping_remove(const struct mapping *mapping);
 
 #endif

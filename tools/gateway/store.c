@@ -33,6 +33,14 @@ char *store_path(const struct image *image)
 	return is_first ? first : own;
 }
 
+bool store_has_name(const struct image *image, const char *name)
+{
+	size_t len = strlen(image->pool);
+
+	return !strncmp(name, image->pool, len) && name[len] == '.' &&
+	       !strcmp(name + len + 1, image->rbd);
+}
+
 int store_find(const struct image *image, struct store *store)
 {
 	char *path = store_path(image), *disk = backstore_disk(path);

@@ -9,6 +9,7 @@
 /* A gateway that stands alone puts its backstore here. It stays here if a cluster takes it over. */
 #define STORE_FIRST_HBA	"sys/kernel/config/target/core/iblock_0"
 #define STORE_GROUP	"gateway"	/* the name of the ALUA group */
+#define STORE_PRODUCT	"wwn/product_id"
 #define ALUA_ACTIVE	"0"
 #define ALUA_STANDBY	"2"
 
@@ -30,6 +31,7 @@ char *store_own_hba(const char *name);
  * Returns where @image's backstore is, or else where a cluster would put it. The caller frees it.
  */
 char *store_path(const struct image *image);
+bool store_has_name(const struct image *image, const char *name);
 /* Fails silently unless @image has a complete backstore on a gateway's mapping. */
 int store_find(const struct image *image, struct store *store);
 bool store_is_active(const struct store *store);

@@ -11,7 +11,7 @@ import pytest
 
 from clients import pattern
 from open_iscsi import until
-from pdu import Chap, LoginError, Status, cdb
+from pdu import Chap, LoginError, Status, cdb, discover
 from standin_gateway import (ACTIVE, CEPH, NUMBER, STANDBY, Gateway, assignments, cluster, host,
                              image, iqn, luns, section)
 from stock_cli import targetcli
@@ -205,9 +205,85 @@ def test_what_a_killed_run_leaves_is_completed(gateway):
 
 
 @on_one_kernel
-def test_a_missing_image_or_an_absent_ceph_changes_nothing(gateway):
+def test_a_missing_image_is_named_and_the_others_start(gateway):
+    gateway.apply(BASE)
+    gateway.promote("data", "logs")
+    result = gateway.run("apply", text=cluster(image("data", 0, serial="5e71a1"), image("gone", 1),
+                                               image("logs", 2), host("a", "data, gone, logs")))
+    assert result.status == 1 and "gone: cannot map rbd/gone" in result.stderr
+    with gateway.session("a") as session:
+        assert luns(session) == {0: "data", 2: "logs"}
+    status = json.loads(gateway.run("--json", "status").stdout)
+    assert [found["problem"] for found in status["images"]] == [None, "cannot map rbd/gone", None]
+    assert gateway.apply(BASE) > 0
+
+
+def test_hosts_can_retry_every_answer_during_a_repair(gateway):
+    gateway.apply(BASE)
+    gateway.promote("data")
+    gateway.guest.write(f"{CEPH}/fenced.{gateway.device('logs')}", "", create=True)
+    with gateway.session("a") as session:
+        repair, answers, lists = gateway.start("repair"), set(), set()
+        while repair.running:
+            read = session.start_read(0, 1, lun=1).wait()
+            answers.add(read.sense if read.status == Status.CHECK_CONDITION else read.status)
+            report = session.command(cdb.report_luns(), read=4096)
+            lists.add(len(report.data) if report.status == Status.GOOD else 24)
+        repair.wait()
+    assert Status.BUSY in answers and lists == {24}
+    assert all(answer in (Status.BUSY, IN_STANDBY) or answer[0] == 6 for answer in answers), answers
+
+
+def test_an_image_is_thin_and_has_the_product_name_of_the_file(gateway):
+    gateway.apply(cluster(image("data", 0, product="TCMU device"), image("logs", 1, thin="no"),
+                          host("a", "data, logs")))
+    gateway.promote("data", "logs")
+    with gateway.session("a") as session:
+        luns(session)
+        assert session.command(cdb.inquiry(), read=255).data[8:32] == b"LIO-ORG TCMU device     "
+        assert [session.command(*cdb.unmap(2048, 2048), lun=lun).status for lun in (0, 1)] == [
+            Status.GOOD, Status.CHECK_CONDITION]
+        assert session.command(cdb.read_capacity16(), read=32).data[14] & 0xC0 == 0x80
+    assert gateway.apply() == 0
+    assert "another product name" in gateway.refusal(cluster(image("data", 0, product="other")))
+
+
+@on_one_kernel
+def test_discovery_lists_every_gateway_and_takes_the_files_account(gateway):
+    def portals(**options):
+        return sorted(discover((gateway.guest.address, 3260), **options)[TARGET])
+
+    own = f"{gateway.guest.address}:3260,{NUMBER}"
+    gateway.apply(SMALL + section("gateway third", number=3, portal="192.0.2.3, [2001:db8::3]:860")
+                  + section("cluster", discovery_chap_user=NEWER.user,
+                            discovery_chap_secret=NEWER.secret))
+    with pytest.raises(LoginError):
+        portals()
+    assert portals(chap=NEWER) == sorted([own, "192.0.2.2:3260,2", "192.0.2.3:3260,3",
+                                          "[2001:db8::3]:860,3"])
+    assert gateway.apply() == 0
     gateway.apply(SMALL)
-    assert "cannot map rbd/gone" in gateway.refusal(BASE + image("gone", 2))
+    assert portals() == sorted([own, "192.0.2.2:3260,2"])
+
+
+@on_one_kernel
+def test_the_files_limits_come_and_go_and_others_stay(gateway):
+    def limits():
+        return [gateway.tpg()[name] for name in (
+            "attrib/max_iops", "attrib/max_bandwidth", f"acls/{iqn('b')}/attrib/lun_max_iops")]
+
+    grouped = SMALL + section(f"host {iqn('b')}", groups="all") + section("group all", luns="data")
+    gateway.apply(grouped.replace(f"{TARGET}]\n", f"{TARGET}]\nmax_bandwidth = 2M\n")
+                  + "lun_max_iops = 500, 9:none, 3:20\n")
+    gateway.tpg()["attrib/max_iops"] = 9000
+    assert gateway.apply() == 0 and limits() == ["9000", "2097152", "500,3:20,9:none"]
+    gateway.apply(grouped)
+    assert limits() == ["9000", "none", "none"]
+
+
+@on_one_kernel
+def test_a_bad_portal_or_an_absent_ceph_changes_nothing(gateway):
+    gateway.apply(SMALL)
     assert "cannot make" in gateway.refusal(BASE.replace("0.0.0.0", "[fe80::1%none]"))
     gateway.guest.write(f"{CEPH}/away", "", create=True)
     began = time.monotonic()
@@ -263,13 +339,16 @@ def test_a_running_export_of_the_first_release_is_taken_over(gateway):
     store = export_by_hand(gateway)
     with gateway.session("a") as session:
         session.clear_attentions()
-        assert gateway.apply(assignments()) == 1 and gateway.shared() == []
+        thin = store["attrib/emulate_tpu"]
+        assert gateway.apply(assignments()) == 1 + (store["attrib/emulate_tpu"] != thin)
+        assert gateway.shared() == []
         assert not store["udev_path"].startswith("/dev")
         session.submit(*cdb.persistent_reserve_out(REGISTER, action_key=1)).good()
         assert "reservation keys" in gateway.refusal(SMALL)
         session.submit(*cdb.persistent_reserve_out(REGISTER, key=1)).good()
 
-        assert gateway.apply(SMALL) == 1 and gateway.role("data") == ACTIVE
+        # It is shared, and the other gateway's TPG is made with two attributes.
+        assert gateway.apply(SMALL) == 4 and gateway.role("data") == ACTIVE
         gateway.promote("data")
         assert session.read(0, 1)[:4] == b"data"
 

@@ -5,19 +5,13 @@
 #include "apply/change.h"
 #include "apply/layout.h"
 #include "apply/lun.h"
+#include "apply/rates.h"
 #include "file/names.h"
 #include "file/values.h"
 
 #define AUTHENTICATION	"attrib/authentication"
 #define SOURCES		"attrib/allowed_sources"
 #define INHERITED	"-1"
-
-static const struct host *nth_host(const struct config *config, size_t n)
-{
-	return n < config->host_count ? &config->hosts[n] : NULL;
-}
-
-#define for_each_host(host, config)	for (size_t n_ = 0; ((host) = nth_host(config, n_)); n_++)
 
 static bool is_in(const struct host *host, const struct target *target)
 {
@@ -76,6 +70,7 @@ void acl_remove(const char *acl)
 	change_set(acl, AUTHENTICATION, "1");
 	change_set(acl, "auth/password", "");
 	set_credentials(acl, &(struct host){});
+	rates_clear(acl);
 	for_each_entry(mapped, acl, "lun_*")
 		lun_unmap(mapped);
 	change_rmdir(acl);
@@ -108,7 +103,7 @@ static void make_acl(const struct config *config, const struct target *target, c
 	const struct host_lun *lun;
 
 	for (lun = host->luns; lun < host->luns + host->lun_count; lun++) {
-		if (lun->image->target != target)
+		if (lun->image->target != target || lun->image->left_out)
 			continue;
 		change_mkdir(mapped_path(acl, lun));
 		change_link(mapped_path(acl, lun), layout_lun(tpg, lun->image->lun));
@@ -130,11 +125,11 @@ void acls_make(const struct config *config, const struct target *target, const c
 
 static bool is_wanted(const char *mapped, const struct host *host, const struct target *target)
 {
+	long number = layout_lun_number(mapped);
 	const struct host_lun *lun;
 
 	for (lun = host->luns; lun < host->luns + host->lun_count; lun++)
-		if (lun->image->target == target &&
-		    !strcmp(mapped, mapped_path(path_parent(mapped), lun)))
+		if (lun->image->target == target && !lun->image->left_out && lun->number == number)
 			return true;
 	return false;
 }

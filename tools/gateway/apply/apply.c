@@ -12,7 +12,10 @@
 #include "apply/backstore.h"
 #include "apply/change.h"
 #include "apply/conflicts.h"
+#include "apply/discovery.h"
+#include "apply/image.h"
 #include "apply/layout.h"
+#include "apply/rates.h"
 #include "apply/tpg.h"
 #include "child.h"
 #include "file/names.h"
@@ -20,26 +23,13 @@
 #include "lib/clock.h"
 #include "lib/module.h"
 #include "lib/tree.h"
+#include "problems.h"
 
 /* This share of the time, but no more than UNDO_SECONDS, is kept for undoing a failed run. */
 #define UNDO_SHARE	0.25
 #define UNDO_SECONDS	10
-
-/**
- * struct job - the work for one image of the file
- * @run: the run that the job is part of
- * @image: the image
- * @found: the image already has a complete backstore, @store
- * @fenced: Ceph refuses the mapping under @store
- * @mapped: this run has made @mapping for the image
- */
-struct job {
-	const struct run *run;
-	const struct image *image;
-	bool found, fenced, mapped;
-	struct store store;
-	struct mapping mapping;
-};
+/* Hosts are held for at most this long after the last backstore that a run has replaced. */
+#define HOLD_SECONDS	60
 
 /**
  * struct run - one apply or removal; it lives in child_memory()
@@ -48,6 +38,7 @@ struct job {
  * @give_up: the time at which the run begins to undo its changes
  * @deadline: the time by which it must be done
  * @jobs: one job for each image
+ * @replacing: the driver has been told to hide that LUNs are missing
  * @unused: the mappings whose backstores the run has removed
  * @unused_count: the length of @unused
  * @changes: the result, which is the number of changes or -1
@@ -56,17 +47,11 @@ struct run {
 	const struct config *config, *previous;
 	double give_up, deadline;
 	struct job *jobs;
+	bool replacing;
 	void **unused;
 	size_t unused_count;
 	int changes;
 };
-
-static struct job *nth_job(const struct run *run, size_t n)
-{
-	return n < run->config->image_count ? &run->jobs[n] : NULL;
-}
-
-#define for_each_job(job, run)	for (size_t n_ = 0; ((job) = nth_job(run, n_)); n_++)
 
 static int load_module(const char *name)
 {
@@ -77,74 +62,9 @@ static int load_module(const char *name)
 	return err;
 }
 
-static bool is_found(const struct job *job)
-{
-	return job->found;
-}
-
-static bool needs_mapping(const struct job *job)
-{
-	return !job->found || job->fenced;
-}
-
-static bool is_mapped(const struct job *job)
-{
-	return job->mapped;
-}
-
-static int probe(void *item)
-{
-	struct job *job = item;
-
-	job->fenced = mapping_is_fenced(&job->store.mapping);
-	return 0;
-}
-
-static int map(void *item)
-{
-	struct job *job = item;
-
-	job->mapped = !mapping_create(job->run->config, job->image, &job->mapping,
-				      job->run->give_up);
-	return job->mapped ? 0 : -1;
-}
-
 static int unmap(void *mapping)
 {
 	return mapping_remove(mapping);
-}
-
-static int unmap_new(void *item)
-{
-	return mapping_remove(&((struct job *)item)->mapping);
-}
-
-static int for_jobs(const struct run *run, bool (*chosen)(const struct job *job),
-		    int (*work)(void *job), double deadline)
-{
-	void **items = must(calloc(run->config->image_count + 1, sizeof(*items)));
-	struct job *job;
-	size_t count = 0;
-
-	for_each_job(job, run)
-		if (chosen(job))
-			items[count++] = job;
-	return child_run_each(work, items, count, deadline);
-}
-
-static int map_images(struct run *run)
-{
-	struct job *job;
-
-	run->jobs = child_memory(run->config->image_count * sizeof(*job));
-	for_each_job(job, run) {
-		job->run = run;
-		job->image = &run->config->images[job - run->jobs];
-		job->found = !store_find(job->image, &job->store);
-	}
-	/* A mapping that runs out of time needs a moment to clean up after itself. */
-	return for_jobs(run, is_found, probe, run->give_up) ?:
-	       for_jobs(run, needs_mapping, map, (run->give_up + run->deadline) / 2);
 }
 
 /* The backstore's device is unmapped later, and only if it is a gateway's mapping of @image. */
@@ -169,7 +89,7 @@ static void remove_stale_stores(struct run *run)
 	const struct job *job;
 	const char **path;
 
-	for_each_job(job, run)
+	for_each_job(job, run->jobs, run->config)
 		for (path = backstore_find_all(job->image); *path; path++)
 			if (!job->found || strcmp(*path, job->store.path))
 				remove_store(run, job->image, *path);
@@ -183,8 +103,10 @@ static void add(struct run *run)
 	const struct job *job;
 
 	change_mkdir(layout_fabric());
-	for_each_job(job, run)
-		if (!job->found)
+	if (config_is_cluster(config))
+		discovery_set_chap(config, run->previous);
+	for_each_job(job, run->jobs, run->config)
+		if (!job->found && job->mapped)
 			backstore_make(config, job->image, &job->mapping);
 	/*
 	 * An old portal may hold the port of a new one, so it closes first. Its sessions outlive
@@ -193,16 +115,23 @@ static void add(struct run *run)
 	if (config_is_cluster(config))
 		for_each_target(target, config)
 			tpg_close_portals(layout_tpg(config, target), config->self);
-	for_each_job(job, run) {
-		if (job->fenced) {
+	for_each_job(job, run->jobs, run->config) {
+		if (job->found && job->mapped) {
+			/* Hosts would take a missing LUN for a disk that is gone for good. */
+			backstore_hold_missing_luns(HOLD_SECONDS);
+			run->replacing = true;
 			remove_store(run, job->image, job->store.path);
 			backstore_make(config, job->image, &job->mapping);
 		} else if (job->found) {
 			backstore_mark(job->store.path);
+			backstore_set_thin(job->store.path, !job->image->thick);
 		}
 	}
-	for_each_target(target, config)
+	for_each_target(target, config) {
 		tpg_make(config, target);
+		rates_set(config, run->previous, target);
+		discovery_add_peers(config, target);
+	}
 }
 
 static bool has_target(const struct config *config, const struct target *wanted)
@@ -236,9 +165,11 @@ static void remove_rest(struct run *run, const struct config *old, const struct 
 	const char **path;
 
 	make_standby(old, kept);
-	for_each_target(target, old)
+	for_each_target(target, old) {
+		discovery_remove_peers(old, target, has_target(kept, target) ? kept : NULL);
 		if (!has_target(kept, target))
 			tpg_remove(old, target);
+	}
 	for_each_image(image, old)
 		if (!conflicts_same_image(kept, image))
 			for (path = backstore_find_all(image); *path; path++)
@@ -253,9 +184,11 @@ static void finish_cluster(const struct run *run)
 
 	for_each_target(target, run->config)
 		tpg_prune(run->config, target);
-	for_each_job(job, run)
+	for_each_job(job, run->jobs, run->config)
 		if (job->found)
 			backstore_share(job->store.path);
+	if (change_allowed() && images_save_problems(run->config, run->jobs))
+		change_fail();
 }
 
 static int apply_run(void *data)
@@ -270,7 +203,8 @@ static int apply_run(void *data)
 	if (conflicts_check(config, run->previous))
 		return EXIT_FAILURE;
 	change_begin(run->give_up);
-	if (map_images(run))
+	run->jobs = child_memory(config->image_count * sizeof(*run->jobs));
+	if (images_map(config, run->jobs, run->give_up, run->deadline))
 		change_fail();
 	remove_stale_stores(run);
 	add(run);
@@ -278,9 +212,12 @@ static int apply_run(void *data)
 		remove_rest(run, run->previous, config);
 	if (config_is_cluster(config))
 		finish_cluster(run);
-	if (change_failed()) {
+	if (change_failed())
 		change_undo();
-		for_jobs(run, is_mapped, unmap_new, run->deadline);
+	if (run->replacing)
+		backstore_hold_missing_luns(0);
+	if (change_failed()) {
+		images_unmap_new(config, run->jobs, run->deadline);
 		return EXIT_FAILURE;
 	}
 	/* The exports are right, even if a device that someone has open stays mapped. */
@@ -296,6 +233,7 @@ static int remove_run(void *data)
 	names_learn_policy();
 	change_begin(run->deadline);
 	remove_rest(run, run->config, NULL);
+	discovery_set_chap(NULL, run->config);
 	if (child_run_each(unmap, run->unused, run->unused_count, run->deadline) || change_failed())
 		return EXIT_FAILURE;
 	run->changes = change_count();
@@ -331,11 +269,20 @@ int apply_remove(const struct config *config, double deadline)
 	return launch(remove_run, config, NULL, deadline) < 0 ? -1 : 0;
 }
 
+static bool image_is_whole(const struct config *config, const struct image *image)
+{
+	struct store store;
+
+	if (store_find(image, &store))
+		return problem_of(image);
+	return layout_leads_to(layout_lun(layout_tpg(config, image->target), image->lun),
+			       store.path);
+}
+
 bool apply_is_whole(const struct config *config)
 {
 	const struct target *target;
 	const struct image *image;
-	struct store store;
 
 	if (!config->self)
 		return false;
@@ -343,9 +290,7 @@ bool apply_is_whole(const struct config *config)
 		if (!tree_reads(layout_tpg(config, target), "enable", "1"))
 			return false;
 	for_each_image(image, config)
-		if (store_find(image, &store) ||
-		    !layout_leads_to(layout_lun(layout_tpg(config, image->target), image->lun),
-				     store.path))
+		if (!image_is_whole(config, image))
 			return false;
 	return true;
 }

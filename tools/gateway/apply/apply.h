@@ -10,14 +10,15 @@
 
 /*
  * Adds what @config has, as a standby, and maps each fenced image anew. It removes what only
- * @previous has, which may be NULL. Returns the number of changes.
+ * @previous has, which may be NULL. Returns the number of changes. In a cluster, an image that
+ * cannot be mapped does not fail the run; see problems.h.
  */
 int apply(const struct config *config, const struct config *previous, double deadline);
 /* Removes as much of @config as there is. */
 int apply_remove(const struct config *config, double deadline);
 /*
  * Returns whether the targets and LUNs of @config exist. It ignores portals, which may be drained,
- * and never waits for Ceph.
+ * and the images that were left out. It never waits for Ceph.
  */
 bool apply_is_whole(const struct config *config);
 

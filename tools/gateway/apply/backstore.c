@@ -14,6 +14,7 @@
 #include "apply/change.h"
 #include "apply/layout.h"
 #include "apply/lun.h"
+#include "lib/backend.h"
 #include "lib/backstore.h"
 #include "lib/tree.h"
 
@@ -23,12 +24,14 @@
  */
 #define MARKER		BACKSTORE_GATEWAY_MARKER
 #define SERIAL_FILE	"wwn/vpd_unit_serial"
+#define UNMAP_FILE	"attrib/emulate_tpu"
+#define ZEROES_FILE	"attrib/unmap_zeroes_data"
 #define IMPLICIT_ONLY	"1"
 
 /* All that is needed to make a backstore, or to make it again in an undo. */
 struct spec {
-	const char *path, *device, *serial, *group_id;
-	bool shared;
+	const char *path, *device, *serial, *product, *group_id;
+	bool shared, thin;
 };
 
 /* Hosts know their disks by the result, so it must never change. */
@@ -72,15 +75,17 @@ bool backstore_is_ours(const char *path)
 /* rtslib restores each backstore into an HBA of its own choice. */
 const char **backstore_find_all(const struct image *image)
 {
-	const char **all = NULL, *hba, *path;
+	static char **stores;
+	const char **all = NULL;
 	size_t count = 0;
+	char **path;
 
-	for_each_entry(hba, TARGET_DIR "/core", "iblock_*") {
-		path = format("%s/%s", hba, basename(store_path(image)));
-		if (!backstore_is_ours(path))
+	stores = stores ?: layout_find(TARGET_DIR "/core", "iblock_*/{*,.*}");
+	for (path = stores; *path; path++) {
+		if (!store_has_name(image, basename(*path)) || !backstore_is_ours(*path))
 			continue;
 		all = must(reallocarray(all, count + 1, sizeof(*all)));
-		all[count++] = path;
+		all[count++] = *path;
 	}
 	all = must(reallocarray(all, count + 1, sizeof(*all)));
 	all[count] = NULL;
@@ -97,6 +102,28 @@ static int tell_driver(unsigned long request, long index)
 	err = ioctl(fd, request, &number);
 	close(fd);
 	return err;
+}
+
+/* The driver of an earlier release refuses this, and its hosts see the LUNs go and return. */
+void backstore_hold_missing_luns(unsigned int seconds)
+{
+	tell_driver(TCMI_ARBITER_HOLD, seconds * 1000);
+}
+
+/*
+ * The rbd driver discards only whole 64 KiB, and leaves the old data at the edges. tcm_disk allows
+ * for that. The stock module would discard for a WRITE SAME, and claims that discarded blocks read
+ * as zeros. It withdraws that only while it has no LUN, so one that is exported may stay thick.
+ */
+void backstore_set_thin(const char *path, bool thin)
+{
+	bool ours = backend_serving() == &our_backend;
+
+	thin &= tree_read_number(path, "attrib/max_unmap_lba_count") > 0;
+	if (!thin || ours)
+		change_set(path, "attrib/emulate_tpws", thin ? "1" : "0");
+	if (!thin || ours || tree_reads(path, ZEROES_FILE, "0"))
+		change_set(path, UNMAP_FILE, thin ? "1" : "0");
 }
 
 static void share_store(const void *path)
@@ -146,6 +173,10 @@ static void build(const void *data)
 		change_write(path, "control", format("udev_path=/dev/%s", spec->device), NULL);
 		change_write(path, "enable", "1", NULL);
 		change_write(path, SERIAL_FILE, spec->serial, NULL);
+		if (spec->product)
+			change_set(path, STORE_PRODUCT, spec->product);
+		change_set(path, ZEROES_FILE, "0");
+		backstore_set_thin(path, spec->thin);
 	}
 	if (spec->shared)
 		share_store(path);
@@ -188,8 +219,8 @@ void backstore_make(const struct config *config, const struct image *image,
 	if (!config_is_cluster(config))
 		path = format(STORE_FIRST_HBA "/%s", basename(path));
 	change_as_one(build, destroy, kept((struct spec){
-		path, mapping->device, backstore_serial_for(image, mapping),
-		format("%u", config->self->number), config_is_cluster(config)
+		path, mapping->device, backstore_serial_for(image, mapping), image->product,
+		format("%u", config->self->number), config_is_cluster(config), !image->thick
 	}));
 }
 
@@ -202,7 +233,8 @@ void backstore_remove(const char *path)
 			lun_remove(lun);
 	change_as_one(destroy, build, kept((struct spec){
 		path, backstore_disk(path), backstore_serial(path),
+		tree_read("%s/" STORE_PRODUCT, path),
 		tree_read("%s/alua/" STORE_GROUP "/tg_pt_gp_id", path) ?: "",
-		backstore_is_shared(path)
+		backstore_is_shared(path), tree_reads(path, UNMAP_FILE, "1")
 	}));
 }

@@ -15,11 +15,16 @@ int backstore_check_keys(const char *path);
 bool backstore_is_ours(const char *path);
 /*
  * Returns the gateway's backstores that have the name for @image, in an array that ends with NULL.
+ * Those that were made after the first call are left out.
  */
 const char **backstore_find_all(const struct image *image);
 
 void backstore_make(const struct config *config, const struct image *image,
 		    const struct mapping *mapping);
+/* Lets hosts give space back, as far as that is safe, or stops them. */
+void backstore_set_thin(const char *path, bool thin);
+/* For this long, hosts get BUSY in place of any sign that a LUN is missing. */
+void backstore_hold_missing_luns(unsigned int seconds);
 /* Marks the backstore so that targetcli does not restore it. */
 void backstore_mark(const char *path);
 /*

@@ -32,11 +32,12 @@ const struct image *conflicts_same_image(const struct config *config, const stru
 
 static const struct image *image_of(const char *store, const struct config *config)
 {
+	const char *name = basename(store);
 	const struct image *image;
 
 	if (config)
 		for_each_image(image, config)
-			if (!strcmp(basename(store), basename(store_path(image))))
+			if (store_has_name(image, name))
 				return backstore_is_ours(store) ? image : NULL;
 	return NULL;
 }
@@ -117,6 +118,9 @@ static int check_store(const struct image *image, const struct config *config)
 	if (strcmp(serial, backstore_serial_for(image, &store.mapping)))
 		return refuse("hosts know %s by the serial %s; give it that in the file, %s",
 			      image->name, shown(serial), "or stop the gateway first");
+	if (image->product && !tree_reads(path, STORE_PRODUCT, image->product))
+		return refuse("hosts know %s under another product name; stop the gateway first",
+			      image->name);
 	return config_is_cluster(config) ? backstore_check_keys(path) : 0;
 }
 

@@ -5,6 +5,7 @@
 
 #include "apply/layout.h"
 #include "file/names.h"
+#include "file/values.h"
 #include "lib/tree.h"
 
 char **layout_find(const char *folder, const char *pattern)
@@ -65,4 +66,13 @@ const char *layout_tpg(const struct config *config, const struct target *target)
 const char *layout_lun(const char *tpg, unsigned int number)
 {
 	return format("%s/lun/lun_%u", tpg, number);
+}
+
+long layout_lun_number(const char *path)
+{
+	unsigned int number;
+
+	if (!value_number(basename(path) + strlen("lun_"), 0, LUN_MAX, &number))
+		return -1;
+	return number;
 }

@@ -24,5 +24,7 @@ const char *layout_fabric(void);
 const char *layout_named(const char *folder, const char *name);
 const char *layout_tpg(const struct config *config, const struct target *target);
 const char *layout_lun(const char *tpg, unsigned int number);
+/* Returns the number of a LUN or of a mapped LUN, or -1 if a gateway would not name it so. */
+long layout_lun_number(const char *path);
 
 #endif

@@ -7,6 +7,7 @@
 #include "apply/conflicts.h"
 #include "apply/layout.h"
 #include "apply/lun.h"
+#include "apply/rates.h"
 #include "apply/tpg.h"
 #include "file/values.h"
 #include "store.h"
@@ -96,7 +97,7 @@ void tpg_make(const struct config *config, const struct target *target)
 	set_port(config, target, tpg);
 	acls_guard(config, target, tpg, fresh);
 	for_each_image(image, config)
-		if (image->target == target)
+		if (image->target == target && !image->left_out)
 			lun_make(layout_lun(tpg, image->lun), store_path(image));
 	acls_make(config, target, tpg);
 	change_set(tpg, "enable", "1");
@@ -113,10 +114,12 @@ void tpg_prune(const struct config *config, const struct target *target)
 
 	acls_prune(config, target, tpg);
 	for_each_entry(lun, tpg, "lun/lun_*") {
+		long number = layout_lun_number(lun);
+
 		wanted = false;
 		for_each_image(image, config)
-			wanted |= image->target == target &&
-				  !strcmp(lun, layout_lun(tpg, image->lun));
+			wanted |= image->target == target && !image->left_out &&
+				  image->lun == number;
 		if (!wanted)
 			lun_remove(lun);
 	}
@@ -139,6 +142,7 @@ void tpg_remove(const struct config *config, const struct target *target)
 	for_each_entry(path, tpg, "lun/lun_*")
 		lun_remove(path);
 	change_set(tpg, "attrib/authentication", "1");
+	rates_clear(tpg);
 	if (port_of(tpg))
 		change_on_undo(tpg, "rtpi", format("%u", port_of(tpg)));
 	change_rmdir(tpg);

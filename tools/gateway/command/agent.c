@@ -19,6 +19,7 @@
 #include "control.h"
 #include "file/read.h"
 #include "lib/clock.h"
+#include "problems.h"
 #include "store.h"
 
 #define STARTED		"/run/tcm-iscsi/gateway/started"
@@ -149,9 +150,14 @@ static int start_image(void *data)
 	const struct request *request = data;
 	struct config *config;
 	const struct image *image = running_image(request, &config);
+	struct store store;
 
 	if (!image)
 		return fail(OCF_ERR_GENERIC, "the image is not exported here; apply the file");
+	/* An image that was left out may have come back. */
+	if (store_find(image, &store) &&
+	    (gateway_apply(NULL, request->deadline) < 0 || store_find(image, &store)))
+		return fail(OCF_ERR_GENERIC, problem_of(image) ?: "cannot export the image");
 	if (gateway_promote(config, image, request->deadline))
 		return fail(OCF_ERR_GENERIC, "cannot take the image over");
 	return OCF_SUCCESS;
@@ -169,32 +175,26 @@ static int stop_image(void *data)
 	return OCF_SUCCESS;
 }
 
+/* This runs for each image every few seconds, so it reads no file while the image is active. */
 static int monitor_image(void *data)
 {
 	const struct request *request = data;
+	bool daemon = tree_has(APPLIED_FILE) && control_is_up(request->deadline);
+	int role = daemon ? control_ask("role", request->image, request->deadline, NULL, NULL) : -1;
+	const struct image *image;
 	struct config *config;
-	const struct image *image = running_image(request, &config);
 	struct store store;
 
-	if (!image)
-		return OCF_NOT_RUNNING;
-	/*
-	 * The kernel serves without the daemon. The clone's monitor fails, which moves the image.
-	 */
-	if (!control_is_up(request->deadline))
-		return !store_find(image, &store) && store_is_active(&store) ? OCF_SUCCESS :
-									       OCF_NOT_RUNNING;
-	switch (gateway_role(config, image, request->deadline)) {
-	case ROLE_ACTIVE:
+	if (role == ROLE_ACTIVE)
 		return OCF_SUCCESS;
-	case ROLE_STOPPED:
-	case ROLE_STANDBY:
+	image = running_image(request, &config);
+	if (!image || store_find(image, &store) || !store_is_active(&store))
 		return OCF_NOT_RUNNING;
-	case ROLE_FENCED:
-		return fail(OCF_ERR_GENERIC, "another gateway has fenced this one");
-	default:
-		return fail(OCF_ERR_GENERIC, "no answer from Ceph or the daemon");
-	}
+	/* The kernel serves without the daemon. The clone's monitor fails, and moves the image. */
+	if (!daemon)
+		return OCF_SUCCESS;
+	return fail(OCF_ERR_GENERIC, role == ROLE_FENCED ? "another gateway has fenced this one" :
+							   "no answer from Ceph or the daemon");
 }
 
 /* The old gateway goes on serving while hosts log in again to a gateway that has just started. */

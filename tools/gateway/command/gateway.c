@@ -9,6 +9,7 @@
 #include "file/read.h"
 #include "lib/clock.h"
 #include "lib/lock.h"
+#include "problems.h"
 #include "store.h"
 
 #define LOCK_FILE	GATEWAY_DIR "/lock"
@@ -97,6 +98,25 @@ int gateway_apply(const struct config *config, double deadline)
 	return changes;
 }
 
+bool gateway_has_problems(const struct config *config)
+{
+	return config_is_cluster(config) && tree_has(PROBLEMS_FILE);
+}
+
+int gateway_confirm(const struct config *config, const struct image *image, double deadline)
+{
+	char *text;
+	int verdict = control_start(deadline) ?:
+		      control_identify("confirm", config, image, "", deadline, &text);
+
+	if (verdict < 0)
+		return -1;
+	if (verdict)
+		warnx("%s: %s", image->name, text);
+	free(text);
+	return verdict || gateway_apply(NULL, deadline) < 0 ? -1 : 0;
+}
+
 int gateway_stop(const struct config *config, double deadline)
 {
 	int err, fd = lock(deadline);
@@ -112,7 +132,7 @@ int gateway_stop(const struct config *config, double deadline)
 			gateway_demote(config, image, sooner(deadline, DEMOTE_SECONDS));
 	err = apply_remove(config, deadline);
 	if (config_is_cluster(config)) {
-		err = err ?: tree_discard(APPLIED_FILE);
+		err = err ?: tree_discard(APPLIED_FILE) ?: tree_discard(PROBLEMS_FILE);
 		if (control_is_up(sooner(deadline, RESTART_SECONDS)))
 			control_ask("reload", NO_IMAGE, deadline, NULL, NULL);
 	}

@@ -9,6 +9,7 @@
 
 #include "child.h"
 #include "command/agent.h"
+#include "command/import.h"
 #include "command/pacemaker.h"
 #include "command/scripts.h"
 #include "command/status.h"
@@ -25,6 +26,7 @@
  * @command: the subcommand
  * @config: the named file, or the running one
  * @image: the image, if the subcommand takes one
+ * @source: the pool or the file that "import" reads
  * @json: the output is to be JSON
  * @deadline: when the subcommand must be done, by monotonic_time()
  */
@@ -32,6 +34,7 @@ struct job {
 	const struct command *command;
 	struct config *config;
 	const struct image *image;
+	const char *source;
 	bool json;
 	double deadline;
 };
@@ -48,6 +51,7 @@ static int check(const struct job *job)
 {
 	const struct config *config = job->config;
 
+	fputs(config->warnings, stderr);
 	if (job->json)
 		json_open(NULL, '{');
 	else
@@ -70,11 +74,12 @@ static int report_changes(const struct job *job, int changes)
 	print_count(job, "changes", changes, "\n");
 	if (job->json)
 		json_close();
-	return 0;
+	return gateway_has_problems(job->config) ? -1 : 0;
 }
 
 static int apply_file(const struct job *job)
 {
+	fputs(job->config->warnings, stderr);
 	return report_changes(job, gateway_apply(job->config, job->deadline));
 }
 
@@ -110,12 +115,25 @@ static int clear(const struct job *job)
 	return control_ask("clear", job->image->name, job->deadline, NULL, NULL);
 }
 
+static int confirm(const struct job *job)
+{
+	if (!config_is_cluster(job->config))
+		errx(EXIT_FAILURE, "a file of assignments has no record of its image");
+	return gateway_confirm(job->config, job->image, job->deadline);
+}
+
+static int import(const struct job *job)
+{
+	import_print(job->source, job->deadline);
+	return 0;
+}
+
 static int pacemaker(const struct job *job)
 {
 	return pacemaker_print(job->config);
 }
 
-enum { TAKES_IMAGE = 1, PRINTS_JSON = 2, FOR_ANYONE = 4 };
+enum { TAKES_IMAGE = 1, PRINTS_JSON = 2, FOR_ANYONE = 4, TAKES_SOURCE = 8 };
 
 static const struct command {
 	const char *name;
@@ -135,13 +153,23 @@ static const struct command {
 	{ "demote", demote, gateway_current, TAKES_IMAGE, "Make this a standby for the image" },
 	{ "clear", clear, gateway_current, TAKES_IMAGE,
 	  "Remove the image's reservation and keys, on all gateways" },
+	{ "confirm", confirm, gateway_current, TAKES_IMAGE,
+	  "Accept that another RBD image has taken the name of this one" },
 	{ "repair", repair, gateway_current, PRINTS_JSON,
 	  "Apply again what was last applied; the daemon runs this when it is fenced" },
 	{ "stop", stop, gateway_current, 0, "Remove this gateway's exports" },
 	{ "pacemaker", pacemaker, gateway_file, FOR_ANYONE,
 	  "Print the file's resources and constraints, for cibadmin" },
+	{ "import", import, NULL, TAKES_SOURCE | FOR_ANYONE,
+	  "Print a file for what ceph-iscsi has in that pool, or in a file such as ./saved" },
 	{}
 };
+
+static const char *operand_of(const struct command *command)
+{
+	return command->flags & TAKES_IMAGE ? " IMAGE" :
+	       command->flags & TAKES_SOURCE ? " POOL|FILE" : "";
+}
 
 static void help(void)
 {
@@ -149,8 +177,7 @@ static void help(void)
 
 	puts("Usage: tcm-iscsi-gateway [--config FILE] [--json] [--timeout SECONDS] COMMAND\n");
 	for (command = commands; command->name; command++)
-		printf("  %s%s\n      %s\n", command->name,
-		       command->flags & TAKES_IMAGE ? " IMAGE" : "", command->summary);
+		printf("  %s%s\n      %s\n", command->name, operand_of(command), command->summary);
 	printf("\n  --config   The file, in place of $GATEWAY_CONF or " CONFIG_DEFAULT "\n"
 	       "  --json     Print JSON\n"
 	       "  --timeout  Give up after this long, in place of %d seconds\n"
@@ -223,14 +250,16 @@ static int command_main(int argc, char **argv)
 	const struct command *command = find_command(argv[optind++]);
 	bool takes_image = command->flags & TAKES_IMAGE;
 
-	if (argc - optind != takes_image || (job.json && !(command->flags & PRINTS_JSON)))
+	if (argc - optind != !!*operand_of(command) ||
+	    (job.json && !(command->flags & PRINTS_JSON)))
 		errx(EXIT_USAGE, "usage: tcm-iscsi-gateway %s%s%s", command->name,
-		     command->flags & PRINTS_JSON ? " [--json]" : "", takes_image ? " IMAGE" : "");
+		     command->flags & PRINTS_JSON ? " [--json]" : "", operand_of(command));
 	if (geteuid() && !(command->flags & FOR_ANYONE))
 		errx(EXIT_FAILURE, "run this as root");
 	job.command = command;
-	job.config = command->read(path);
-	if (!job.config)
+	job.source = argv[optind];
+	job.config = command->read ? command->read(path) : NULL;
+	if (command->read && !job.config)
 		return EXIT_FAILURE;
 	if (takes_image) {
 		job.image = config_image(job.config, argv[optind]);

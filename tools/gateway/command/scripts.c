@@ -40,7 +40,9 @@ int setup_main(int argc, char **argv)
 	if (!config_is_cluster(config) && !store_find(config->images, &store))
 		errx(EXIT_FAILURE, "%s/%s is set up already", config->images->pool,
 		     config->images->rbd);
-	return gateway_apply(config, deadline) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+	if (gateway_apply(config, deadline) < 0 || gateway_has_problems(config))
+		return EXIT_FAILURE;
+	return EXIT_SUCCESS;
 }
 
 /* The exit statuses are those of a promotable OCF resource. Of several images, the worst counts. */

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "command/status.h"
 #include "control.h"
 #include "lib/clock.h"
 #include "lib/json.h"
+#include "problems.h"
 #include "reservations/format.h"
 #include "store.h"
 
@@ -17,11 +19,13 @@
  * @role: this gateway's role for it
  * @store: its backstore, unless the role is ROLE_STOPPED
  * @state: its reservations, or NULL if they are not shared or not known
+ * @problem: what the last apply has found wrong with it, or NULL
  */
 struct view {
 	enum role role;
 	struct store store;
 	struct pr_state *state;
+	char *problem;
 };
 
 const char *role_word(enum role role)
@@ -89,6 +93,7 @@ static void look(const struct config *config, const struct image *image, bool da
 		 double deadline, struct view *view)
 {
 	*view = (struct view){ ROLE_STOPPED };
+	view->problem = config_is_cluster(config) ? problem_of(image) : NULL;
 	if (store_find(image, &view->store))
 		return;
 	if (!config_is_cluster(config) || daemon)
@@ -110,6 +115,8 @@ static void print_text(const struct config *config, const struct image *image,
 
 	printf("\n%s: %s\n  %s/%s", image->name, role_word(view->role), image->pool, image->rbd);
 	printf(" is LUN %u of %s\n", image->lun, shown(image->target->name));
+	if (view->problem)
+		printf("  problem: %s\n", view->problem);
 	if (view->role == ROLE_STOPPED)
 		return;
 	printf("  mapped as /dev/%s from %s\n", view->store.mapping.device,
@@ -161,6 +168,7 @@ static void print_json(const struct config *config, const struct image *image,
 	json_number("lun", image->lun);
 	json_string("device", running ? view->store.mapping.device : NULL);
 	json_string("address", running ? view->store.mapping.address : NULL);
+	json_string("problem", view->problem ? shown(view->problem) : NULL);
 	if (view->state) {
 		json_state(config, view->state);
 	} else {
@@ -172,11 +180,54 @@ static void print_json(const struct config *config, const struct image *image,
 	free(rbd);
 }
 
+/* The gateways answer through an image that they share, so this needs one that is exported. */
+static char *ask_for_files(const struct config *config, double deadline)
+{
+	const struct image *image;
+	struct store store;
+	char *answers;
+	size_t size;
+
+	for_each_image(image, config)
+		if (!store_find(image, &store))
+			return control_ask("files", image->name, deadline, &answers, &size) < 0 ?
+			       NULL : answers;
+	return NULL;
+}
+
+/* Returns false if another gateway has applied a file that means something else. */
+static bool compare_files(const struct config *config, bool json, const char *answers)
+{
+	const struct gateway *gateway;
+	bool same = true;
+
+	if (json)
+		json_open("files", '{');
+	for_each_gateway(gateway, config) {
+		char *label = format(FILE_LABEL, gateway->number);
+		char *digest = text_after(answers, label, "\n");
+		bool differs = *digest && strtoul(digest, NULL, 10) != config->digest;
+		const char *word = differs ? "different" : *digest ? "same" : "unknown";
+
+		if (gateway != config->self && json)
+			json_string(gateway->name, word);
+		else if (gateway != config->self)
+			printf("file on %s: %s\n", gateway->name, word);
+		same &= gateway == config->self || !differs;
+		free(digest);
+		free(label);
+	}
+	if (json)
+		json_close();
+	return same;
+}
+
 int status_print(const struct config *config, bool json, double deadline)
 {
 	const struct image *image;
-	bool daemon, well = true;
+	bool daemon, well;
 	struct view view;
+	char *answers;
 
 	deadline = sooner(deadline, ASKING_SECONDS);
 	daemon = config_is_cluster(config) && control_is_up(deadline);
@@ -184,18 +235,23 @@ int status_print(const struct config *config, bool json, double deadline)
 		json_open(NULL, '{');
 		json_string("gateway", config->self ? config->self->name : NULL);
 		json_boolean("daemon", daemon);
-		json_open("images", '[');
 	} else {
 		printf("gateway: %s\n", config->self ? config->self->name : "none on this machine");
 		printf("daemon: %s\n",
 		       daemon ? "running" :
 		       config_is_cluster(config) ? "not running" : "not needed");
 	}
+	answers = daemon ? ask_for_files(config, deadline) : NULL;
+	well = compare_files(config, json, answers ?: "");
+	free(answers);
+	if (json)
+		json_open("images", '[');
 	for_each_image(image, config) {
 		look(config, image, daemon, deadline, &view);
 		(json ? print_json : print_text)(config, image, &view);
 		well &= (view.role == ROLE_ACTIVE || view.role == ROLE_STANDBY) &&
-			(view.state || !config_is_cluster(config));
+			(view.state || !config_is_cluster(config)) && !view.problem;
+		free(view.problem);
 		free(view.state);
 	}
 	if (json) {

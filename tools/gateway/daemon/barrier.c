@@ -95,14 +95,19 @@ static int reach_groups(rados_ioctx_t io, size_t groups)
 	return found;
 }
 
+int barrier_open_data_pool(rados_ioctx_t header_io, const char *header, rados_ioctx_t *io)
+{
+	int64_t pool;
+
+	return find_data_pool(header_io, header, &pool) ?:
+	       rados_ioctx_create2(rados_ioctx_get_cluster(header_io), pool, io);
+}
+
 int barrier_pass(rados_ioctx_t header_io, const char *header)
 {
 	rados_ioctx_t io;
-	int64_t pool;
-	int result;
+	int result = barrier_open_data_pool(header_io, header, &io);
 
-	result = find_data_pool(header_io, header, &pool) ?:
-		 rados_ioctx_create2(rados_ioctx_get_cluster(header_io), pool, &io);
 	if (result)
 		return result;
 	result = count_groups(io);

@@ -14,5 +14,7 @@
  * @header. Returns 0, or librados's error.
  */
 int barrier_pass(rados_ioctx_t header_io, const char *header);
+/* Opens the pool that has that image's data. Returns 0, or librados's error. */
+int barrier_open_data_pool(rados_ioctx_t header_io, const char *header, rados_ioctx_t *io);
 
 #endif

@@ -9,63 +9,6 @@
 
 #include "daemon/disk.h"
 #include "daemon/log.h"
-#include "lib/clock.h"
-
-/* No call into librados takes more seconds than this. */
-#define CALL_TIMEOUT	"5"
-
-/* This lock is held during an attempt to connect, and guards the variables below. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static _Atomic unsigned int attempts;
-static int outcome = -ENOTCONN;
-static rados_t connection;
-
-static int open_cluster(rados_t *cluster, const char *user)
-{
-	int err = rados_create(cluster, user);
-
-	if (err)
-		return err;
-	err = rados_conf_read_file(*cluster, NULL);
-	rados_conf_set(*cluster, "client_mount_timeout", CALL_TIMEOUT);
-	rados_conf_set(*cluster, "rados_mon_op_timeout", CALL_TIMEOUT);
-	rados_conf_set(*cluster, "rados_osd_op_timeout", CALL_TIMEOUT);
-	err = err ?: rados_connect(*cluster);
-	if (err)
-		rados_shutdown(*cluster);
-	return err;
-}
-
-/*
- * The daemon has one connection to Ceph, whose address is not a mapping's and is never fenced.
- * The first @user to succeed is kept. Returns 0, or librados's error.
- */
-static int ceph_connect(const char *user, rados_t *cluster)
-{
-	unsigned int before = attempts;
-	int err;
-
-	pthread_mutex_lock(&lock);
-	/* Threads that have waited for another's attempt share its failure. */
-	if (outcome && attempts == before) {
-		outcome = open_cluster(&connection, user);
-		attempts++;
-	}
-	err = outcome;
-	*cluster = connection;
-	pthread_mutex_unlock(&lock);
-	return err;
-}
-
-bool ceph_retries(int err, double deadline)
-{
-	/* Somebody has blocklisted the daemon itself. The next daemon will have a new address. */
-	if (err == -ESHUTDOWN) {
-		warnx("Ceph has blocklisted this daemon");
-		_Exit(EXIT_FAILURE);
-	}
-	return err == -ETIMEDOUT && monotonic_time() < deadline;
-}
 
 struct disk *disk_create(const struct config *config, const struct image *image,
 			 const struct store *store)
@@ -143,9 +86,7 @@ int disk_connect(struct disk *disk, double deadline)
 
 	if (disk->io)
 		return 0;
-	do
-		err = ceph_connect(disk->config->ceph_user, &cluster);
-	while (ceph_retries(err, deadline));
+	err = ceph_connect(disk->config->ceph_user, &cluster, deadline);
 	if (err)
 		return disk_check(disk, err, "connect to Ceph");
 	do
@@ -160,6 +101,5 @@ int disk_check(const struct disk *disk, int err, const char *what)
 {
 	if (err >= 0)
 		return 0;
-	return log_error("%s: cannot %s: %s", disk->name, what,
-		       err == -ETIMEDOUT ? "Ceph does not answer" : strerror(-err));
+	return log_error("%s: cannot %s: %s", disk->name, what, ceph_explain(err));
 }

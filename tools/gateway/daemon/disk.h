@@ -7,9 +7,10 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
-#include <rados/librados.h>
-
+#include "daemon/connection.h"
 #include "store.h"
+
+#define LOCK_ASKERS	8
 
 typedef _Atomic rados_ioctx_t atomic_ioctx_t;
 
@@ -26,8 +27,12 @@ typedef _Atomic rados_ioctx_t atomic_ioctx_t;
  * @fenced: Ceph refuses the mapping, for good
  * @io: the image's pool, once there is a connection
  * @role_lock: held while the role is changed or read
+ * @silent_since: since when the list of writers cannot be read, or 0; under @role_lock
+ * @data_pool_checked: the Ceph user is known to have access to the data; under @role_lock
  * @must_yield: another gateway has asked this one to step down
  * @lock_waiters: how many of the daemon's reads may be waiting for the exclusive lock
+ * @lock_askers: the Ceph clients that have last asked for that lock
+ * @lock_requests: how many have been entered there
  * @half_fenced: the writers whose fence a promotion could not make permanent, or NULL
  * @arbiter: the descriptor of the driver's device, or -1 until it serves the backstore
  * @enforce_lock: held while reservations are given to the driver; it guards setting @arbiter
@@ -46,8 +51,12 @@ struct disk {
 	atomic_bool fenced;
 	atomic_ioctx_t io;
 	pthread_mutex_t role_lock;
+	double silent_since;
+	bool data_pool_checked;
 	atomic_bool must_yield;
 	atomic_uint lock_waiters;
+	atomic_ullong lock_askers[LOCK_ASKERS];
+	atomic_uint lock_requests;
 	struct writers *_Atomic half_fenced;
 	atomic_int arbiter;
 	pthread_mutex_t enforce_lock;
@@ -66,8 +75,6 @@ bool disk_is_current(const struct disk *disk, const struct config *config);
 int disk_connect(struct disk *disk, double deadline);
 /* Returns 0 unless @err is an error of librados. Then it logs "cannot @what", and returns -1. */
 int disk_check(const struct disk *disk, int err, const char *what);
-/* Returns whether a request to Ceph that has ended with @err should be made again. */
-bool ceph_retries(int err, double deadline);
 
 static inline const struct image *disk_image(const struct disk *disk)
 {

@@ -4,15 +4,15 @@
 #include "control.h"
 #include "daemon/arbiter.h"
 #include "daemon/disk_list.h"
+#include "daemon/image_lock.h"
 #include "daemon/log.h"
 #include "daemon/role.h"
 #include "daemon/watch.h"
 #include "file/read.h"
 
-/* This lock guards the three variables below. */
+/* This lock guards the two variables below. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static const struct config *config;
-static const char *ceph_user;
 static struct disk *disks;
 
 /* Threads use a file without a lock, so it is never freed. An unchanged file is not kept twice. */
@@ -24,7 +24,7 @@ static int reread(void)
 		fresh = config_read(APPLIED_FILE);
 		if (!fresh || !fresh->self)
 			return log_error(APPLIED_FILE " is not for this gateway");
-		if (ceph_user && strcmp(ceph_user, fresh->ceph_user))
+		if (ceph_has_other_user(fresh->ceph_user))
 			return 1;
 	}
 	if (fresh && config && fresh->size == config->size &&
@@ -33,7 +33,6 @@ static int reread(void)
 		return 0;
 	}
 	config = fresh;
-	ceph_user = fresh ? fresh->ceph_user : ceph_user;
 	return 0;
 }
 
@@ -75,6 +74,7 @@ static void serve(const struct image *image)
 	disk_spawn(disk, watch_serve);
 	disk_spawn(disk, arbiter_serve);
 	disk_spawn(disk, role_monitor);
+	disk_spawn(disk, image_lock_keep);
 }
 
 int disk_list_reload(void)
@@ -105,4 +105,14 @@ struct disk *disk_list_find(const char *name)
 		log_error("%s is not exported here; run \"apply\" first", name);
 	pthread_mutex_unlock(&lock);
 	return disk;
+}
+
+void disk_list_visit(void (*visit)(struct disk *disk))
+{
+	struct disk *disk;
+
+	pthread_mutex_lock(&lock);
+	for (disk = disks; disk; disk = disk->next)
+		visit(disk);
+	pthread_mutex_unlock(&lock);
 }

@@ -9,5 +9,7 @@
 int disk_list_reload(void);
 /* Returns the disk with a reference for the caller, or NULL after log_error(). */
 struct disk *disk_list_find(const char *name);
+/* @visit must not wait for Ceph. */
+void disk_list_visit(void (*visit)(struct disk *disk));
 
 #endif

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* tcm-iscsi-gatewayd: all of the gateway that talks to Ceph. It keeps no state of its own. */
 #include <err.h>
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -11,7 +13,10 @@
 #include "control.h"
 #include "daemon/arbiter.h"
 #include "daemon/disk_list.h"
+#include "daemon/identity.h"
+#include "daemon/isolation.h"
 #include "daemon/log.h"
+#include "daemon/notify.h"
 #include "daemon/pr_object.h"
 #include "daemon/role.h"
 #include "file/read.h"
@@ -37,6 +42,33 @@ static int reservations(struct disk *disk, double deadline, struct reply *reply)
 	return err;
 }
 
+static int files(struct disk *disk, double deadline, struct reply *reply)
+{
+	struct notify notify;
+	int err;
+
+	if (disk_connect(disk, deadline))
+		return -1;
+	notify_start(&notify, disk, NOTIFY_FILES);
+	err = disk_check(disk, notify_wait(&notify), "reach the other gateways");
+	if (!err) {
+		reply->data = notify_answers(&notify);
+		reply->size = strlen(reply->data);
+	}
+	notify_end(&notify);
+	return err;
+}
+
+static int identify(char *subject, bool confirm, double deadline, struct reply *reply)
+{
+	char *text = NULL;
+	int result = identity_decide(subject, confirm, deadline, &text);
+
+	reply->data = text;
+	reply->size = text ? strlen(text) : 0;
+	return result;
+}
+
 static int ask_disk(const char *verb, struct disk *disk, double deadline, struct reply *reply)
 {
 	if (!strcmp(verb, "promote"))
@@ -49,6 +81,8 @@ static int ask_disk(const char *verb, struct disk *disk, double deadline, struct
 		return arbiter_clear(disk, deadline);
 	if (!strcmp(verb, "reservations"))
 		return reservations(disk, deadline, reply);
+	if (!strcmp(verb, "files"))
+		return files(disk, deadline, reply);
 	return log_error("this daemon cannot %s; restart it", verb);
 }
 
@@ -56,6 +90,7 @@ static int perform(char *line, struct reply *reply)
 {
 	char *verb = strsep(&line, " "), *name = strsep(&line, " ");
 	struct disk *disk;
+	double deadline;
 	int result;
 
 	if (!line)
@@ -67,10 +102,13 @@ static int perform(char *line, struct reply *reply)
 		reply->restarts = result > 0;
 		return result;
 	}
+	deadline = monotonic_time() + strtod(line, NULL);
+	if (!strcmp(verb, "identify") || !strcmp(verb, "confirm"))
+		return identify(name, !strcmp(verb, "confirm"), deadline, reply);
 	disk = disk_list_find(name);
 	if (!disk)
 		return -1;
-	result = ask_disk(verb, disk, monotonic_time() + strtod(line, NULL), reply);
+	result = ask_disk(verb, disk, deadline, reply);
 	disk_put(disk);
 	return result;
 }
@@ -139,6 +177,16 @@ static void take_pid_file(void)
 		err(EXIT_FAILURE, PID_FILE);
 }
 
+/* Each image takes an open file. */
+static void raise_file_limit(void)
+{
+	struct rlimit files;
+
+	getrlimit(RLIMIT_NOFILE, &files);
+	files.rlim_cur = files.rlim_max;
+	setrlimit(RLIMIT_NOFILE, &files);
+}
+
 /* Performs one request for a gateway that stands alone; see control_once(). */
 static int run_once(int (*change)(struct disk *disk, double deadline), char **arguments)
 {
@@ -159,6 +207,8 @@ static int run_once(int (*change)(struct disk *disk, double deadline), char **ar
 
 int main(int argc, char **argv)
 {
+	pthread_t thread;
+
 	if (chdir("/"))
 		err(EXIT_FAILURE, "/");
 	/* This keeps the lines of different threads apart. */
@@ -176,6 +226,10 @@ int main(int argc, char **argv)
 	unsetenv("GATEWAY_CONF");
 	signal(SIGPIPE, SIG_IGN);
 	take_pid_file();
+	raise_file_limit();
 	disk_list_reload();
+	errno = pthread_create(&thread, NULL, isolation_watch, NULL);
+	if (errno)
+		err(EXIT_FAILURE, "cannot start a thread");
 	serve_requests();
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "daemon/notify.h"
@@ -32,21 +33,34 @@ int notify_wait(struct notify *notify)
 	return err == -ETIMEDOUT && notify->size ? 0 : err;
 }
 
+/* Each answer has a line feed before and after it. */
+char *notify_answers(const struct notify *notify)
+{
+	size_t i, count, silent_count, size;
+	struct notify_timeout_t *silent;
+	struct notify_ack_t *answers;
+	char *text;
+	FILE *out = must(open_memstream(&text, &size));
+
+	if (notify->size && !rados_decode_notify_response(notify->reply, notify->size, &answers,
+							  &count, &silent, &silent_count)) {
+		for (i = 0; i < count; i++)
+			if (answers[i].payload_len)
+				fprintf(out, "\n%.*s\n", (int)answers[i].payload_len,
+					answers[i].payload);
+		rados_free_notify_response(answers, count, silent);
+	}
+	fclose(out);
+	return must(text);
+}
+
 bool notify_has_reached(const struct notify *notify, const char *address)
 {
-	struct notify_timeout_t *silent;
-	size_t i, count, silent_count;
-	struct notify_ack_t *answers;
-	bool found = false;
+	char *answers = notify_answers(notify), *line = format("\n%s\n", address);
+	bool found = strstr(answers, line);
 
-	if (!notify->size ||
-	    rados_decode_notify_response(notify->reply, notify->size, &answers, &count, &silent,
-					 &silent_count))
-		return false;
-	for (i = 0; i < count; i++)
-		found |= answers[i].payload_len == strlen(address) &&
-			 !memcmp(answers[i].payload, address, answers[i].payload_len);
-	rados_free_notify_response(answers, count, silent);
+	free(line);
+	free(answers);
 	return found;
 }
 

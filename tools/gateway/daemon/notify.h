@@ -5,6 +5,8 @@
  *
  *	"learn VERSION"		once it enforces that version of the reservations, or a later one
  *	"yield ADDRESS ..."	at once; it then steps down, if its address is among those
+ *
+ * To "files", each answers with its line for the request of that name; see control.h.
  */
 #ifndef _DAEMON_NOTIFY_H
 #define _DAEMON_NOTIFY_H
@@ -13,6 +15,7 @@
 
 #define NOTIFY_UPDATE	"learn "
 #define NOTIFY_YIELD	"yield "
+#define NOTIFY_FILES	"files"
 
 struct notify {
 	rados_completion_t completion;
@@ -28,6 +31,8 @@ bool notify_is_over(const struct notify *notify);
 int notify_wait(struct notify *notify);
 /* Returns whether the gateway at @address has answered. The notification must be over. */
 bool notify_has_reached(const struct notify *notify, const char *address);
+/* Returns all answers, one after another. The caller frees that. It must be over. */
+char *notify_answers(const struct notify *notify);
 /* Waits for the notification if need be, and frees it. */
 void notify_end(struct notify *notify);
 

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <err.h>
-#include <fcntl.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
+#include <sys/param.h>
 
 #include "control.h"
+#include "daemon/barrier.h"
 #include "daemon/enforce.h"
+#include "daemon/identity.h"
+#include "daemon/image_lock.h"
 #include "daemon/log.h"
 #include "daemon/notify.h"
 #include "daemon/role.h"
@@ -19,10 +22,10 @@
 #define FENCING_SECONDS	5	/* a promotion keeps this much of its time for fencing */
 #define MONITOR_SECONDS	2
 #define POLL_SECONDS	0.01
-#define BLOCK_SIZE	4096
-
-#define NOTIFY_SECONDS	0.4
-#define NOTIFY_MS	1000
+/* A repair that fails is tried again after twice the time, up to this. */
+#define REPAIR_SECONDS	64
+/* While Ceph's monitors answer, an active gateway waits this long for an OSD. */
+#define OSD_SECONDS	120
 
 #define IDLE_POLL_SECONDS	0.005
 #define TICK_SECONDS		0.01	/* the kernel's clock may be this coarse */
@@ -40,45 +43,30 @@ static int set_active(struct disk *disk, bool active)
 	return 0;
 }
 
-/*
- * The rbd driver asks the holder of a lock to release it, and then sleeps for 10 s or until it is
- * notified of a release. It misses a notification that comes before it sleeps, so this repeats it.
- */
-static void repeat_lock_notification(struct disk *disk)
+/* The kernel would only report an I/O error, and only after the old gateway has stepped down. */
+static int check_data_pool(struct disk *disk, double deadline)
 {
-	/* This is RELEASED_LOCK in version 2, readable by version 1, from no client. */
-	static const char released[26] = { 2, 1, 20, 0, 0, 0, 1 };
+	char pool[256] = "";
+	rados_ioctx_t io;
+	int err;
 
-	for (;;) {
-		sleep_for(NOTIFY_SECONDS);
-		if (!disk->lock_waiters || disk->retired)
-			break;
-		rados_notify2(disk->io, disk->header, released, sizeof(released), NOTIFY_MS, NULL,
-			      NULL);
-	}
-}
-
-/*
- * Takes the image's exclusive lock, as any I/O does. To take it from a fenced holder, our kernel
- * fetches the blocklist. Each OSD must then have that blocklist before it serves us.
- */
-static int take_lock(struct disk *disk)
-{
-	char *path = format("/dev/%s", disk->store.mapping.device);
-	char *block = must(aligned_alloc(BLOCK_SIZE, BLOCK_SIZE));
-	int fd = open(path, O_RDONLY | O_DIRECT | O_CLOEXEC), err = 0;
-
-	if (fd >= 0 && !disk->lock_waiters++ && disk->io && config_is_cluster(disk->config))
-		disk_spawn(disk, repeat_lock_notification);
-	if (fd < 0 || read(fd, block, BLOCK_SIZE) < 0)
-		err = log_error("%s: cannot read %s: %m", disk->name, path);
-	if (fd >= 0) {
-		disk->lock_waiters--;
-		close(fd);
-	}
-	free(block);
-	free(path);
-	return err;
+	if (disk->data_pool_checked)
+		return 0;
+	do
+		err = barrier_open_data_pool(disk->io, disk->header, &io);
+	while (ceph_retries(err, deadline));
+	if (err)
+		return disk_check(disk, err, "open its data pool");
+	/* Any other answer, or none, says nothing against the promotion. */
+	if (rados_ioctx_get_id(io) != rados_ioctx_get_id(disk->io))
+		err = rados_stat(io, disk->header, NULL, NULL);
+	rados_ioctx_get_pool_name(io, pool, sizeof(pool));
+	rados_ioctx_destroy(io);
+	if (err == -EPERM)
+		return log_error("%s: client.%s lacks the capability osd 'profile rbd pool=%s' %s",
+				 disk->name, disk->config->ceph_user, pool, "for its data pool");
+	disk->data_pool_checked = true;
+	return 0;
 }
 
 /* A promotion may stall for any time. One that is stale must neither ask nor fence anyone. */
@@ -172,7 +160,7 @@ static int take_over(struct disk *disk, const struct writers *writers, double de
 	/* set_active() goes by the backstore's name, which a new backstore may have had by then. */
 	if (!disk_is_current(disk, disk->config))
 		return may_go_on(disk, NULL, deadline);
-	if (take_lock(disk))
+	if (image_lock_take(disk))
 		return -1;
 	if (!finish_fencing(disk, writers, deadline))
 		return 0;
@@ -190,6 +178,9 @@ static int promote(struct disk *disk, double deadline)
 	struct notify notify;
 	int err;
 
+	if (may_go_on(disk, NULL, deadline) || check_data_pool(disk, deadline) ||
+	    (shared && (identity_check(disk, deadline) || image_lock_check(disk, deadline))))
+		return -1;
 	if (may_go_on(disk, NULL, deadline) || writers_enter(disk, deadline) ||
 	    (shared && enforce_latest(disk, deadline)) || list_writers(disk, &writers, deadline))
 		return -1;
@@ -271,6 +262,7 @@ int role_promote(struct disk *disk, double deadline)
 				 "run gateway-setup stop, and then start");
 	pthread_mutex_lock(&disk->role_lock);
 	disk->must_yield = false;
+	disk->silent_since = 0;
 	was_active = store_is_active(&disk->store);
 	err = promote(disk, deadline);
 	if (err && !was_active)
@@ -298,25 +290,47 @@ void role_yield(struct disk *disk)
 	pthread_mutex_unlock(&disk->role_lock);
 }
 
+/*
+ * If the monitors answer and the image's OSD does not, that OSD is slow or has crashed, and every
+ * gateway would wait for it. Staying active is safe, since a fence does not rely on this gateway.
+ */
+static bool only_an_osd_is_silent(struct disk *disk, double asked)
+{
+	disk->silent_since = disk->silent_since ?: asked;
+	return ceph_monitors_answer() && monotonic_time() < disk->silent_since + OSD_SECONDS;
+}
+
 static int look(struct disk *disk, double deadline)
 {
+	double asked = monotonic_time();
 	struct writers writers;
 
-	if (disk->fenced)
-		return ROLE_FENCED;
 	if (!store_is_active(&disk->store))
 		return ROLE_STANDBY;
-	if (disk_connect(disk, deadline) || writers_list(disk, &writers, deadline))
+	if (disk_connect(disk, deadline))
 		return -1;
+	while (writers_list(disk, &writers, 0)) {
+		if (only_an_osd_is_silent(disk, asked))
+			return ROLE_ACTIVE;
+		if (monotonic_time() > deadline)
+			return -1;
+		sleep_for(POLL_SECONDS);
+	}
+	disk->silent_since = 0;
 	if (writers.has_self)
 		return ROLE_ACTIVE;
 	return set_active(disk, false) ?: ROLE_FENCED;
 }
 
+/* A standby answers at once, even while it waits for Ceph to finish stepping down. */
 int role_get(struct disk *disk, double deadline)
 {
 	int role;
 
+	if (disk->fenced)
+		return ROLE_FENCED;
+	if (!store_is_active(&disk->store))
+		return ROLE_STANDBY;
 	pthread_mutex_lock(&disk->role_lock);
 	role = look(disk, deadline);
 	pthread_mutex_unlock(&disk->role_lock);
@@ -336,23 +350,10 @@ static void repair(struct disk *disk)
 	free(path);
 }
 
-/*
- * A standby takes the lock when it maps the image. If it then died with it, the next command
- * would wait half a minute for Ceph to notice. So the active gateway keeps taking it back.
- */
-static bool is_fenced(struct disk *disk)
-{
-	if (store_is_active(&disk->store))
-		take_lock(disk);
-	/*
-	 * That read cannot show a fence, since a block that was never written is read without Ceph.
-	 */
-	return mapping_is_fenced(&disk->store.mapping);
-}
-
 void role_monitor(struct disk *disk)
 {
 	struct writers *half_fenced = NULL;
+	double pause = MONITOR_SECONDS, next_repair = 0;
 
 	for (; !disk->retired; sleep_for(MONITOR_SECONDS)) {
 		half_fenced = half_fenced ?: atomic_exchange(&disk->half_fenced, NULL);
@@ -360,14 +361,18 @@ void role_monitor(struct disk *disk)
 			free(half_fenced);
 			half_fenced = NULL;
 		}
-		if (!disk->fenced && disk_is_current(disk, disk->config) && is_fenced(disk) &&
+		if (!disk->fenced && disk_is_current(disk, disk->config) &&
+		    mapping_is_fenced(&disk->store.mapping) &&
 		    disk_is_current(disk, disk->config)) {
 			warnx("%s: this gateway is fenced", disk->name);
 			disk->fenced = true;
 			set_active(disk, false);
 		}
-		if (disk->fenced)
+		if (disk->fenced && monotonic_time() >= next_repair) {
 			repair(disk);
+			next_repair = monotonic_time() + pause;
+			pause = MIN(2 * pause, REPAIR_SECONDS);
+		}
 	}
 	free(half_fenced);
 }

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "control.h"
 #include "daemon/enforce.h"
 #include "daemon/notify.h"
 #include "daemon/role.h"
@@ -43,6 +44,15 @@ static void answer(struct disk *disk, uint64_t id, uint64_t handle, bool agrees)
 	rados_notify_ack(disk->io, disk->object, id, handle, text, strlen(text));
 }
 
+static void tell_file(struct disk *disk, uint64_t id, uint64_t handle)
+{
+	const struct config *config = disk->config;
+	char *text = format(FILE_LABEL "%u", config->self->number, config->digest);
+
+	rados_notify_ack(disk->io, disk->object, id, handle, text, strlen(text));
+	free(text);
+}
+
 static void queue_update(struct watch *watch, uint64_t id, uint64_t handle, uint64_t version)
 {
 	struct update *update = must(malloc(sizeof(*update)));
@@ -64,6 +74,8 @@ static void on_notification(void *arg, uint64_t id, uint64_t handle, uint64_t fr
 
 	if (!strncmp(text, NOTIFY_UPDATE, strlen(NOTIFY_UPDATE))) {
 		queue_update(watch, id, handle, strtoull(text + strlen(NOTIFY_UPDATE), NULL, 10));
+	} else if (!strcmp(text, NOTIFY_FILES)) {
+		tell_file(disk, id, handle);
 	} else {
 		answer(disk, id, handle, yields);
 		if (yields && !atomic_exchange(&disk->must_yield, true))

@@ -21,15 +21,35 @@ static void free_image(struct image *image)
 	free(image->pool);
 	free(image->rbd);
 	free(image->serial);
+	free(image->product);
 }
 
-static void free_host(struct host *host)
+static void free_rates(char *rates[RATES])
+{
+	enum rate rate;
+
+	for (rate = 0; rate < RATES; rate++)
+		free(rates[rate]);
+}
+
+static void free_target(struct target *target)
+{
+	free(target->name);
+	free_rates(target->rates);
+}
+
+static void free_account(struct account *account)
+{
+	free(account->user);
+	free(account->secret);
+}
+
+void config_free_host(struct host *host)
 {
 	free(host->name);
-	free(host->chap.user);
-	free(host->chap.secret);
-	free(host->mutual.user);
-	free(host->mutual.secret);
+	free_account(&host->chap);
+	free_account(&host->mutual);
+	free_rates(host->rates);
 	free(host->sources);
 	free(host->luns);
 }
@@ -41,16 +61,19 @@ void config_free(struct config *config)
 	while (config->gateway_count)
 		free_gateway(&config->gateways[--config->gateway_count]);
 	while (config->target_count)
-		free(config->targets[--config->target_count].name);
+		free_target(&config->targets[--config->target_count]);
 	while (config->image_count)
 		free_image(&config->images[--config->image_count]);
 	while (config->host_count)
-		free_host(&config->hosts[--config->host_count]);
+		config_free_host(&config->hosts[--config->host_count]);
 	free(config->gateways);
 	free(config->targets);
 	free(config->images);
 	free(config->hosts);
+	free_account(&config->discovery);
+	free_account(&config->discovery_mutual);
 	free(config->ceph_user);
+	free(config->warnings);
 	free(config->text);
 	free(config->path);
 	free(config);
@@ -71,9 +94,18 @@ bool config_same_store(const struct image *a, const struct image *b)
 {
 	char first[NAME_MAX + 1], second[NAME_MAX + 1];
 
+	if (!strcmp(a->pool, b->pool))
+		return !strcmp(a->rbd, b->rbd);
 	snprintf(first, sizeof(first), "%s.%s", a->pool, a->rbd);
 	snprintf(second, sizeof(second), "%s.%s", b->pool, b->rbd);
 	return !strcmp(first, second);
+}
+
+/* A wildcard or a link-local address means something else on each machine. */
+bool config_portal_is_local(const char *portal)
+{
+	return !strncmp(portal, "0.0.0.0:", 8) || !strncmp(portal, "[::]:", 5) ||
+	       strchr(portal, '%');
 }
 
 /*

@@ -5,9 +5,13 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #define CONFIG_DEFAULT	"/etc/tcm-iscsi/gateway.conf"
 #define NUMBER_MAX	65535	/* for a gateway, and for a relative target port */
+#define IMAGES_MAX	4096
+
+enum rate { RATE_IOPS, RATE_BANDWIDTH, RATE_LUN_IOPS, RATE_LUN_BANDWIDTH, RATES };
 
 /**
  * struct gateway - a machine
@@ -23,8 +27,10 @@ struct gateway {
 	size_t portal_count;
 };
 
+/* Here and in a host, a rate limit is spelt as the driver does it, or is NULL if it is not set. */
 struct target {
 	char *name;
+	char *rates[RATES];
 };
 
 /**
@@ -33,18 +39,24 @@ struct target {
  * @pool: its pool in Ceph
  * @rbd: its name in that pool
  * @serial: the unit serial number, or NULL for one made from its identity in Ceph
+ * @product: the product name in its INQUIRY data, or NULL for the backstore's own
+ * @thick: hosts cannot give its space back
  * @target: the target that exports it
  * @lun: its LUN in that target
  * @preferred: the gateway that is active for it while all is well
+ * @left_out: an apply has found that it cannot export the image, and goes on without it
  */
 struct image {
 	char *name;
 	char *pool;
 	char *rbd;
 	char *serial;
+	char *product;
+	bool thick;
 	const struct target *target;
 	unsigned int lun;
 	const struct gateway *preferred;
+	bool left_out;
 };
 
 /* A CHAP account has both a user and a secret, or neither. */
@@ -65,13 +77,15 @@ struct host_lun {
  * @chap: the account with which it authenticates
  * @mutual: the account with which the target authenticates to it
  * @sources: its allowed addresses as value_sources() spells them, or NULL for any
- * @luns: the images that it sees
+ * @rates: its rate limits
+ * @luns: the images that it sees, also through its groups
  * @lun_count: the length of @luns
  */
 struct host {
 	char *name;
 	struct account chap, mutual;
 	char *sources;
+	char *rates[RATES];
 	struct host_lun *luns;
 	size_t lun_count;
 };
@@ -81,14 +95,21 @@ struct host {
  * @path: the file's absolute path
  * @text: its bytes, as they were read
  * @size: the length of @text
+ * @digest: of a cluster's sections and values, without comments and layout
+ * @warnings: lines about what is valid but probably not meant
  * @ceph_user: the Ceph user, without "client."
+ * @discovery: the account with which hosts authenticate for discovery
+ * @discovery_mutual: the account with which the gateway authenticates to them then
  * @self: the gateway that this machine is, or NULL
  */
 struct config {
 	char *path;
 	char *text;
 	size_t size;
+	uint32_t digest;
+	char *warnings;
 	char *ceph_user;
+	struct account discovery, discovery_mutual;
 	const struct gateway *self;
 	struct gateway *gateways;
 	struct target *targets;
@@ -107,6 +128,20 @@ static inline const struct target *nth_target(const struct config *config, size_
 	return n < config->target_count ? &config->targets[n] : NULL;
 }
 
+static inline const struct host *nth_host(const struct config *config, size_t n)
+{
+	return n < config->host_count ? &config->hosts[n] : NULL;
+}
+
+static inline const struct gateway *nth_gateway(const struct config *config, size_t n)
+{
+	return n < config->gateway_count ? &config->gateways[n] : NULL;
+}
+
+#define for_each_gateway(gateway, config) \
+	for (size_t n_ = 0; ((gateway) = nth_gateway(config, n_)); n_++)
+#define for_each_host(host, config) \
+	for (size_t n_ = 0; ((host) = nth_host(config, n_)); n_++)
 #define for_each_image(image, config) \
 	for (size_t n_ = 0; ((image) = nth_image(config, n_)); n_++)
 #define for_each_target(target, config) \
@@ -122,6 +157,7 @@ static inline bool config_is_cluster(const struct config *config)
 }
 
 void config_free(struct config *config);
+void config_free_host(struct host *host);
 const struct image *config_image(const struct config *config, const char *name);
 unsigned int config_relative_port(const struct config *config, const struct target *target,
 				  const struct gateway *gateway);
@@ -129,5 +165,6 @@ unsigned int config_relative_port(const struct config *config, const struct targ
 unsigned int config_spare_port(const struct target *target, const struct gateway *gateway,
 			       unsigned int attempt);
 bool config_same_store(const struct image *a, const struct image *b);
+bool config_portal_is_local(const char *portal);
 
 #endif

@@ -17,6 +17,13 @@ void names_learn_policy(void)
 	policy = iscsi_name_policy("/");
 }
 
+/* RFC 7143 4.2.7.3. The driver takes other names too, but initiators have none. */
+static bool has_known_type(const char *key)
+{
+	return !strncasecmp(key, "iqn.", 4) || !strncasecmp(key, "eui.", 4) ||
+	       !strncasecmp(key, "naa.", 4);
+}
+
 bool name_check(struct source *source, unsigned int line, const char *text)
 {
 	char why[TCMI_NAME_EXPLAIN_MAX] = "configfs has another use for it";
@@ -32,6 +39,9 @@ bool name_check(struct source *source, unsigned int line, const char *text)
 		tcmi_name_explain(&fault, why, sizeof(why));
 	if (!good)
 		complain(source, line, "not an iSCSI name: %s", why);
+	else if (!has_known_type(key))
+		caution(source, line, "an iSCSI name begins with iqn., eui. or naa.%s",
+			strchr(key, '=') ? "; write only what follows the \"=\"" : "");
 	free(key);
 	return good;
 }
@@ -39,6 +49,13 @@ bool name_check(struct source *source, unsigned int line, const char *text)
 bool name_equal(const char *a, const char *b)
 {
 	return iscsi_names_equal(a, b, policy);
+}
+
+char *name_key(const char *text)
+{
+	struct tcmi_name_fault fault;
+
+	return iscsi_name_key(text, policy, &fault) ?: must(strdup(text));
 }
 
 char *name_canonical(const char *text)

@@ -9,6 +9,8 @@
 void names_learn_policy(void);
 bool name_check(struct source *source, unsigned int line, const char *text);
 bool name_equal(const char *a, const char *b);
+/* Returns a text that only equal names share. The caller frees it. */
+char *name_key(const char *text);
 /* Returns the one spelling that all equal names have. The caller frees it. */
 char *name_canonical(const char *text);
 

@@ -68,13 +68,16 @@ struct config *config_read(const char *path)
 	struct source source = { path };
 	struct utsname machine;
 	int err = load(config, &source);
+	size_t size;
 
+	source.warnings = must(open_memstream(&config->warnings, &size));
 	uname(&machine);
 	names_learn_policy();
 	if (!err && sections_are_in(source.text))
 		cluster_parse(&source, config);
 	else if (!err)
 		legacy_parse(&source, config, machine.nodename);
+	fclose(source.warnings);
 	free(source.text);
 	if (err || source.errors) {
 		config_free(config);

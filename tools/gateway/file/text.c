@@ -29,6 +29,23 @@ void complain_of_key(struct source *source, unsigned int line, const char *key, 
 		complain(source, line, "unknown key; expected %s", known);
 }
 
+void caution(struct source *source, unsigned int line, const char *fmt, ...)
+{
+	va_list args;
+
+	va_start(args, fmt);
+	fprintf(source->warnings, "%s:%u: warning: ", source->path, line);
+	vfprintf(source->warnings, fmt, args);
+	fputc('\n', source->warnings);
+	va_end(args);
+}
+
+void caution_of_semicolon(struct source *source, const struct setting *list)
+{
+	caution(source, list->line, "\";\" begins a comment, so the rest is ignored; %s",
+		"put commas between the items");
+}
+
 /* Fills in @source->text. */
 int text_take(struct source *source, const char *bytes, size_t size)
 {
@@ -63,4 +80,22 @@ char *text_next_item(char **list, const char *separators)
 	*list = *end ? end + (text_blank(end) ?: 1) : end;
 	*end = '\0';
 	return *item ? item : NULL;
+}
+
+/*
+ * Someone may have put semicolons between the items of @list. This returns a copy of the first
+ * word after one, or NULL.
+ */
+char *text_lost_item(const struct setting *list, const char *separators)
+{
+	char *copy, *rest, *item;
+
+	if (!list->comment || *list->comment != ';')
+		return NULL;
+	copy = must(strdup(list->comment + 1));
+	rest = copy;
+	item = text_next_item(&rest, separators);
+	item = item ? must(strdup(item)) : NULL;
+	free(copy);
+	return item;
 }

@@ -10,8 +10,11 @@
 #define PREFIXES_MAX	80
 #define CREDENTIAL_MAX	255
 #define SERIAL_MAX	253
-#define NAA_DIGITS	25
+#define NAA_PREFIX	"6001405"
+#define HEX_DIGITS	"0123456789abcdefABCDEF"
 #define MAPPED_BITS	96
+#define WINDOWS_MIN	12
+#define WINDOWS_MAX	16
 
 /* Accepts only decimal without a leading zero, which the kernel would take for octal. */
 bool value_number(const char *text, unsigned int min, unsigned int max, unsigned int *number)
@@ -92,14 +95,14 @@ static int next_digit(const char **serial)
 }
 
 /* Hosts know a disk by its NAA identifier, which the core makes of the serial's hex digits. */
-bool value_same_disk(const char *serial, const char *other)
+const char *value_naa(const char *serial, char digits[NAA_DIGITS + 1])
 {
 	unsigned int i;
 
 	for (i = 0; i < NAA_DIGITS; i++)
-		if (next_digit(&serial) != next_digit(&other))
-			return false;
-	return true;
+		digits[i] = next_digit(&serial);
+	digits[i] = '\0';
+	return digits;
 }
 
 static bool has_control(const char *text)
@@ -119,10 +122,25 @@ char *take_portal(struct source *source, const struct setting *portal)
 	return spelt;
 }
 
+/* Hosts show the identifier behind all kinds of prefix, such as "naa.", "wwn-0x" or "3". */
+static void check_for_identifier(struct source *source, const struct setting *serial)
+{
+	const char *found = strstr(serial->text, NAA_PREFIX);
+	const char *digits = found ? found + strlen(NAA_PREFIX) : "";
+
+	if (strspn(digits, HEX_DIGITS) >= NAA_DIGITS)
+		caution(source, serial->line, "%s; to keep that one, write the serial %.*s",
+			"this is a disk's identifier, and as a serial it gives another",
+			NAA_DIGITS, digits);
+	else if (strcasestr(serial->text, "Serial Number:"))
+		caution(source, serial->line, "the words before the colon count as the serial too");
+}
+
 char *take_serial(struct source *source, const struct setting *serial)
 {
 	const char *text = text_trim(serial->text);
 
+	check_for_identifier(source, serial);
 	if (*text && strlen(text) <= SERIAL_MAX && !has_control(text))
 		return must(strdup(text));
 	complain(source, serial->line, "a serial is 1 to %d printable characters", SERIAL_MAX);
@@ -184,6 +202,9 @@ void take_account(struct source *source, const struct setting *user, const struc
 	if (user->text && secret->text) {
 		account->user = take_credential(source, user);
 		account->secret = take_credential(source, secret);
+		if (strlen(secret->text) < WINDOWS_MIN || strlen(secret->text) > WINDOWS_MAX)
+			caution(source, secret->line, "Windows takes only secrets of %d to %d bytes",
+				WINDOWS_MIN, WINDOWS_MAX);
 	} else if (user->text) {
 		complain(source, user->line, "a CHAP user without a secret");
 	} else if (secret->text) {

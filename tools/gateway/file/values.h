@@ -7,13 +7,15 @@
 #include "file/text.h"
 
 #define LUN_MAX		16383
+#define WORD_MAX	64
+#define NAA_DIGITS	25
 
 /* These two return the canonical spelling, which the caller frees, or NULL for a bad value. */
 char *value_portal(const char *text);
 char *value_sources(const char *text);
 bool value_number(const char *text, unsigned int min, unsigned int max, unsigned int *number);
 bool value_is_word(const char *text);
-bool value_same_disk(const char *serial, const char *other);
+const char *value_naa(const char *serial, char digits[NAA_DIGITS + 1]);
 
 /* These complain of a bad value, and return a copy of a good one. */
 char *take_portal(struct source *source, const struct setting *portal);
