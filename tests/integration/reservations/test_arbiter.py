@@ -18,6 +18,7 @@ from paths import PREEMPT_AND_ABORT, REGISTER, RESERVE, paths, register, told
 from pdu import Status, Tmf, TmfResult, cdb
 from task_set import (BLANK, OTHER, PREEMPTED, RELEASED, RESERVATIONS_PREEMPTED, Freezable, block,
                       connect, cut, outcome, probe, settle, stalled_write, successor)
+from test_lun_changes import relink
 from test_path_reservations import (EA, STANDBY, TABLE, TYPES, UNAVAILABLE, WE, WE_RO, column,
                                     column_for, verdicts, write)
 from user_handler import Handler, hold
@@ -496,6 +497,16 @@ def test_a_missing_lun_is_busy_while_that_is_held(export, program):
     assert (held, answers()) == ([BUSY, BUSY, BUSY, GOOD], [(5, 0x25, 0), GOOD, GOOD, GOOD])
     with fails(EINVAL):
         arbiter.control(HOLD, 60001)
+
+
+def test_a_write_whose_lun_was_replaced_during_a_hold_is_busy(lio, export, program):
+    (session,), arbiter = paths(export, 1), Arbiter(program)
+    waiting = stalled_write(session, 0, bytes(512))
+    arbiter.control(HOLD, 60000)
+    lio.guest.apply(relink(export.lun, lio.fileio()))
+    arbiter.control(HOLD, 0)
+    waiting.resume()
+    assert outcome(waiting) == BUSY
 
 
 def test_the_records_end_with_the_module_and_any_fabric_name_will_do(guest, lio, program):

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/jiffies.h>
+#include <linux/ktime.h>
 #include <linux/slab.h>
 
 #include "arbiter/shared.h"
@@ -9,7 +9,7 @@ DEFINE_MUTEX(tcmi_shared_lock);
 static unsigned int shared_count;
 DEFINE_XARRAY(tcmi_shared_backstores);
 
-/* TCMI_ARBITER_HOLD lasts until this time, in jiffies. */
+/* TCMI_ARBITER_HOLD lasts until this time, by ktime_get_ns(). */
 static atomic64_t held_until;
 
 static void release(struct kref *ref)
@@ -155,13 +155,13 @@ int tcmi_shared_pause(struct tcmi_shared *shared, bool paused)
 
 void tcmi_hold_missing_luns(unsigned int ms)
 {
-	atomic64_set(&held_until, get_jiffies_64() + msecs_to_jiffies(ms));
+	atomic64_set(&held_until, ktime_get_ns() + (u64)ms * NSEC_PER_MSEC);
 }
 
-/* Returns whether they are held now, or were at any time in the last @since jiffies. */
-bool tcmi_missing_luns_are_held(unsigned long since)
+/* Returns whether they have been held at any moment @since that time. */
+bool tcmi_missing_luns_are_held(u64 since)
 {
-	return time_before64(get_jiffies_64(), (u64)atomic64_read(&held_until) + since);
+	return since < atomic64_read(&held_until);
 }
 
 bool tcmi_shared_access(int backstore, const struct tcmi_nexus_name *name,

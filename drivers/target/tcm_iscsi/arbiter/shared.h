@@ -66,7 +66,7 @@ int tcmi_shared_install(struct tcmi_shared *shared, struct tcmi_rules *rules,
 			void (*raise_attentions)(const struct tcmi_shared *shared));
 int tcmi_shared_pause(struct tcmi_shared *shared, bool paused);
 void tcmi_hold_missing_luns(unsigned int ms);
-bool tcmi_missing_luns_are_held(unsigned long since);
+bool tcmi_missing_luns_are_held(u64 since);
 
 /* These are for a command. They return false if the backstore is not shared. */
 bool tcmi_shared_access(int backstore, const struct tcmi_nexus_name *name,

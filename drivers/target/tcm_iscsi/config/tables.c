@@ -18,7 +18,7 @@
  * struct table - a file with one line for each entry of an xarray
  * @name: the name of the file
  * @rows: the xarray
- * @lock: keeps its entries, and is held while a page of lines is printed
+ * @lock: keeps its entries, and is held while a line is printed
  * @begin: if not NULL, it is called under @lock before the first line
  * @print: prints the line for an entry
  */
@@ -158,8 +158,12 @@ static void *table_start(struct seq_file *file, loff_t *pos)
 	return find_row(file, pos);
 }
 
+/* A seek prints all the rows before its place at once, and must not keep the lock so long. */
 static void *table_next(struct seq_file *file, void *row, loff_t *pos)
 {
+	mutex_unlock(table_of(file)->lock);
+	cond_resched();
+	mutex_lock(table_of(file)->lock);
 	++*pos;
 	return find_row(file, pos);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "arbiter/shared.h"
 #include "compat.h"
 #include "scsi/answer.h"
+#include "scsi/no_lun.h"
 #include "scsi/verify.h"
 
 /* The Block Limits page, and the offsets of its transfer lengths; SBC-4 6.6.4. */
@@ -110,11 +110,9 @@ void tcmi_answer_correct(struct tcmi_cmd *cmd)
 
 	supply_sense(cmd);
 	correct_residual(cmd);
-	/* The list may lack a LUN that is being replaced. */
-	if (cmd->cdb[0] == REPORT_LUNS && tcmi_missing_luns_are_held(0)) {
-		tcmi_cmd_fail(cmd, SAM_STAT_BUSY);
-		cmd->data_len = 0;
-	}
+	if (cmd->status == SAM_STAT_CHECK_CONDITION ?
+	    tcmi_cmd_sense(cmd) == TCMI_SENSE_NO_SUCH_LUN : cmd->cdb[0] == REPORT_LUNS)
+		tcmi_no_lun_hide(cmd);
 	if (!cmd->data_len)
 		return;
 	if (backstore->passthrough && cmd->cdb[0] == INQUIRY)

@@ -4,6 +4,7 @@
 #include "compat.h"
 #include "scsi/answer.h"
 #include "scsi/execute.h"
+#include "scsi/no_lun.h"
 #include "scsi/reservation.h"
 #include "scsi/unit_attention.h"
 #include "scsi/verify.h"
@@ -276,10 +277,11 @@ void tcmi_execute_collect(struct tcmi_cmd *cmd)
 
 	if (unlikely(cmd->answered))
 		return;
-	/* The command may have missed its LUN just before the end of a hold. */
-	if (unlikely(!tcmi_core_found_lun(&cmd->core)) && lun_was_gone(cmd))
-		return tcmi_missing_luns_are_held(HZ) ? tcmi_cmd_fail(cmd, SAM_STAT_BUSY) :
-		       tcmi_cmd_replace_sense(cmd, TCMI_SENSE_NO_SUCH_LUN);
+	if (unlikely(!tcmi_core_found_lun(&cmd->core)) && lun_was_gone(cmd)) {
+		if (!tcmi_no_lun_hide(cmd))
+			tcmi_cmd_replace_sense(cmd, TCMI_SENSE_NO_SUCH_LUN);
+		return;
+	}
 	cmd->status = tcmi_core_status(&cmd->core);
 	if (unlikely(cmd->as_read)) {
 		tcmi_verify_compare(cmd, &set->ua->lu);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/mm.h>
 #include <linux/moduleparam.h>
 #include <linux/slab.h>
 
@@ -198,11 +199,14 @@ static void free_former(struct tcmi_lun_stats *first)
 
 static struct tcmi_lun_stats *make_stats(struct tcmi_host *host, u64 lun, int backstore)
 {
+	/* With one for each 4 KiB, they take less than a tenth of memory. */
+	unsigned long most = min_t(unsigned long, READ_ONCE(max_lun_stats),
+				   totalram_pages() << (PAGE_SHIFT - 12));
 	struct tcmi_lun_stats *stats;
 
-	while (stats_count >= READ_ONCE(max_lun_stats) && oldest_idle())
+	while (stats_count >= most && oldest_idle())
 		forget(oldest_idle());
-	if (stats_count >= READ_ONCE(max_lun_stats))
+	if (stats_count >= most)
 		return NULL;
 	stats = kzalloc(sizeof(*stats), GFP_STATS);
 	if (!stats || xa_alloc(&tcmi_lun_stats, &stats->index, stats, xa_limit_31b, GFP_STATS)) {

@@ -12,15 +12,27 @@
 #define VPD_HEADER_LEN	4
 #define LUN_HEADER_LEN	8
 
+/*
+ * @cmd may have met a LUN that is missing only while an arbiter replaces it. In that case this
+ * makes its answer BUSY, and returns true.
+ */
+bool tcmi_no_lun_hide(struct tcmi_cmd *cmd)
+{
+	if (!tcmi_missing_luns_are_held(cmd->times.waiting ?: cmd->times.running ?: ktime_get_ns()))
+		return false;
+	cmd->status = SAM_STAT_BUSY;
+	cmd->data_len = 0;
+	return true;
+}
+
 /* Fails every other command, before its data is asked for. */
 void tcmi_no_lun_admit(struct tcmi_cmd *cmd)
 {
 	u8 opcode = cmd->cdb[0];
 
-	if (tcmi_missing_luns_are_held(0))
-		tcmi_cmd_fail(cmd, SAM_STAT_BUSY);
-	else if (cmd->write ||
-		 (opcode != INQUIRY && opcode != REQUEST_SENSE && opcode != REPORT_LUNS))
+	if (tcmi_no_lun_hide(cmd))
+		return;
+	if (cmd->write || (opcode != INQUIRY && opcode != REQUEST_SENSE && opcode != REPORT_LUNS))
 		tcmi_cmd_check_condition(cmd, TCMI_SENSE_NO_SUCH_LUN);
 }
 
@@ -82,6 +94,8 @@ static void report_luns(struct tcmi_cmd *cmd)
 /* Answers a command that has been admitted, and has its buffer. */
 void tcmi_no_lun_answer(struct tcmi_cmd *cmd)
 {
+	if (tcmi_no_lun_hide(cmd))
+		return;
 	if (cmd->cdb[0] == INQUIRY)
 		inquiry(cmd);
 	else if (cmd->cdb[0] == REPORT_LUNS)

@@ -5,6 +5,7 @@
 
 #include "scsi/nexus.h"
 
+bool tcmi_no_lun_hide(struct tcmi_cmd *cmd);
 void tcmi_no_lun_admit(struct tcmi_cmd *cmd);
 void tcmi_no_lun_answer(struct tcmi_cmd *cmd);
 

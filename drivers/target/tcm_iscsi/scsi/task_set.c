@@ -58,6 +58,9 @@ static void leave(struct tcmi_cmd *cmd, enum tcmi_state from)
 	}
 	if (unlikely(cmd == set->aca_task))
 		set->aca_task = NULL;
+	/* Under a rate limit commands keep ending, and must not leave their room in the window. */
+	if (unlikely(set->stalled) && set->nexus->memory.stalled_cmds)
+		set->nexus->memory.stalled_cmds--;
 }
 
 /* Tells whether an earlier command with the same blocks is in the backend, or waits to be. */

@@ -279,8 +279,10 @@ bool tcmi_writeback_collect(struct tcmi_cmd *cmd)
 		tcmi_lu_put(own->lu);
 	if (cmd->effect == TCMI_EFFECT_FLUSH && (cmd->executed || own->repeated) &&
 	    unlikely(cmd->losses != losses)) {
-		/* Linux does not retry this one, which would succeed, even on another path. */
-		tcmi_cmd_replace_sense(cmd, TCMI_SENSE_WRITES_LOST | format);
+		/* Linux retries neither of these, which would succeed, even on another path. */
+		tcmi_cmd_replace_sense(cmd, format | (cmd->set->backstore.tcm_disk ?
+						      TCMI_SENSE_NOT_RECORDED :
+						      TCMI_SENSE_WRITES_LOST));
 		cmd->losses = losses;
 		cmd->reports_loss = true;
 	} else if (unlikely(tcmi_cmd_has_failed(cmd)) && cmd->effect == TCMI_EFFECT_FLUSH &&
