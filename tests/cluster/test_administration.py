@@ -220,6 +220,8 @@ def test_hosts_wait_for_a_rollback_and_see_no_part_of_it(machines):
         with process:
             wait(lambda: "hosts wait" in export.gateway.guest.read(f"{RUN}/daemon.log"), "a pause")
             session.command(cdb.test_unit_ready()).good()
+            assert "perhaps for a rollback" in export.gateways[1].command("apply",
+                                                                          check=False).stderr
             data, busy = read_patiently(session, last)
         assert (process.returncode, data, read_patiently(session)[0]) == (0, OLD, OLD) and busy
 

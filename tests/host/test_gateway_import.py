@@ -79,7 +79,7 @@ LOSSES = {
                                                {"max_data_area_mb": 64}),
     "cmdsn_depth = 512": change((*IN_TARGET, "controls"), {"cmdsn_depth": 512}),
     "admits any initiator": change((*IN_TARGET, "acl_enabled"), False),
-    "itself; give it": change((*IN_TARGET, "auth"), account("all-user", "shared-secret-1")),
+    "another spelling": change((*IN_TARGET, "clients", LINUX.upper()), {}),
     "the key novel of": change((*IN_TARGET, "clients", LINUX, "novel"), 1),
     "in no target": change(("disks", "rbd/spare"), SAMPLE["disks"]["rbd/vm"]),
     "gw3, which has no portal": change(("gateways", "gw3"), {}),
@@ -99,6 +99,13 @@ def test_what_is_left_behind_is_listed_and_the_rest_is_valid(parser, theirs, los
     text, listed = imported(parser, theirs)
     assert [line for line in listed if loss in line]
     assert {ESX1, ESX2} <= set(parser.read(text)["hosts"]) <= {ESX1, ESX2, LINUX}
+
+
+def test_a_host_without_an_account_gets_that_of_its_target(parser, theirs):
+    theirs["targets"][TARGET]["auth"] = account("all-user", "shared-secret-1")
+    theirs["targets"][TARGET]["clients"][LINUX]["auth"] = account()
+    hosts = parser.read(imported(parser, theirs)[0])["hosts"]
+    assert [hosts[name]["user"] for name in (ESX1, LINUX)] == ["esx1-user", "all-user"]
 
 
 @pytest.mark.parametrize("auth", [

@@ -27,14 +27,19 @@
 /* ROLE_UNKNOWN means that Ceph or the daemon has not answered. */
 enum role { ROLE_STOPPED, ROLE_STANDBY, ROLE_ACTIVE, ROLE_FENCED, ROLE_UNKNOWN };
 
+/* An image is locked while a program has its exclusive lock, which a new mapping would take. */
+enum verdict { IMAGE_RIGHT, IMAGE_REFUSED, IMAGE_LOCKED };
+#define ROLLBACK_MESSAGE \
+	"a program has its lock, perhaps for a rollback that has not ended; see \"rbd lock ls\""
+
 /* The next four functions report their errors, and return -1. */
 int control_start(double deadline);
 /* Returns the reply's number. @data and @size may be NULL. The caller frees *@data. */
 int control_ask(const char *verb, const char *image, double deadline, char **data, size_t *size);
 /*
  * Asks the daemon to "identify" or "confirm" an image, which need not be exported; see
- * daemon/identity.h. @known is the id of the image that is mapped, or empty. This returns 0 and
- * the image's id, or 1 and the reason why it may not be mapped. The caller frees *@text.
+ * daemon/identity.h. @known is the id of the image that is mapped, or empty. This returns a
+ * verdict. *@text is the reason for a refusal, and otherwise the image's id. The caller frees it.
  */
 int control_identify(const char *verb, const struct config *config, const struct image *image,
 		     const char *known, double deadline, char **text);

@@ -208,6 +208,7 @@ def test_what_a_killed_run_leaves_is_completed(gateway):
 def test_a_missing_image_is_named_and_the_others_start(gateway):
     gateway.apply(BASE)
     gateway.promote("data", "logs")
+    assert "cannot take the place of rbd/logs" in gateway.refusal(BASE.replace("d/logs", "d/log"))
     result = gateway.run("apply", text=cluster(image("data", 0, serial="5e71a1"), image("gone", 1),
                                                image("logs", 2), host("a", "data, gone, logs")))
     assert result.status == 1 and "gone: cannot map rbd/gone" in result.stderr

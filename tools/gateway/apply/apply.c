@@ -191,6 +191,34 @@ static void finish_cluster(const struct run *run)
 		change_fail();
 }
 
+static bool takes_place_of(const struct image *image, const struct image *old)
+{
+	return !strcmp(image->name, old->name) ||
+	       (image->lun == old->lun && name_equal(image->target->name, old->target->name));
+}
+
+/* A slip in the name of an image that is running must not take that from its hosts. */
+static int check_left_out(const struct run *run)
+{
+	const struct image *old;
+	const struct job *job;
+	struct store store;
+
+	for_each_job(job, run->jobs, run->config) {
+		if (!job->image->left_out || !run->previous)
+			continue;
+		for_each_image(old, run->previous) {
+			if (!takes_place_of(job->image, old) ||
+			    conflicts_same_image(run->config, old) || store_find(old, &store))
+				continue;
+			warnx("%s cannot take the place of %s/%s: %s", job->image->name, old->pool,
+			      old->rbd, job->problem);
+			return -1;
+		}
+	}
+	return 0;
+}
+
 static int apply_run(void *data)
 {
 	struct run *run = data;
@@ -204,7 +232,7 @@ static int apply_run(void *data)
 		return EXIT_FAILURE;
 	change_begin(run->give_up);
 	run->jobs = child_memory(config->image_count * sizeof(*run->jobs));
-	if (images_map(config, run->jobs, run->give_up, run->deadline))
+	if (images_map(config, run->jobs, run->give_up, run->deadline) || check_left_out(run))
 		change_fail();
 	remove_stale_stores(run);
 	add(run);

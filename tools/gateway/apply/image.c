@@ -26,10 +26,12 @@ static int examine(void *item)
 		return 0;
 	verdict = control_identify("identify", job->config, job->image, known, job->deadline,
 				   &text);
-	if (verdict)
+	if (verdict < 0 || verdict == IMAGE_REFUSED)
 		return verdict < 0 ? -1 : note_problem(job, text);
 	snprintf(job->id, sizeof(job->id), "%s", text);
 	job->outdated |= job->found && strcmp(known, job->id);
+	if (verdict == IMAGE_LOCKED && (!job->found || job->outdated))
+		note_problem(job, ROLLBACK_MESSAGE);
 	return 0;
 }
 

@@ -111,10 +111,10 @@ int gateway_confirm(const struct config *config, const struct image *image, doub
 
 	if (verdict < 0)
 		return -1;
-	if (verdict)
+	if (verdict == IMAGE_REFUSED)
 		warnx("%s: %s", image->name, text);
 	free(text);
-	return verdict || gateway_apply(NULL, deadline) < 0 ? -1 : 0;
+	return verdict == IMAGE_REFUSED || gateway_apply(NULL, deadline) < 0 ? -1 : 0;
 }
 
 int gateway_stop(const struct config *config, double deadline)

@@ -306,7 +306,7 @@ static bool has_chap(json_object *owner)
 
 static void print_target(struct import *in, const char *name, json_object *target, size_t addresses)
 {
-	json_object *member;
+	json_object *member, *by_target;
 	const char *key;
 
 	if (!is_plain(name))
@@ -315,17 +315,20 @@ static void print_target(struct import *in, const char *name, json_object *targe
 	if (length_of(get(target, "ip_list")) != addresses)
 		left_behind("that %s has only some of the portals; it gets them all", name);
 	if (!json_object_get_boolean(get(target, "acl_enabled")))
-		left_behind("that %s admits any initiator; add a [host] for each", name);
-	if (has_chap(target))
-		left_behind("the CHAP account of %s itself; give it to each [host]", name);
+		left_behind("that %s admits any initiator%s; add a [host] for each", name,
+			    has_chap(target) ? " with its CHAP account" : "");
 	list_other_keys(target, TARGET_KEYS, name);
 	for_each_member(key, member, get(target, "disks"))
 		print_image(in, key, member, name);
 	for_each_member(key, member, get(target, "groups"))
 		print_group(in, key, member, name);
-	for_each_member(key, member, get(target, "clients"))
-		json_object_object_add(get_or_add(in->hosts, name_canonical(key),
-						  json_object_new_object), name, member);
+	for_each_member(key, member, get(target, "clients")) {
+		by_target = get_or_add(in->hosts, name_canonical(key), json_object_new_object);
+		if (get(by_target, name))
+			left_behind("%s in %s, which has it under another spelling too", key, name);
+		else
+			json_object_object_add(by_target, name, json_object_get(member));
+	}
 }
 
 /* Once one client of a target has CHAP, ceph-iscsi admits none without. */
@@ -343,21 +346,22 @@ static bool asks_for_chap(json_object *target)
 static void print_host(struct import *in, const char *name, json_object *by_target)
 {
 	const char *iqn, *luns = NULL, *groups = NULL, *group, *theirs;
-	json_object *client, *target, *auth = NULL;
+	json_object *client, *target, *own, *auth = NULL;
 
 	for_each_member(iqn, client, by_target) {
 		target = get(get(in->root, "targets"), iqn);
 		theirs = text_of(client, "group_name");
 		group = index_find(&in->names, "group %s %s", iqn, theirs);
-		if (!has_chap(client) && asks_for_chap(target)) {
+		own = get(has_chap(client) || !has_chap(target) ? client : target, "auth");
+		if (!has_chap(client) && !has_chap(target) && asks_for_chap(target)) {
 			left_behind("%s in %s, where it cannot log in without CHAP", name, iqn);
 			continue;
 		}
-		if (auth && !json_object_equal(auth, get(client, "auth"))) {
+		if (auth && !json_object_equal(auth, own)) {
 			left_behind("%s in %s, where it has another CHAP account", name, iqn);
 			continue;
 		}
-		auth = get(client, "auth");
+		auth = own;
 		if (group && json_object_equal(get(client, "luns"),
 					       get(get(get(target, "groups"), theirs), "disks")))
 			groups = groups ? format("%s, %s", groups, group) : group;

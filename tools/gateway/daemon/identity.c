@@ -4,8 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "control.h"
 #include "daemon/connection.h"
 #include "daemon/identity.h"
+#include "daemon/image_lock.h"
 #include "daemon/log.h"
 
 #define RECORD		"tcm_iscsi.image."
@@ -87,13 +89,16 @@ static int decide(const struct request *request, bool confirm, char **text)
 	if (err)
 		return err;
 	if (!strcmp(agreed, current) && (!*known || !strcmp(known, agreed) || confirmed)) {
+		err = image_lock_is_a_programs(request->io, agreed, request->deadline);
+		if (err < 0)
+			return err;
 		*text = must(strdup(agreed));
-		return 0;
+		return err ? IMAGE_LOCKED : IMAGE_RIGHT;
 	}
 	*text = format("%s/%s is now the image with the id %s, but hosts know the one with %s; %s",
 		       request->pool, request->name, current,
 		       strcmp(agreed, current) ? agreed : known, CURE);
-	return 1;
+	return IMAGE_REFUSED;
 }
 
 int identity_decide(char *subject, bool confirm, double deadline, char **text)
@@ -126,7 +131,7 @@ int identity_decide(char *subject, bool confirm, double deadline, char **text)
 	else if (result < 0)
 		return log_error("cannot look up %s/%s: %s", request.pool, request.name,
 				 ceph_explain(result));
-	return !!result;
+	return result < 0 ? IMAGE_REFUSED : result;
 }
 
 /* There is no record until a gateway of this release has applied the file. */

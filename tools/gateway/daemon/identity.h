@@ -10,7 +10,7 @@
 
 /*
  * Serves control_identify(), whose @subject it cuts up. With @confirm, the image that has the name
- * now becomes the right one. Returns 0 or 1 with *@text set, or else -1 after log_error().
+ * now becomes the right one. Returns a verdict with *@text set, or else -1 after log_error().
  */
 int identity_decide(char *subject, bool confirm, double deadline, char **text);
 /* Returns 0, or -1 after log_error() unless @disk has the image that is recorded. */

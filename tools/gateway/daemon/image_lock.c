@@ -16,6 +16,7 @@
 
 #include <linux/tcm_iscsi.h>
 
+#include "control.h"
 #include "daemon/connection.h"
 #include "daemon/image_lock.h"
 #include "daemon/log.h"
@@ -94,33 +95,52 @@ int image_lock_take(struct disk *disk)
 	return err;
 }
 
-static bool has_asked(const struct disk *disk, uint64_t client)
+static int find_asker(const struct disk *disk, uint64_t client)
 {
-	unsigned int i;
+	int i;
 
 	for (i = 0; i < LOCK_ASKERS; i++)
 		if (disk->lock_askers[i] == client)
-			return true;
-	return false;
+			return i;
+	return -1;
+}
+
+/* Returns NOBODY, A_KERNEL or A_PROGRAM with its @client, or else librados's error. */
+static int read_lock(rados_ioctx_t io, const char *header, uint64_t *client)
+{
+	char tag[64], name[64] = "", cookie[64] = "", address[256];
+	size_t tag_size = sizeof(tag), name_size = sizeof(name), cookie_size = sizeof(cookie);
+	size_t address_size = sizeof(address);
+	int exclusive, count;
+
+	count = rados_list_lockers(io, header, "rbd_lock", &exclusive, tag, &tag_size, name,
+				   &name_size, cookie, &cookie_size, address, &address_size);
+	if (count <= 0)
+		return count < 0 ? count : NOBODY;
+	*client = strtoull(name + strlen("client."), NULL, 10);
+	return strtoull(cookie + strlen("auto "), NULL, 10) < KERNEL_WATCHES ? A_PROGRAM : A_KERNEL;
+}
+
+int image_lock_is_a_programs(rados_ioctx_t io, const char *id, double deadline)
+{
+	char *header = format("rbd_header.%s", id);
+	uint64_t client;
+	int holder;
+
+	do
+		holder = read_lock(io, header, &client);
+	while (ceph_retries(holder, deadline));
+	free(header);
+	return holder < 0 ? holder : holder == A_PROGRAM;
 }
 
 /* Returns an enum holder, or librados's error. */
 static int find_holder(struct disk *disk)
 {
-	char tag[64], client[64] = "", cookie[64] = "", address[256];
-	size_t tag_size = sizeof(tag), client_size = sizeof(client), cookie_size = sizeof(cookie);
-	size_t address_size = sizeof(address);
-	int exclusive, count;
+	uint64_t client;
+	int holder = read_lock(disk->io, disk->header, &client);
 
-	count = rados_list_lockers(disk->io, disk->header, "rbd_lock", &exclusive, tag, &tag_size,
-				   client, &client_size, cookie, &cookie_size, address,
-				   &address_size);
-	if (count <= 0)
-		return count < 0 ? count : NOBODY;
-	if (strtoull(cookie + strlen("auto "), NULL, 10) >= KERNEL_WATCHES)
-		return A_KERNEL;
-	return has_asked(disk, strtoull(client + strlen("client."), NULL, 10)) ? A_PROGRAM :
-										 A_PROGRAM_UNASKED;
+	return holder == A_PROGRAM && find_asker(disk, client) < 0 ? A_PROGRAM_UNASKED : holder;
 }
 
 int image_lock_check(struct disk *disk, double deadline)
@@ -131,8 +151,7 @@ int image_lock_check(struct disk *disk, double deadline)
 		holder = find_holder(disk);
 	while (ceph_retries(holder, deadline));
 	if (holder == A_PROGRAM_UNASKED)
-		return log_error("%s: a rollback may be under way, or cut short; see \"rbd lock ls\"",
-				 disk->name);
+		return log_error("%s: " ROLLBACK_MESSAGE, disk->name);
 	return disk_check(disk, holder, "see who has its lock");
 }
 
@@ -142,9 +161,13 @@ static void on_notification(void *arg, uint64_t id, uint64_t handle, uint64_t fr
 	struct keeper *keeper = arg;
 	struct disk *disk = keeper->disk;
 	int kind = size > KIND_OFFSET ? ((const char *)data)[KIND_OFFSET] : -1;
+	int place = find_asker(disk, from);
 
-	if (kind == REQUEST_LOCK && !has_asked(disk, from))
+	if (kind == REQUEST_LOCK && place < 0)
 		disk->lock_askers[disk->lock_requests++ % LOCK_ASKERS] = from;
+	/* One client, such as Ceph's dashboard, may take a snapshot and then roll back. */
+	if (kind == RELEASED_LOCK && place >= 0)
+		disk->lock_askers[place] = 0;
 	if (kind == ACQUIRED_LOCK)
 		sem_post(&keeper->acquired);
 	rados_notify_ack(disk->io, disk->header, id, handle, NULL, 0);

@@ -5,6 +5,9 @@
 
 #include "daemon/disk.h"
 
+/* Returns 1 if a program and not a kernel has the lock of the image @id, or librados's error. */
+int image_lock_is_a_programs(rados_ioctx_t io, const char *id, double deadline);
+
 /* These two return 0, or -1 after log_error(). */
 int image_lock_take(struct disk *disk);
 /* Fails if taking the lock might interrupt a rollback. */

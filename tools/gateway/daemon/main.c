@@ -18,6 +18,7 @@
 #include "daemon/log.h"
 #include "daemon/notify.h"
 #include "daemon/pr_object.h"
+#include "daemon/repair.h"
 #include "daemon/role.h"
 #include "file/read.h"
 #include "lib/clock.h"
@@ -228,7 +229,8 @@ int main(int argc, char **argv)
 	take_pid_file();
 	raise_file_limit();
 	disk_list_reload();
-	errno = pthread_create(&thread, NULL, isolation_watch, NULL);
+	errno = pthread_create(&thread, NULL, isolation_watch, NULL) ?:
+		pthread_create(&thread, NULL, repair_serve, NULL);
 	if (errno)
 		err(EXIT_FAILURE, "cannot start a thread");
 	serve_requests();

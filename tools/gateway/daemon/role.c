@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 
 #include "control.h"
 #include "daemon/barrier.h"
@@ -12,18 +11,16 @@
 #include "daemon/image_lock.h"
 #include "daemon/log.h"
 #include "daemon/notify.h"
+#include "daemon/repair.h"
 #include "daemon/role.h"
 #include "daemon/writers.h"
 #include "lib/clock.h"
-#include "lib/process.h"
 #include "lib/record.h"
 
 #define DEMOTE_SECONDS	20	/* a gateway that steps down waits this long for its commands */
 #define FENCING_SECONDS	5	/* a promotion keeps this much of its time for fencing */
 #define MONITOR_SECONDS	2
 #define POLL_SECONDS	0.01
-/* A repair that fails is tried again after twice the time, up to this. */
-#define REPAIR_SECONDS	64
 /* While Ceph's monitors answer, an active gateway waits this long for an OSD. */
 #define OSD_SECONDS	120
 
@@ -337,23 +334,9 @@ int role_get(struct disk *disk, double deadline)
 	return role;
 }
 
-/* Runs "repair", which maps all fenced images anew. Its final reload retires this disk. */
-static void repair(struct disk *disk)
-{
-	static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-	char *path = process_path_beside(COMMAND_NAME);
-
-	pthread_mutex_lock(&lock);
-	if (!disk->retired)
-		process_run((const char *[]){ path, "repair", NULL }, NO_DEADLINE, NULL);
-	pthread_mutex_unlock(&lock);
-	free(path);
-}
-
 void role_monitor(struct disk *disk)
 {
 	struct writers *half_fenced = NULL;
-	double pause = MONITOR_SECONDS, next_repair = 0;
 
 	for (; !disk->retired; sleep_for(MONITOR_SECONDS)) {
 		half_fenced = half_fenced ?: atomic_exchange(&disk->half_fenced, NULL);
@@ -367,11 +350,9 @@ void role_monitor(struct disk *disk)
 			warnx("%s: this gateway is fenced", disk->name);
 			disk->fenced = true;
 			set_active(disk, false);
-		}
-		if (disk->fenced && monotonic_time() >= next_repair) {
-			repair(disk);
-			next_repair = monotonic_time() + pause;
-			pause = MIN(2 * pause, REPAIR_SECONDS);
+			repair_request(true);
+		} else if (disk->fenced) {
+			repair_request(false);
 		}
 	}
 	free(half_fenced);
