@@ -63,7 +63,8 @@ install: install-command install-dkms-$(DKMS) ## Install the modules and tcm-isc
 install-command: $(ADMIN)
 	install -D -m 755 $(ADMIN) '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi'
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/man/man8' tools/admin/tcm-iscsi.8
-	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi' Documentation/*.rst
+	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi' Documentation/*.rst \
+		Documentation/*.svg README.md
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/tcm-iscsi' tools/monitoring/alerts.yml
 	for unit in $(METRICS_UNITS); do sed 's|@PREFIX@|$(PREFIX)|' tools/monitoring/$${unit##*/} | \
 		install -D -m 644 /dev/stdin '$(DESTDIR)$(PREFIX)'/$$unit || exit; done

@@ -123,7 +123,7 @@ def size_of(guest, name):
 
 @pytest.mark.timeout(300)
 def test_luns_are_added_and_grown_under_a_mounted_file_system(guest, lio):
-    """As Documentation/hosts.rst says. The host has no LUN when it logs in."""
+    """As Documentation/changing-luns.rst says. The host has no LUN when it logs in."""
     lower = lio.null_blk(32 * MIB)
     volume, file = lio.dm(f"0 {16 * MIB // 512} linear {lower} 0"), lio.file(16 * MIB)
     block, fileio = lio.iblock(volume), lio.fileio(16 * MIB, file)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 
 LINT_KERNELS := lint-kernel-6.1 lint-kernel-6.12 lint-kernel-new
-LINT += $(LINT_KERNELS) lint-checkpatch lint-shell lint-flake8 lint-mypy
+LINT += $(LINT_KERNELS) lint-checkpatch lint-shell lint-flake8 lint-mypy manual
 
 # The project's files, found without git so that an unpacked archive can be checked too.
 FIND := find . \( -path ./build -o -name .git -o -name __pycache__ \) -prune -o -type f
@@ -35,3 +35,9 @@ lint-mypy: python
 	@$(NEED) mypy
 	@$(PYTHON) -m mypy --no-error-summary --scripts-are-modules \
 		$(sort $(shell find ./tools -name '*.py') $(call scripts,python,tools/))
+
+manual: python ## Build the manual as HTML in build/manual; any warning fails it
+	@echo sphinx
+	@$(NEED) python3-sphinx
+	@$(PYTHON) -m sphinx -q -W -E -C -D project=tcm_iscsi -D highlight_language=none \
+		Documentation build/manual
