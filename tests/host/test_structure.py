@@ -81,7 +81,7 @@ def private_uses(text):
 def test_only_one_folder_uses_the_private_state_of_the_target_core():
     users = {path.relative_to(DRIVER).parts[0] for path in (*SOURCES, DRIVER / "main.c")
              if private_uses(code(path))}
-    assert users == {"core"}
+    assert users == {"target_core"}
 
 
 def private_uses_of_tcp(text):
@@ -99,7 +99,7 @@ def test_only_one_file_uses_the_private_state_of_tcp():
 def test_the_page_names_each_of_those_files_with_tests_that_exist():
     rows = re.findall(r"^``(\w+/\w+\.c)`` .*``(test_\w+)``$", PAGE, re.MULTILINE)
     assert {name for name, _ in rows} >= {
-        "net/tcp.c", *(f"core/{path.name}" for path in DRIVER.glob("core/*.c"))}
+        "net/tcp.c", *(f"target_core/{path.name}" for path in DRIVER.glob("target_core/*.c"))}
     assert [test for _, test in rows if f"def {test}" not in TESTS] == []
 
 

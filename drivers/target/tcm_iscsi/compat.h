@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* This header holds every difference between kernels. probes/probes.c finds each TCMI_HAVE_*. */
+/*
+ * This header holds every difference between kernels. probes/probes.c finds each TCMI_HAVE_*.
+ * For what a new kernel must do at run time, see the table in Documentation/architecture.rst.
+ */
 #ifndef _TCMI_COMPAT_H
 #define _TCMI_COMPAT_H
 

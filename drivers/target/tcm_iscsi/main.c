@@ -3,12 +3,12 @@
 #include <linux/module.h>
 
 #include "config/fabric.h"
-#include "core/configfs.h"
 #include "full_feature/command.h"
 #include "login/login.h"
 #include "node/cpus.h"
 #include "scsi/target.h"
 #include "session/registry.h"
+#include "target_core/configfs.h"
 
 #define CREATE_TRACE_POINTS
 #include <trace/events/tcm_iscsi.h>

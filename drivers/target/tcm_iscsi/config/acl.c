@@ -4,9 +4,9 @@
 #include <linux/wait_bit.h>
 
 #include "config/fabric.h"
-#include "core/configfs.h"
 #include "session/conn.h"
 #include "session/registry.h"
+#include "target_core/configfs.h"
 
 #define INFO_CONN_MAX	160	/* One connection prints at most this many bytes. */
 

@@ -4,11 +4,11 @@
 #include <linux/slab.h>
 
 #include "config/fabric.h"
-#include "core/configfs.h"
 #include "node/access.h"
 #include "node/cpus.h"
 #include "scsi/target.h"
 #include "session/registry.h"
+#include "target_core/configfs.h"
 
 char tcmi_fabric_name[32];	/* The core allows no longer name. */
 

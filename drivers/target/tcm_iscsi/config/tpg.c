@@ -4,10 +4,10 @@
 #include <net/net_namespace.h>
 
 #include "config/fabric.h"
-#include "core/configfs.h"
 #include "node/access.h"
 #include "node/portal.h"
 #include "session/registry.h"
+#include "target_core/configfs.h"
 
 #define DISABLE_WAIT	(10 * HZ)
 #define ADVERTISED_MAX	16	/* This many of the longest addresses fill the file. */

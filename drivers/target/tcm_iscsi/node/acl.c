@@ -2,8 +2,8 @@
 #include <linux/hashtable.h>
 #include <linux/slab.h>
 
-#include "core/configfs.h"
 #include "node/acl.h"
+#include "target_core/configfs.h"
 
 /* A TPG keeps at most this many generated ACLs after their last session. */
 #define CACHED_ACLS_MAX	4096

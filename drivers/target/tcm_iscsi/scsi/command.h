@@ -8,9 +8,9 @@
 
 #include <scsi/scsi_proto.h>
 
-#include "core/command.h"
 #include "scsi/opcode.h"
 #include "scsi/state.h"
+#include "target_core/command.h"
 
 /* A sense key, an additional sense code and its qualifier in one number. */
 #define TCMI_SENSE(key, asc, ascq)	((key) << 16 | (asc) << 8 | (ascq))

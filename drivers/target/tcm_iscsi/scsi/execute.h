@@ -3,8 +3,8 @@
 #ifndef _TCMI_SCSI_EXECUTE_H
 #define _TCMI_SCSI_EXECUTE_H
 
-#include "core/pr.h"
 #include "scsi/nexus.h"
+#include "target_core/pr.h"
 
 /**
  * struct tcmi_preemption - the state of one PREEMPT AND ABORT

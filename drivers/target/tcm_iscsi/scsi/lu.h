@@ -6,8 +6,8 @@
 #include <linux/kref.h>
 #include <linux/xarray.h>
 
-#include "core/backstore.h"
 #include "scsi/worker_pool.h"
+#include "target_core/backstore.h"
 
 /**
  * struct tcmi_writeback - the writes and flushes of a fileio backstore; see writeback.c

@@ -3,11 +3,11 @@
 #ifndef _TCMI_SCSI_NEXUS_H
 #define _TCMI_SCSI_NEXUS_H
 
-#include "core/tmr.h"
 #include "scsi/host.h"
 #include "scsi/lu.h"
 #include "scsi/nexus_state.h"
 #include "scsi/queue.h"
+#include "target_core/tmr.h"
 
 /**
  * struct tcmi_rate_ticket - what a task set's next command has paid to one meter

@@ -9,8 +9,8 @@
 #include <linux/xarray.h>
 
 #include "arbiter/rules.h"
-#include "core/backstore.h"
 #include "node/acl.h"
+#include "target_core/backstore.h"
 
 /* The unit attentions, in the order in which they are reported. */
 enum tcmi_ua {

@@ -8,8 +8,8 @@
 
 #include "arbiter/shared.h"
 #include "compat.h"
-#include "core/pr.h"
 #include "scsi/nexus.h"
+#include "target_core/pr.h"
 
 sense_reason_t tcmi_reservation_check(struct tcmi_cmd *cmd, bool *no_op);
 bool tcmi_reservation_ask_arbiter(struct tcmi_cmd *cmd);

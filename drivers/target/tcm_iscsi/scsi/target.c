@@ -2,13 +2,13 @@
 #include <linux/wait_bit.h>
 
 #include "compat.h"
-#include "core/configfs.h"
 #include "scsi/execute.h"
 #include "scsi/rate.h"
 #include "scsi/target.h"
 #include "scsi/tmf.h"
 #include "scsi/unit_attention.h"
 #include "scsi/writeback.h"
+#include "target_core/configfs.h"
 
 /* This is the limit for one initiator name in one TPG. */
 #define SESSIONS_PER_ACL	2048

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/jhash.h>
 
-#include "core/pr.h"
 #include "scsi/unit_attention.h"
+#include "target_core/pr.h"
 
 #define OF_LOST_KEYS	(TCMI_UA(RESERVATIONS_PREEMPTED) | TCMI_UA(REGISTRATIONS_PREEMPTED))
 #define OF_RESERVATIONS	(OF_LOST_KEYS | TCMI_UA(RESERVATIONS_RELEASED))

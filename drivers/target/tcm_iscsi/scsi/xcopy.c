@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "arbiter/shared.h"
 #include "compat.h"
-#include "core/xcopy.h"
 #include "scsi/xcopy.h"
+#include "target_core/xcopy.h"
 
 /* The core takes one or two CSCD descriptors, and one segment descriptor for blocks. */
 #define HEADER_SIZE		16

@@ -3,8 +3,8 @@
 #include <scsi/scsi_proto.h>
 #include <target/target_core_backend.h>
 
-#include "core/backstore.h"
-#include "core/configfs.h"
+#include "target_core/backstore.h"
+#include "target_core/configfs.h"
 
 /*
  * The core registers two fabrics under one name, and later unregisters the wrong one. It

@@ -9,8 +9,8 @@
 
 #include <linux/dma-direction.h>
 
-#include "core/backstore.h"
 #include "net/buffer.h"
+#include "target_core/backstore.h"
 
 struct target_core_fabric_ops;
 

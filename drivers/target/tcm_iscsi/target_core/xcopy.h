@@ -3,7 +3,7 @@
 #ifndef _TCMI_CORE_XCOPY_H
 #define _TCMI_CORE_XCOPY_H
 
-#include "core/backstore.h"
+#include "target_core/backstore.h"
 
 #define TCMI_DESIGNATOR_SIZE	16
 

@@ -5,7 +5,7 @@
 
 #include <target/target_core_backend.h>
 
-#include "core/command.h"
+#include "target_core/command.h"
 
 /**
  * struct tcmi_access - what the reservations of a logical unit mean for one I_T nexus

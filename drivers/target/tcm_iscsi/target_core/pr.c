@@ -4,7 +4,7 @@
 #include <linux/xarray.h>
 
 #include "compat.h"
-#include "core/pr.h"
+#include "target_core/pr.h"
 
 #define PR_OUT_PREEMPT		0x04
 #define PR_OUT_MOVE		0x07

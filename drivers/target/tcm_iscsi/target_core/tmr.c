@@ -3,7 +3,7 @@
 #include <linux/slab.h>
 #include <target/target_core_fabric.h>
 
-#include "core/tmr.h"
+#include "target_core/tmr.h"
 
 #define ABORTS_PER_BACKSTORE	16
 #define SLOTS_MAX		128

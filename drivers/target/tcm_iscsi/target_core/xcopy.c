@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "compat.h"
-#include "core/xcopy.h"
+#include "target_core/xcopy.h"
 
 #define NAA_REGISTERED_EXTENDED	6
 #define COMPANY_DIGITS		6

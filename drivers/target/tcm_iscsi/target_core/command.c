@@ -3,8 +3,8 @@
 #include <target/target_core_backend.h>
 
 #include "compat.h"
-#include "core/command.h"
-#include "core/tmr.h"
+#include "target_core/command.h"
+#include "target_core/tmr.h"
 
 static const struct tcmi_core_ops *scsi __read_mostly;
 

@@ -5,7 +5,7 @@
 #include <linux/slab.h>
 #include <target/target_core_backend.h>
 
-#include "core/backstore.h"
+#include "target_core/backstore.h"
 
 struct tcmi_mapping tcmi_core_mapping(struct se_node_acl *acl, u64 lun)
 {
