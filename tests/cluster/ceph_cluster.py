@@ -42,7 +42,7 @@ def on_each(items, work):
 class Cluster:
     """Its machines run when it is made, and Pacemaker and the client after `start`."""
 
-    def __init__(self, machine, cleanup):
+    def __init__(self, machine, backend, cleanup):
         """`cleanup` is an ExitStack, which ends it all."""
         self.machine = dataclasses.replace(machine, cpus=1, memory=1024, packages=PACKAGES,
                                            stock_modules=MODULES)
@@ -52,7 +52,7 @@ class Cluster:
         self.folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="tcm_iscsi-")))
         self.ceph = ceph_node.Ceph(self.folder, cleanup)
         cluster_stack.start_qnetd(packages, self.folder, cleanup)
-        self.gateways = [gateways.Gateway(self.machine, number, self.folder, self.ceph)
+        self.gateways = [gateways.Gateway(self.machine, number, self.folder, self.ceph, backend)
                          for number in (1, 2)]
         for gateway in self.gateways:
             cleanup.callback(gateway.power_off)

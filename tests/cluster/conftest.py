@@ -27,10 +27,10 @@ def pytest_runtest_makereport(item):
 
 
 @pytest.fixture(scope="session")
-def machines(rig):
+def machines(rig, pytestconfig):
     """Ceph and two gateways, on which nothing runs yet."""
     with ExitStack() as cleanup:
-        yield Cluster(rig.machine, cleanup)
+        yield Cluster(rig.machine, pytestconfig.getoption("backend"), cleanup)
 
 
 @pytest.fixture(scope="session")

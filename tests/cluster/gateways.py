@@ -13,7 +13,7 @@ import cluster_file
 import cluster_stack
 from ceph_node import ADDRESS as CEPH, OBJECT_SIZE, USER
 from vm.guest import Guest
-from vm.lio import PORT, ROOT, TARGET, Target
+from vm.lio import PORT, ROOT, STOCK, TARGET, Lio, Target
 from vm.network import guest_ipv4
 
 AGENT = "/usr/lib/ocf/resource.d/tcm-iscsi/gateway"
@@ -33,7 +33,8 @@ def build():
 
 
 class Gateway:
-    def __init__(self, machine, number, folder, ceph):
+    def __init__(self, machine, number, folder, ceph, backend):
+        self.backend = backend
         self.number, self.name, self.ceph = number, f"gw{number}", ceph
         self.monitor = folder / f"monitor{number}"
         self.machine = dataclasses.replace(
@@ -54,6 +55,8 @@ class Gateway:
         self.guest, self.frozen = Guest(self.machine), False
         self.guest.write("/proc/sys/kernel/hostname", self.name)
         self.guest.sh(INSTALL)
+        if self.backend != STOCK:
+            Lio(self.guest).use_backend(self.backend)
         self.guest.write("/etc/ceph/ceph.conf", self.ceph.client_conf, create=True)
         self.guest.write(f"/etc/ceph/ceph.client.{USER}.keyring", self.ceph.keyring, create=True)
         cluster_stack.prepare(self.guest)

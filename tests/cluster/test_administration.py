@@ -4,6 +4,7 @@
 import itertools
 import json
 import os
+import signal
 import subprocess
 import time
 
@@ -60,10 +61,9 @@ def stopped_afterwards(machines):
 
 
 def read_patiently(session, lba=0):
-    """Returns the data, and how often the answer was BUSY."""
-    for busy in range(1200):
+    for _ in range(1200):
         if (read := session.start_read(lba, BLOCK // 512).wait()).status == Status.GOOD:
-            return bytes(read.data), busy
+            return bytes(read.data)
         assert read.status == Status.BUSY or read.sense[0] == 6, read.sense
         time.sleep(0.1)
     raise AssertionError("the disk stays busy")
@@ -79,7 +79,7 @@ def test_another_image_of_the_same_name_is_refused_until_it_is_confirmed(machine
         for gateway in first, second:
             refusal = gateway.command("apply", check=False)
             assert refusal.status == 1 and "but hosts know the one with" in refusal.stderr
-        assert second.role(export.image) is None and read_patiently(session)[0] == OLD
+        assert second.role(export.image) is None and read_patiently(session) == OLD
 
         export.fence()
         wait(lambda: first.status()[export.name]["role"] == "fenced", "the fence to show")
@@ -89,7 +89,7 @@ def test_another_image_of_the_same_name_is_refused_until_it_is_confirmed(machine
 
         first.command("confirm", export.name)
         first.command("promote", export.name)
-        assert read_patiently(session)[0] == bytes(BLOCK)
+        assert read_patiently(session) == bytes(BLOCK)
     second.command("apply")
     assert second.role(export.image) == "standby"
 
@@ -101,7 +101,8 @@ def test_a_missing_image_is_named_and_starts_when_it_is_back(machines):
     gateway.configure(cluster_file.text(export.gateways, [export.image, missing]))
     assert [act(gateway, action) for action in ("start", "monitor")] == [SUCCESS] * 2
     assert act(gateway, "start", export.name) == SUCCESS != act(gateway, "start", missing.name)
-    assert {name: (image["role"], image["problem"]) for name, image in gateway.status().items()} == {
+    images = gateway.status()
+    assert {name: (image["role"], image["problem"]) for name, image in images.items()} == {
         export.name: ("active", None), missing.name: ("stopped", "Ceph has no image rbd/missing")}
     export.ceph.create_image(missing.name, MIB)
     assert act(gateway, "start", missing.name) == SUCCESS
@@ -136,7 +137,8 @@ def test_unmap_gives_space_back_and_no_edge_is_wrong(machines):
         capacity = session.command(cdb.read_capacity16(), read=32).good().data
         assert capacity[14] & 0xC0 == 0x80, "thin, and no promise of zeros"
         assert used() == len(data)
-        session.command(*cdb.unmap(blocks - 3, blocks + 6)).good()
+        for lba, count in (blocks - 3, 3), (blocks, blocks), (2 * blocks, 3):
+            session.command(*cdb.unmap(lba, count)).good()
         assert used() == 2 * OBJECT_SIZE
         zeroing = session.command(cdb.write_same16(5, 3, unmap=True), bytes(512))
         assert zeroing.status == Status.GOOD or zeroing.sense[0] == 5
@@ -210,20 +212,24 @@ def test_hosts_wait_for_a_rollback_and_see_no_part_of_it(machines):
         rollback = export.ceph.argv("rbd", "--no-progress", "snap", "rollback",
                                     f"{export.spec}@old")
         assert subprocess.run(rollback, capture_output=True).returncode
-        assert read_patiently(session)[0] == NEW
+        assert read_patiently(session) == NEW
 
-        # This leaves the lock free, and the frozen gateway cannot take it back.
+        # The snapshot leaves the lock free, and a daemon that stands still cannot take it back.
         with export.gateway.daemon_stopped():
             export.rbd("snap", "create", f"{export.spec}@new")
             process = subprocess.Popen(rollback)
             wait(lambda: export.ceph.run("rbd", "lock", "ls", export.spec), "the rollback")
-        with process:
+            process.send_signal(signal.SIGSTOP)
+        try:
             wait(lambda: "hosts wait" in export.gateway.guest.read(f"{RUN}/daemon.log"), "a pause")
             session.command(cdb.test_unit_ready()).good()
-            assert "perhaps for a rollback" in export.gateways[1].command("apply",
-                                                                          check=False).stderr
-            data, busy = read_patiently(session, last)
-        assert (process.returncode, data, read_patiently(session)[0]) == (0, OLD, OLD) and busy
+            assert session.start_read(last, 1).wait().status == Status.BUSY
+            refusal = export.gateways[1].command("apply", check=False)
+            assert "perhaps for a rollback" in refusal.stderr
+        finally:
+            process.send_signal(signal.SIGCONT)
+        assert [read_patiently(session, lba) for lba in (last, 0)] == [OLD, OLD]
+        assert process.wait() == 0
 
 
 def test_the_manuals_rollback_and_other_maintenance_work(machines):
@@ -236,10 +242,10 @@ def test_the_manuals_rollback_and_other_maintenance_work(machines):
         export.rbd("snap", "create", f"{export.spec}@before-rollback")
         export.rbd("snap", "rollback", f"{export.spec}@old")
         export.gateway.command("promote", export.name)
-        assert read_patiently(session)[0] == OLD
+        assert read_patiently(session) == OLD
         export.rbd("resize", "--size", "20G", export.spec)
         export.rbd("sparsify", export.spec)
-        assert read_patiently(session)[0] == OLD
+        assert read_patiently(session) == OLD
 
 
 def test_import_reads_the_pool(machines, tmp_path):

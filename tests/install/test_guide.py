@@ -18,7 +18,6 @@ from vm.host import ROOT
 from vm.lio import MIB, TCM_DISK, Lio
 
 GIB = 1024 * MIB
-BY_PATH = "/dev/disk/by-path"
 
 
 def blocks(page):
@@ -50,9 +49,12 @@ def test_the_guide_works_as_it_is_printed(rig):
     def run(script):
         return guest.sh(script, timeout=300).stdout
 
+    def count(pattern):
+        return len(guest.find("/dev", pattern, "l"))
+
     def await_disks(paths, maps):
-        until(guest, lambda: guest.exists(BY_PATH) and len(guest.find(BY_PATH, "ip-*", "l")) == paths
-              and len(guest.find("/dev/mapper", "36001405*", "l")) == maps, "the disks", 120)
+        until(guest, lambda: (count("disk/by-path/ip-*"), count("mapper/36001405*"))
+              == (paths, maps), "the disks", 120)
         run("udevadm settle")
 
     machine = dataclasses.replace(rig.machine, cpus=1, packages=(*rootfs.PACKAGES, "udev"),

@@ -213,3 +213,18 @@ def test_two_changes_of_an_alua_state_do_not_cancel_out(export):
         for state in STANDBY, ACTIVE:
             sender.command(*cdb.set_target_port_group(0, state)).good()
         assert told([sender, other]) == [[], [ALUA_CHANGED]]
+
+
+@pytest.mark.parametrize("action", [PREEMPT, PREEMPT_AND_ABORT])
+def test_a_host_may_preempt_its_own_key(lio, action):
+    """The sanitizers see whether the core's registration is used after its end, or never freed."""
+    export = lio.export()
+    sender, sibling = paths(export, 2)
+    other = connect(export, OTHER)
+    register([other], OTHER_KEY)
+    for registered in [sender], [sender, sibling]:
+        register(registered, KEY)
+        assert reserve_out(sender, action, WE, KEY, KEY) == GOOD
+        assert told([sender, sibling, other]) == [[], [PREEMPTED] * (sibling in registered), []]
+        keys = other.command(cdb.persistent_reserve_in(0), read=4096).good().data[8:]
+        assert keys == OTHER_KEY.to_bytes(8, "big")

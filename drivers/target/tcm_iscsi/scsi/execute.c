@@ -87,7 +87,8 @@ void tcmi_execute_submit(struct tcmi_cmd *cmd)
 		args.length = 0;
 	if (unlikely(!tcmi_core_parse(&cmd->core, &args)))
 		return;
-	if (unlikely(tcmi_cmd_aborts_others(cmd)) && tcmi_core_emulates_pr(&cmd->core))
+	if (unlikely(cmd->cdb[0] == PERSISTENT_RESERVE_OUT) && tcmi_core_emulates_pr(&cmd->core) &&
+	    (tcmi_cmd_aborts_others(cmd) || tcmi_core_preempts_own_key(&cmd->core)))
 		begin_preemption(cmd);
 	if (unlikely(is_flush(cmd)) && cmd->writeback.tracked)
 		tcmi_core_forbid_abort(&cmd->core);
@@ -174,11 +175,11 @@ static void change_state_work(struct work_struct *work)
 {
 	struct state_change *change = container_of(work, struct state_change, work);
 	struct tcmi_cmd *cmd = change->cmd;
+	bool aborts = cmd->preemption && tcmi_cmd_aborts_others(cmd);
 
 	if (cmd->cdb[0] == PERSISTENT_RESERVE_OUT)
 		change->failure = tcmi_core_run_pr_out(&cmd->core, cmd->set->nexus->state->isid,
-						       cmd->preemption ? &cmd->preemption->victims :
-									 NULL);
+						       aborts ? &cmd->preemption->victims : NULL);
 	else
 		change->failure = tcmi_core_run(&cmd->core);
 }

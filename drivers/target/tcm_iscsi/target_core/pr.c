@@ -2,12 +2,16 @@
 #include <linux/delay.h>
 #include <linux/slab.h>
 #include <linux/xarray.h>
+#include <scsi/scsi_proto.h>
 
 #include "compat.h"
 #include "target_core/pr.h"
 
 #define PR_OUT_PREEMPT		0x04
+#define PR_OUT_AND_ABORT	0x05
 #define PR_OUT_MOVE		0x07
+
+#define ALL_REGISTRANTS		7	/* and the one type above */
 
 /* These are offsets in the parameter list. */
 #define PR_OUT_ACTION_KEY	8
@@ -192,6 +196,62 @@ static struct tcmi_victims *prepare_abort(struct se_cmd *se_cmd, const char *isi
 	return victims;
 }
 
+/* Tells whether a parsed command is a PREEMPT, with or without ABORT, of the key that it gives. */
+bool tcmi_core_preempts_own_key(const struct tcmi_core_cmd *cmd)
+{
+	const struct se_cmd *se_cmd = &cmd->se_cmd;
+	u8 action = se_cmd->t_task_cdb[1] & 0x1f;
+	const u8 *list;
+
+	if (se_cmd->t_task_cdb[0] != PERSISTENT_RESERVE_OUT ||
+	    (action != PR_OUT_PREEMPT && action != PR_OUT_AND_ABORT) ||
+	    se_cmd->data_direction != DMA_TO_DEVICE ||
+	    se_cmd->data_length < PR_OUT_ACTION_KEY + sizeof(u64))
+		return false;
+	list = sg_virt(se_cmd->t_data_sg);
+	return !memcmp(list, list + PR_OUT_ACTION_KEY, sizeof(u64));
+}
+
+/* Returns the sender's registration if preempting its key removes it; SPC-4 5.13.11.2.5. */
+static struct t10_pr_registration *own_victim(struct se_cmd *se_cmd, const char *isid)
+{
+	struct se_device *dev = se_cmd->se_dev;
+	struct t10_pr_registration *own, *holder;
+
+	spin_lock(&dev->dev_reservation_lock);
+	spin_lock(&dev->t10_pr.registration_lock);
+	own = find(dev, se_cmd->se_sess->se_node_acl, isid);
+	holder = dev->dev_pr_res_holder;
+	if (own && holder &&
+	    (holder->pr_res_key == own->pr_res_key || holder->pr_res_type >= ALL_REGISTRANTS))
+		own = NULL;
+	spin_unlock(&dev->t10_pr.registration_lock);
+	spin_unlock(&dev->dev_reservation_lock);
+	return own;
+}
+
+/*
+ * When the core removes the sender's registration, it drops its reference twice. For a PREEMPT it
+ * has freed the registration in between, and for a PREEMPT AND ABORT it never frees it. So the core
+ * gets the latter with none of this fabric's commands to abort, and this frees what is left.
+ * Test: test_a_host_may_preempt_its_own_key.
+ */
+static sense_reason_t run_preempt(struct tcmi_core_cmd *cmd, const char *isid)
+{
+	struct se_cmd *se_cmd = &cmd->se_cmd;
+	struct t10_pr_registration *own = own_victim(se_cmd, isid);
+	sense_reason_t failure;
+
+	if (!own)
+		return tcmi_core_run(cmd);
+	hide_own_commands(se_cmd);
+	se_cmd->t_task_cdb[1] = PR_OUT_AND_ABORT;
+	failure = tcmi_core_run(cmd);
+	if (!failure && atomic_read(&own->pr_res_holders) < 0)
+		kfree(own);
+	return failure;
+}
+
 static void wake_remover(struct kref *kref)
 {
 	complete(&container_of(kref, struct se_dev_entry, pr_kref)->pr_comp);
@@ -288,7 +348,9 @@ sense_reason_t tcmi_core_run_pr_out(struct tcmi_core_cmd *cmd, const char *isid,
 		if (!*victims)
 			failure = TCM_LUN_BUSY;
 	}
-	failure = failure ?: tcmi_core_run(cmd);
+	if (!failure)
+		failure = tcmi_core_preempts_own_key(cmd) ? run_preempt(cmd, isid) :
+							    tcmi_core_run(cmd);
 	unpin_mappings(&pins);
 	return failure;
 }

@@ -50,6 +50,8 @@ bool tcmi_victims_include(const struct tcmi_victims *victims, const struct se_no
 			  const char *isid);
 
 /* The rest is for a command that has been parsed. */
+bool tcmi_core_preempts_own_key(const struct tcmi_core_cmd *cmd);
+
 static inline bool tcmi_core_emulates_pr(const struct tcmi_core_cmd *cmd)
 {
 	const struct se_device *dev = cmd->se_cmd.se_dev;
