@@ -78,6 +78,18 @@ def uses(items, fixture):
     return any(fixture in item.fixturenames for item in items)
 
 
+def mark_all_but_one_case_long(items):
+    """A test's name chooses its case, so that different tests keep different disks."""
+    cases = {}
+    for item in items:
+        if item.get_closest_marker("sampled"):
+            cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
+    for name, all_cases in cases.items():
+        del all_cases[zlib.crc32(name.encode()) % len(all_cases)]
+        for item in all_cases:
+            item.add_marker(pytest.mark.long)
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_collection_modifyitems(config, items):
     kernel = config.stash[RIG].kernel
@@ -85,6 +97,8 @@ def pytest_collection_modifyitems(config, items):
              if any(kernel not in mark.args for mark in item.iter_markers("kernels"))}
     config.hook.pytest_deselected(items=list(unfit))
     items[:] = [item for item in items if item not in unfit]
+    if kernel == "debug":
+        mark_all_but_one_case_long(items)
     last = [item for item in items if item.get_closest_marker("last")]
     others = [item for item in items if item not in last]
     yield  # pytest applies the filter

@@ -9,6 +9,8 @@ from pdu import Status, Tmf, TmfResult, cdb
 from task_set import OTHER, connect, cut, outcome, settle, successor
 from vm.lio import MIB, TCM_DISK
 
+pytestmark = pytest.mark.sampled
+
 GOOD = Status.GOOD
 BLOCKS = PAGE // 512
 APART = 64 << 10  # bytes; a thin pool's chunk

@@ -11,6 +11,8 @@ from operator_view import eventually
 from pdu import Attr, Status, Tmf, TmfResult, cdb
 from task_set import BLANK, OTHER, Freezable, block, connect, probe, settle
 
+pytestmark = pytest.mark.sampled
+
 WORKERS = 128  # of one backstore
 APART = 64  # blocks; more than readahead takes for a first read
 

@@ -17,6 +17,8 @@ from user_handler import Answer, Handler, hold
 from vm.guest import Batch, Guest
 from vm.lio import MIB, Lio
 
+pytestmark = pytest.mark.sampled
+
 READ, WRITE = "read", "write"
 
 

@@ -11,7 +11,7 @@ from pdu import Status, Tmf, TmfResult, cdb
 from task_set import OTHER, block, connect, cut, outcome, probe, settle
 from vm.lio import MIB, SCSI_DEVICES
 
-pytestmark = pytest.mark.backend("tcm_disk")
+pytestmark = [pytest.mark.backend("tcm_disk"), pytest.mark.sampled]
 
 GOOD = Status.GOOD
 BLOCKS = PAGE // 512

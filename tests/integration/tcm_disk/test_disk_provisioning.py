@@ -13,7 +13,7 @@ from pdu import Status, cdb
 from task_set import block, connect, outcome
 from vm.lio import MIB
 
-pytestmark = pytest.mark.backend("tcm_disk")
+pytestmark = [pytest.mark.backend("tcm_disk"), pytest.mark.sampled]
 
 GOOD = Status.GOOD
 LAST = SIZE // 512

@@ -13,7 +13,7 @@ from pdu import Status, cdb
 from task_set import block, connect, outcome
 from vm.lio import MIB, ROOT, STOCK, TCM_DISK, Node
 
-pytestmark = pytest.mark.backend(TCM_DISK)
+pytestmark = [pytest.mark.backend(TCM_DISK), pytest.mark.sampled]
 
 GOOD = Status.GOOD
 # Documentation/tcm_disk.rst lists these.

@@ -7,7 +7,7 @@
 #include "target_core/pr.h"
 
 /**
- * struct tcmi_preemption - the state of one PREEMPT AND ABORT
+ * struct tcmi_preemption - the state of one PREEMPT AND ABORT, or of a PREEMPT that runs as one
  * @slot: is taken until the core has released the command
  * @victims: the I_T nexuses whose commands must be aborted if it succeeds, or NULL
  */
