@@ -9,7 +9,6 @@ import textwrap
 import pytest
 
 import admin_command
-from failing_disks import FileSystem
 from open_iscsi import OpenIscsi, until
 from stock_cli import BUS
 from vm import rootfs
@@ -31,11 +30,13 @@ def prepare(guest):
     admin_command.make(admin_command.PATH)
     lio = Lio(guest)
     lio.use_backend(TCM_DISK)
+    disk = lio.null_blk(32 * GIB)
     guest.write("/run/bus.conf", BUS, create=True)
     guest.sh(f"""
         cp /src/{admin_command.PATH} /usr/sbin
         mkdir -p /srv
-        mount --bind {FileSystem(lio, "xfs", 32 * GIB, allocated=0).folder} /srv
+        mkfs.xfs -q -K {disk}
+        mount -t xfs {disk} /srv
         ip address add 198.51.100.100/24 dev eth0
         dbus-daemon --config-file=/run/bus.conf --fork
         modprobe --all dm-multipath dm-service-time scsi_dh_alua""")
@@ -49,12 +50,15 @@ def test_the_guide_works_as_it_is_printed(rig):
     def run(script):
         return guest.sh(script, timeout=300).stdout
 
-    def count(pattern):
-        return len(guest.find("/dev", pattern, "l"))
-
     def await_disks(paths, maps):
-        until(guest, lambda: (count("disk/by-path/ip-*"), count("mapper/36001405*"))
-              == (paths, maps), "the disks", 120)
+        def found():
+            return [len(guest.find("/dev", pattern))
+                    for pattern in ("disk/by-path/ip-*", "mapper/36001405*")]
+
+        try:
+            until(guest, lambda: found() == [paths, maps], "the disks")
+        except AssertionError:
+            pytest.fail(run("ls -l /dev/disk/by-path /dev/mapper; multipathd show paths"))
         run("udevadm settle")
 
     machine = dataclasses.replace(rig.machine, cpus=1, packages=(*rootfs.PACKAGES, "udev"),

@@ -34,6 +34,7 @@ def test_write_atomic_is_a_write_whatever_its_pdu_says(lio, protected, length, s
 
 
 @pytest.mark.kernels("new")
+@pytest.mark.backend("stock")
 def test_write_atomic_reaches_a_disk_that_has_it(lio):
     export = lio.export(lio.iblock(lio.block_device(lio.scsi_debug())))
     data = pattern(4096)
