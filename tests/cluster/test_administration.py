@@ -200,8 +200,8 @@ def test_a_gateway_that_loses_ceph_lets_its_hosts_go(machines):
 
 
 def test_hosts_wait_for_a_rollback_and_see_no_part_of_it(machines):
-    export = Export(machines, 20 << 30)
-    last = (20 << 30) // 512 - BLOCK // 512
+    export = Export(machines, 100 << 30)
+    last = (100 << 30) // 512 - BLOCK // 512
     with export.session() as session:
         for lba in 0, last:
             session.write(lba, OLD)
@@ -218,7 +218,8 @@ def test_hosts_wait_for_a_rollback_and_see_no_part_of_it(machines):
         with export.gateway.daemon_stopped():
             export.rbd("snap", "create", f"{export.spec}@new")
             process = subprocess.Popen(rollback)
-            wait(lambda: export.ceph.run("rbd", "lock", "ls", export.spec), "the rollback")
+            while not export.ceph.run("rbd", "lock", "ls", export.spec):
+                assert process.poll() is None
             process.send_signal(signal.SIGSTOP)
         try:
             wait(lambda: "hosts wait" in export.gateway.guest.read(f"{RUN}/daemon.log"), "a pause")

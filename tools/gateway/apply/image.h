@@ -27,8 +27,13 @@ struct job {
 	char problem[1024];
 };
 
+static inline struct job *nth_job(const struct job *jobs, const struct config *config, size_t n)
+{
+	return n < config->image_count ? (struct job *)&jobs[n] : NULL;
+}
+
 #define for_each_job(job, jobs, config) \
-	for ((job) = (jobs); (job) < (jobs) + (config)->image_count; (job)++)
+	for (size_t n_ = 0; ((job) = nth_job(jobs, config, n_)); n_++)
 
 /*
  * Fills in @jobs, which is in child_memory(), with one job for each image. It fails if Ceph does

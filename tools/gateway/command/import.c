@@ -159,7 +159,8 @@ static void print_account(json_object *auth, const char *theirs, const char *our
 /* Makes a name for a section of that @kind, as like @wish as it can be. */
 static const char *new_name(struct import *in, const char *kind, const char *wish)
 {
-	char *word = format("%s%.*s", isalnum((unsigned char)*wish) ? "" : "x", WORD_MAX - 12, wish);
+	const char *start = isalnum((unsigned char)*wish) ? "" : "x";
+	char *word = format("%s%.*s", start, WORD_MAX - 12, wish);
 	char *next, *name = word, *lower;
 	unsigned int number = 1;
 
@@ -387,7 +388,7 @@ static void print_file(struct import *in)
 	const char *name;
 	size_t addresses;
 
-	puts("[cluster]\n# ceph-iscsi has its Ceph user in iscsi-gateway.cfg, and not in this object.");
+	puts("[cluster]\n# Set this. ceph-iscsi keeps its own Ceph user in iscsi-gateway.cfg.");
 	puts("ceph_user = admin");
 	print_account(get(in->root, "discovery_auth"), "", "discovery_", "discovery");
 	print_account(get(in->root, "discovery_auth"), "mutual_", "discovery_mutual_", "discovery");

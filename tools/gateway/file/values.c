@@ -203,7 +203,8 @@ void take_account(struct source *source, const struct setting *user, const struc
 		account->user = take_credential(source, user);
 		account->secret = take_credential(source, secret);
 		if (strlen(secret->text) < WINDOWS_MIN || strlen(secret->text) > WINDOWS_MAX)
-			caution(source, secret->line, "Windows takes only secrets of %d to %d bytes",
+			caution(source, secret->line,
+				"Windows takes only secrets of %d to %d bytes",
 				WINDOWS_MIN, WINDOWS_MAX);
 	} else if (user->text) {
 		complain(source, user->line, "a CHAP user without a secret");
