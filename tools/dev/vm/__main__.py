@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from . import kbuild, kernels
+from . import debian, kbuild, kernels
 from .host import Error
 from .lio import DRIVERS, OURS
 from .serve import serve
@@ -31,6 +31,7 @@ def main() -> None:
     server.add_argument("--size", default="")
     server.add_argument("--port", required=True)
     options = parser.parse_args()
+    debian.require()
     if options.command == "serve":
         serve(options.kernel, DRIVERS[options.driver], options.image.expanduser(), options.size,
               options.port)
