@@ -174,7 +174,10 @@ def test_adding_an_image_and_a_host_and_growing_an_image_disturb_no_io(cluster):
                 wait(lands, f"a write to {image.name}")
             assert cluster.ceph.image(image.name)[offset:][:BLOCK] == data
     assert [addresses(cluster, gateway) for gateway in cluster.gateways] == before
-    assert not [line for line in client.guest.log() if "conn error" in line or "I/O error" in line]
+    # The host may find the new LUN by itself, and then looks for partitions on a standby path.
+    new = tuple(f"dev {disk}," for disk in client.disks(added).values())
+    assert not [line for line in client.guest.log() if "conn error" in line
+                or "I/O error" in line and not any(disk in line for disk in new)]
 
     with cluster.verifying("They are removed again"):
         cluster.administer("first take it from Pacemaker")
