@@ -15,7 +15,10 @@ pytestmark = [pytest.mark.needs("libiscsi-bin"), pytest.mark.long]
 # target of its own.
 PARTS = 6
 
-# Documentation/testing.rst gives the cause of each.
+# CopyStatus asks for the status of an earlier EXTENDED COPY. That is optional, and the core's copy
+# manager keeps none. The others expect GOOD for a write that brings less data than its CDB names,
+# although a host that overlooks the residual would take its blocks for written. The core refuses
+# such a write with INVALID FIELD IN COMMAND INFORMATION UNIT.
 CORE_FAILURES = {
     "ReceiveCopyResults.CopyStatus",
     *(f"iSCSIResiduals.{command}Residuals"
@@ -27,6 +30,7 @@ CORE_FAILURES = {
 LONG_WRITE = "WriteSame16.Unmap"
 
 # It asserts on the reply to a request that it has not yet sent, and may take the program down.
+# It only seems to pass after AbortTaskSimpleAsync in one login, when it does not run.
 BROKEN_CASES = {"iSCSITMF.LUNResetSimpleAsync"}
 
 # New in libiscsi 1.20. Both want SendTargets=All in a normal session, which RFC 7143 forbids

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 # Match keys end up in stored reservations, so a newer version is a decision, not an accident.
+# It may give a mapping to a code point that is unassigned today, and so rename a generated ACL.
 VERSION = "15.0.0"
 CODE_POINTS = range(0x110000)
 HANGUL = range(0xAC00, 0xD7A4)
