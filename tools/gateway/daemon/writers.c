@@ -10,10 +10,22 @@
 /* Writes may wait behind a fence for as long as their machine is frozen. */
 #define FENCE_SECONDS	(10 * 365 * 24 * 3600)
 #define MARK		"fenced"
+#define ENTRY		"gateway %u"
 
 static char *object_of(const struct disk *disk)
 {
 	return format("tcm_iscsi.writers.%s", disk_image(disk)->rbd);
+}
+
+static unsigned int gateway_in(const char *value, size_t size)
+{
+	char *text = must(strndup(size ? value : "", size));
+	unsigned int number;
+
+	if (sscanf(text, ENTRY, &number) != 1)
+		number = 0;
+	free(text);
+	return number;
 }
 
 static int take_entries(const struct disk *disk, rados_omap_iter_t entries, struct writers *writers)
@@ -33,6 +45,7 @@ static int take_entries(const struct disk *disk, rados_omap_iter_t entries, stru
 			return -E2BIG;
 		other = &writers->others[writers->count++];
 		strcpy(other->address, key);
+		other->gateway = gateway_in(value, value_size);
 		other->fenced = fenced;
 	}
 	return 0;
@@ -94,7 +107,7 @@ int writers_enter(struct disk *disk, double deadline)
 {
 	char value[32];
 
-	snprintf(value, sizeof(value), "gateway %u", disk->config->self->number);
+	snprintf(value, sizeof(value), ENTRY, disk->config->self->number);
 	return change(disk, disk_address(disk), value, deadline);
 }
 

@@ -16,13 +16,14 @@
  * struct writers - a copy of the list
  * @has_self: this disk's own mapping is listed, and not marked as fenced
  * @count: the number of other writers
- * @others: the address of each, and whether it is marked as fenced
+ * @others: the address of each, its gateway's number or else 0, and whether it is marked as fenced
  */
 struct writers {
 	bool has_self;
 	size_t count;
 	struct writer {
 		char address[sizeof(((struct mapping *)0)->address)];
+		unsigned int gateway;
 		bool fenced;
 	} others[WRITERS_MAX];
 };
