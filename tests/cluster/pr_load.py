@@ -76,7 +76,8 @@ class Load:
             # A host that knows its key sends more commands that change something.
             in_doubt = isinstance(command, Out) and answer == CONFLICT
             if isinstance(answer, Report) and command.action == READ_FULL_STATUS:
-                own_key = next((key for path, key, _ in answer.content if path == link.path), 0)
+                own_key = next((key for path, key, _ in answer.content
+                                if path in (link.path, link.path.any_isid)), 0)
             elif (answer == GOOD and isinstance(command, Out) and
                   command.action in (REGISTER, REGISTER_ANYWAY)):
                 own_key = command.action_key

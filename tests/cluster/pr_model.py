@@ -21,12 +21,18 @@ PORTS = (1, 2)
 GOOD, CONFLICT = Status.GOOD, Status.RESERVATION_CONFLICT
 BAD_CDB, BAD_PARAMETER, BAD_RELEASE = (5, 0x24, 0), (5, 0x26, 0), (5, 0x26, 4)
 CLEARED, PREEMPTED, RELEASED, ABORTED = "cleared", "preempted", "released", "aborted"
+#: In a report or an event, this stands for every ISID.
+ANY_ISID = -1
 
 
 class Path(NamedTuple):
     initiator: str
     isid: int
     port: int
+
+    @property
+    def any_isid(self):
+        return self._replace(isid=ANY_ISID)
 
 
 class State(NamedTuple):
@@ -37,10 +43,22 @@ class State(NamedTuple):
     owner: Path | None = None
     generation: int = 0
     aptpl: bool = False
+    #: The registered paths whose key, from ALL_TG_PT through another port, is for any ISID.
+    wide: frozenset = frozenset()
 
     @property
     def keys(self):
         return dict(self.registrations)
+
+    def named(self, path):
+        return path.any_isid if path in self.wide else path
+
+    def covering(self, path):
+        """The registered paths whose keys are for `path` too."""
+        return {other for other in self.keys if self.named(other) in (path, path.any_isid)}
+
+    def acts_as(self, path):
+        return path if path in self.keys else min(self.covering(path), default=path)
 
     @property
     def holders(self):
@@ -51,7 +69,7 @@ class State(NamedTuple):
 
     def with_keys(self, keys):
         state = self._replace(registrations=frozenset(keys.items()),
-                              generation=(self.generation + 1) % 2**32)
+                              generation=(self.generation + 1) % 2**32, wide=self.wide & set(keys))
         return state if state.holders & set(keys) else state.reserved(None, 0)
 
 
@@ -74,6 +92,13 @@ class Out(NamedTuple):
         return cdb.persistent_reserve_out(*self[1:])
 
     def apply(self, state):
+        """An event for any ISID would reach the sender too, which is then left out of it."""
+        after, answer, told = self._replace(path=state.acts_as(self.path))._apply(state)
+        return after, answer, {
+            (path if path.any_isid == self.path.any_isid else state.named(path), event)
+            for path, event in told}
+
+    def _apply(self, state):
         if self.action in (REGISTER, REGISTER_ANYWAY):
             return self._register(state)
         if self.action == RESERVE and self.kind not in TYPES:
@@ -105,7 +130,8 @@ class Out(NamedTuple):
             return state, GOOD, set()
         keys = {path: key for path, key in (old | dict.fromkeys(paths, self.action_key)).items()
                 if key}
-        after = state.with_keys(keys)._replace(aptpl=self.aptpl)
+        widened = paths - (set(old) if self.path in old else {self.path})
+        after = state._replace(aptpl=self.aptpl, wide=state.wide | widened).with_keys(keys)
         ended = state.kind in REGISTRANTS_ONLY and not after.kind
         return after, GOOD, events(keys, RELEASED) if ended else set()
 
@@ -155,7 +181,7 @@ class In(NamedTuple):
         elif self.action == READ_RESERVATION:
             content = (keys.get(state.owner, 0), state.kind) if state.kind else None
         else:
-            content = sorted((path, key, state.kind if path in state.holders else 0)
+            content = sorted((state.named(path), key, state.kind if path in state.holders else 0)
                              for path, key in keys.items())
         return state, Report(state.generation, content), set()
 
@@ -174,11 +200,11 @@ class In(NamedTuple):
 def descriptors(data):
     while data:
         key, holder, kind, port, size, code, length = struct.unpack_from(">Q4xBB4xHIBxH", data)
-        assert (holder, code, length, size % 4) == (bool(kind), 0x45, size - 4, 0)
+        assert (holder, length, size % 4) == (bool(kind), size - 4, 0)
         text, data = data[28:24 + size], data[24 + size:]
-        assert text.endswith(b"\0")
-        name, _, isid = text.rstrip(b"\0").decode().rpartition(",i,0x")
-        yield Path(name, int(isid, 16), port), key, kind
+        name, _, isid = text.rstrip(b"\0").decode().partition(",i,0x")
+        assert text.endswith(b"\0") and length >= 20 and code == (0x45 if isid else 0x05)
+        yield Path(name, int(isid, 16) if isid else ANY_ISID, port), key, kind
 
 
 class Write(NamedTuple):
@@ -195,7 +221,8 @@ class Write(NamedTuple):
 
     def apply(self, state):
         admitted = state.holders if state.kind in EXCLUSIVE else state.keys
-        return state, GOOD if not state.kind or self.path in admitted else CONFLICT, set()
+        allowed = not state.kind or not state.covering(self.path).isdisjoint(admitted)
+        return state, GOOD if allowed else CONFLICT, set()
 
 
 def random_command(rng, path, own_key, keys=(0xA, 0xB, 0xFEDCBA9876543210)):

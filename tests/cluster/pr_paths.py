@@ -25,9 +25,9 @@ def is_retryable(answer):
 class Link:
     """A host's path to an image through one gateway. It logs in when it has to."""
 
-    def __init__(self, host, gateway, image, timeout=TIMEOUT):
-        """`host` counts from 0. The ISID is the same on each gateway, as ALL_TG_PT needs."""
-        self.path = Path(PLAIN_HOSTS[host], 0x400001370000, gateway.number)
+    def __init__(self, host, gateway, image, timeout=TIMEOUT, isid=0x400001370000):
+        """`host` counts from 0."""
+        self.path = Path(PLAIN_HOSTS[host], isid, gateway.number)
         self.gateway, self.lun, self.timeout = gateway, image.lun, timeout
         self.session = None
         #: The unit attentions that ask() has met.

@@ -157,8 +157,15 @@ def test_all_ports_registers_a_host_on_the_other_gateway_too(disk):
     assert disk.write(outsider) == GOOD
     assert disk.write(sender) == STANDBY
     assert sender.report(READ_FULL_STATUS).content == sorted([
-        (holder.path, KEY, REGISTRANTS_WRITE), (outsider.path, OTHER_KEY, 0),
+        (holder.path, KEY, REGISTRANTS_WRITE), (outsider.path.any_isid, OTHER_KEY, 0),
         (sender.path, OTHER_KEY, 0)])
+
+    second = disk.link(1, disk.active, isid=0x400001370001)
+    write, task = disk.stalled_write(second)
+    assert disk.registered(2, disk.standby, 0xF).out(PREEMPT_AND_ABORT, 0, 0xF, OTHER_KEY) == GOOD
+    task.resume()
+    assert (disk.write(second), second.told[-1:]) == (CONFLICT, [PREEMPTED])
+    assert not disk.has(write)
 
 
 def test_preempt_and_abort_through_the_standby_ends_a_write_that_awaits_data(disk):

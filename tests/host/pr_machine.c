@@ -55,6 +55,14 @@ static void serve(int code, void *bytes, size_t size)
 		bytes = pr_encode(&state, &size);
 		reply(0, bytes, size);
 		break;
+	case 'E':
+		free(bytes);
+		bytes = pr_encode_any_isid(&state, &size);
+		reply(0, bytes, size);
+		break;
+	case 'D':
+		reply(pr_decode_any_isid(&state, bytes, size), "", 0);
+		break;
 	case 'd':
 		result = pr_decode(&spare, bytes, size);
 		if (!result)

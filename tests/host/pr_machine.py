@@ -11,7 +11,7 @@ from pr_model import ABORTED, CLEARED, GOOD, PORTS, PREEMPTED, RELEASED, In, Pat
 from vm.host import ROOT, make
 
 PROGRAM = "build/host/pr_machine"
-REGISTERED, HOLDER = 1, 2
+REGISTERED, HOLDER, ANY = 1, 2, 0x40
 EVENTS = {0x04: CLEARED, 0x08: PREEMPTED, 0x10: RELEASED, 0x20: ABORTED}
 KEYS_MAX, NOTICES_MAX = 1024, 3072
 
@@ -64,7 +64,10 @@ class Machine:
         return bool(self.call("c")[0])
 
     def rules(self):
-        """The type, the flags of each registered path, and each notice with its version."""
+        """The type, the flags of each registered path, and each notice with its version.
+
+        A notice for any ISID has that in its path, and a registered path has it in its flags.
+        """
         kind, data = self.call("r")
         standing, notices = {}, []
         for name, isid, port, version, flags, reserved in struct.iter_unpack("224s6sHQII", data):
@@ -73,7 +76,8 @@ class Machine:
             if flags & REGISTERED:
                 standing[path] = flags
             else:
-                notices.append((path, EVENTS[flags], version))
+                notices.append((path.any_isid if flags & ANY else path, EVENTS[flags & ~ANY],
+                                version))
         return kind, standing, notices
 
     def encode(self):
@@ -82,6 +86,13 @@ class Machine:
     def decode(self, data):
         """Returns the errno, and takes the state if that is 0."""
         return -self.call("d", data)[0]
+
+    def encode_any_isid(self):
+        return self.call("E")[1]
+
+    def decode_any_isid(self, data):
+        """Returns the errno."""
+        return -self.call("D", data)[0]
 
     @property
     def version(self):

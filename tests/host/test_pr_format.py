@@ -8,7 +8,7 @@ from errno import EBADMSG, EPROTONOSUPPORT
 
 import pytest
 
-from pr_machine import HOLDER, KEYS_MAX, NOTICES_MAX, REGISTERED, running
+from pr_machine import ANY, HOLDER, KEYS_MAX, NOTICES_MAX, REGISTERED, running
 from pr_model import (ABORTED, GOOD, PREEMPT_AND_ABORT, PREEMPTED, READ_FULL_STATUS, READ_KEYS,
                       READ_RESERVATION, REGISTER, RESERVE, In, Out, Path)
 
@@ -55,6 +55,35 @@ def test_format_1_is_read(machine):
     assert machine.decode(FORMAT_1) == 0
     assert machine.rules() == (5, {A: REGISTERED | HOLDER}, [(B, PREEMPTED, 4), (B, ABORTED, 4)])
     assert machine.send(In(B, READ_RESERVATION)) == (3, (KEY, 5))
+
+
+def test_keys_for_any_isid_are_listed_beside_format_1(machine):
+    there = A._replace(port=2)
+    assert machine.send(Out(A, REGISTER, action_key=KEY, all_ports=True)) == GOOD
+    assert machine.encode_any_isid() == sealed(bytes.fromhex(
+        "0000000000000001 00 0002 00023d000001 05 69716e2e61"))
+    assert machine.decode(machine.encode()) == 0
+    assert machine.rules()[1] == {A: REGISTERED, there: REGISTERED}, "as an earlier release has it"
+
+
+def test_an_earlier_release_may_change_the_state_and_leave_that_list(machine):
+    def by_an_earlier_release(*commands):
+        assert machine.decode(machine.encode()) == 0
+        assert [machine.send(command) for command in commands] == [GOOD] * len(commands)
+        assert machine.decode_any_isid(wide) == 0
+        return machine.rules()
+
+    there = A._replace(port=2)
+    assert machine.send(Out(A, REGISTER, action_key=KEY, all_ports=True)) == GOOD
+    wide = machine.encode_any_isid()
+    assert by_an_earlier_release(Out(B, REGISTER, action_key=2))[1][there] == REGISTERED | ANY
+    _, standing, notices = by_an_earlier_release(Out(B, PREEMPT_AND_ABORT, 0, 2, KEY),
+                                                 Out(there, REGISTER, action_key=3))
+    assert standing == {B: REGISTERED, there: REGISTERED}
+    assert sorted(notices) == sorted((path, event, 3) for path in (A, there.any_isid)
+                                     for event in (PREEMPTED, ABORTED))
+    for damaged in *(wide[:size] for size in range(1, len(wide))), b"\1" + wide[1:]:
+        assert machine.decode_any_isid(damaged) == (0 if damaged == bytes(4) else EBADMSG)
 
 
 def test_no_bytes_are_the_first_state(machine):

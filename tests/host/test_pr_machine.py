@@ -7,7 +7,7 @@ import random
 import pytest
 
 from pdu import cdb
-from pr_machine import HOLDER, KEYS_MAX, NOTICES_MAX, REGISTERED, running
+from pr_machine import ANY, HOLDER, KEYS_MAX, NOTICES_MAX, REGISTERED, running
 from pr_model import (ABORTED, ALL_REGISTRANTS, BAD_CDB, BAD_PARAMETER, BAD_RELEASE, CLEAR, CLEARED,
                       CONFLICT, EXCLUSIVE, GOOD, PORTS, PREEMPT, PREEMPT_AND_ABORT, PREEMPTED,
                       READ_FULL_STATUS, READ_KEYS, READ_RESERVATION, REGISTER, REGISTER_ANYWAY,
@@ -189,7 +189,8 @@ def test_all_ports_is_all_or_nothing(machine):
     assert out(machine, A, REGISTER, key=0, action_key=2, all_ports=True) == CONFLICT
     assert keys(machine) == {A2: 1}
     assert out(machine, A, REGISTER_ANYWAY, action_key=2, all_ports=True) == GOOD
-    assert (keys(machine), machine.send(In(A, READ_KEYS)).generation) == ({A: 2, A2: 2}, 2)
+    assert (keys(machine), machine.send(In(A, READ_KEYS)).generation) == (
+        {A: 2, A2.any_isid: 2}, 2)
     assert out(machine, A2, RESERVE, 5, key=2) == GOOD
     assert out(machine, A, REGISTER, key=2, all_ports=True) == GOOD
     assert machine.rules() == (0, {}, [])
@@ -200,6 +201,28 @@ def test_a_host_with_a_key_on_one_port_unregisters_on_all(machine):
     assert out(machine, A2, REGISTER, key=1, all_ports=True) == CONFLICT
     assert out(machine, A, REGISTER, key=1, all_ports=True) == GOOD
     assert keys(machine) == {}
+
+
+def test_all_ports_covers_any_isid_on_the_other_ports_only(machine):
+    """So does the target core; see test_all_target_ports_registers_a_host_through_the_others."""
+    there = A2._replace(isid=9)
+    assert out(machine, A, REGISTER, key=0, action_key=1, all_ports=True) == GOOD
+    assert out(machine, STRANGER, RESERVE, 5, key=1) == CONFLICT
+    assert out(machine, there._replace(initiator="b"), RESERVE, 5, key=1) == CONFLICT
+    assert out(machine, there, RESERVE, 5, key=1) == GOOD
+    assert machine.rules() == (5, {A: REGISTERED, A2: REGISTERED | HOLDER | ANY}, [])
+    assert out(machine, there, REGISTER, key=1, action_key=2, all_ports=True) == GOOD
+    assert keys(machine) == {A: 2, A2.any_isid: 2}
+    assert out(machine, there, REGISTER, key=2, all_ports=True) == GOOD
+    assert machine.rules() == (0, {}, [])
+
+
+def test_preempting_a_key_for_any_isid_aborts_any_isid(machine):
+    assert out(machine, A, REGISTER, key=0, action_key=1, all_ports=True) == GOOD
+    assert out(machine, B, REGISTER, key=0, action_key=0xB) == GOOD
+    assert out(machine, B, PREEMPT_AND_ABORT, action_key=1) == GOOD
+    assert told(machine) == {(path, event) for path in (A, A2.any_isid)
+                             for event in (PREEMPTED, ABORTED)}
 
 
 def test_capabilities_report_the_last_valid_aptpl(machine):
@@ -309,18 +332,24 @@ def test_random_commands_agree_with_the_model(machine, seed):
     seen = collections.Counter()
     for _ in range(3000):
         path = rng.choice(paths)
-        command = random_command(rng, path, state.keys.get(path, 0))
+        command = random_command(rng, path, state.keys.get(state.acts_as(path), 0))
         after, answer, events = command.apply(state)
         assert machine.send(command) == answer, (state, command)
         assert machine.changed == (after != state), (state, command)
         state, version = after, version + machine.changed
         notices |= dict.fromkeys(events, version)
-        stored = machine.encode()
-        assert (machine.decode(stored), machine.version) == (0, version)
+        stored, wide = machine.encode(), machine.encode_any_isid()
+        assert (machine.decode(stored), machine.decode_any_isid(wide)) == (0, 0)
+        assert machine.version == version
         assert stored[11] == state.aptpl
         kind, standing, kept = machine.rules()
         assert (kind, standing) == (state.kind, {
-            path: REGISTERED | HOLDER * (path in state.holders) for path in state.keys})
-        assert sorted(kept) == sorted((*event, when) for event, when in notices.items())
+            path: REGISTERED | HOLDER * (path in state.holders) | ANY * (path in state.wide)
+            for path in state.keys})
+        assert {notice[:2] for notice in kept if notice[2] == version} == {
+            event for event, when in notices.items() if when == version}
+        for (path, event), when in notices.items():
+            assert any(other.any_isid == path.any_isid and (kind, later >= when) == (event, True)
+                       for other, kind, later in kept)
         seen.update([kind, *(event for _, event in events)])
     assert set(seen) == {0, *TYPES, CLEARED, PREEMPTED, RELEASED, ABORTED}

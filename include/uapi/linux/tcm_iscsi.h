@@ -31,7 +31,7 @@ struct tcmi_arbiter_path {
 };
 
 /**
- * struct tcmi_arbiter_command - what read() gives: a PERSISTENT RESERVE IN or OUT
+ * struct tcmi_arbiter_command - what read() gives: a command that waits for the arbiter
  * @id: the number that the answer must repeat
  * @path: the I_T nexus that has sent it
  * @cdb: its CDB, filled up with zeros
@@ -49,7 +49,7 @@ struct tcmi_arbiter_command {
 };
 
 /**
- * struct tcmi_arbiter_answer - what write() takes, followed by the data of a PERSISTENT RESERVE IN
+ * struct tcmi_arbiter_answer - what write() takes, followed by any data for the host
  * @id: the number of the command
  * @status: GOOD, CHECK CONDITION, BUSY or RESERVATION CONFLICT
  * @key: with CHECK CONDITION the sense key, and otherwise zero
@@ -74,6 +74,8 @@ struct tcmi_arbiter_answer {
 #define TCMI_RULE_REGISTRATIONS_PREEMPTED	0x08
 #define TCMI_RULE_RESERVATIONS_RELEASED		0x10
 #define TCMI_RULE_ABORTED			0x20
+/* With this flag, the rule holds for every ISID of its initiator in its portal group. */
+#define TCMI_RULE_ANY_ISID			0x40
 
 /**
  * struct tcmi_arbiter_rule - a state or an event of one I_T nexus, which may have several

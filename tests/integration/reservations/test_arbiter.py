@@ -417,7 +417,7 @@ def test_all_that_an_arbiter_sends_is_checked(guest, program, export, arbiter):
     for options in (*({"kind": kind} for kind in (2, 4, 9, 64, 2**32 - 1)),
                     {"count": 4097}, {"count": 2**32 - 1},
                     *({"rules": [good, bad]} for bad in (
-                        RULE.pack(path, 0, 0x40, 0), RULE.pack(path, 0, REGISTERED, 1),
+                        RULE.pack(path, 0, 0x80, 0), RULE.pack(path, 0, REGISTERED, 1),
                         RULE.pack(path, 7, ABORTED, 0), RULE.pack(b"n" * 232, 0, REGISTERED, 0),
                         RULE.pack(b"n\0n", 0, REGISTERED, 0)))):
         with fails(EINVAL):

@@ -40,6 +40,11 @@ static int become_arbiter(struct disk *disk)
 	return -1;
 }
 
+static int tell_driver(struct disk *disk, const struct tcmi_arbiter_rules *rules)
+{
+	return TEMP_FAILURE_RETRY(ioctl(disk->arbiter, TCMI_ARBITER_ENFORCE, rules));
+}
+
 static int install(struct disk *disk, const struct pr_state *state)
 {
 	struct tcmi_arbiter_rule *array = must(calloc(TCMI_ARBITER_RULES_MAX, sizeof(*array)));
@@ -49,8 +54,14 @@ static int install(struct disk *disk, const struct pr_state *state)
 		.count = pr_rules(state, array),
 		.type = state->type,
 	};
-	int err = TEMP_FAILURE_RETRY(ioctl(disk->arbiter, TCMI_ARBITER_ENFORCE, &rules));
+	int err = tell_driver(disk, &rules);
 
+	/* The driver of an earlier release knows only single ISIDs. */
+	if (err && errno == EINVAL) {
+		for (size_t i = 0; i < rules.count; i++)
+			array[i].flags &= ~TCMI_RULE_ANY_ISID;
+		err = tell_driver(disk, &rules);
+	}
 	if (err)
 		log_error("%s: the driver does not take its reservations: %m", disk->name);
 	else

@@ -37,7 +37,7 @@ enum outcome {
 
 /**
  * struct request - a PERSISTENT RESERVE OUT
- * @path: the I_T nexus that sent it
+ * @path: the I_T nexus that its sender acts as
  * @ports: all target ports of the logical unit
  * @port_count: the length of @ports
  * @action: the service action
@@ -64,31 +64,41 @@ static uint64_t big_endian(const uint8_t *bytes, unsigned int size)
 	return value;
 }
 
-static bool same_path(const struct tcmi_arbiter_path *a, const struct tcmi_arbiter_path *b)
+static bool differs_only_in_isid(const struct tcmi_arbiter_path *a,
+				 const struct tcmi_arbiter_path *b)
 {
-	return !memcmp(a, b, sizeof(*a));
+	return a->tpgt == b->tpgt && !strcmp(a->initiator, b->initiator);
 }
 
-static struct pr_key *find_key(struct pr_state *state, const struct tcmi_arbiter_path *path)
+/* A sender that has no key of its own acts as the lowest I_T nexus whose key is for any ISID. */
+static struct tcmi_arbiter_path acts_as(struct pr_state *state,
+					const struct tcmi_arbiter_path *sender)
 {
-	struct pr_key *key;
+	const struct tcmi_arbiter_path *found = NULL;
+	const struct pr_key *key;
 
+	if (pr_find_key(state, sender))
+		return *sender;
 	for (key = state->keys; key < state->keys + state->key_count; key++)
-		if (same_path(&key->path, path))
-			return key;
-	return NULL;
+		if (key->any_isid && differs_only_in_isid(&key->path, sender) &&
+		    (!found || memcmp(key->path.isid, found->isid, sizeof(found->isid)) < 0))
+			found = &key->path;
+	return *(found ?: sender);
 }
 
 /*
  * Notices are kept oldest first, one for each path and kind. They bear the version that the state
- * will have when the change is complete.
+ * will have when the change is complete. A notice is for any ISID if the key is, unless it would
+ * then reach @sender.
  */
-static void notify(struct pr_state *state, const struct tcmi_arbiter_path *path, uint32_t kind)
+static void notify(struct pr_state *state, const struct pr_key *key,
+		   const struct tcmi_arbiter_path *sender, uint32_t kind)
 {
+	const struct tcmi_arbiter_path *path = &key->path;
 	struct pr_notice *old, *end = state->notices + state->notice_count;
 
 	for (old = state->notices; old < end; old++)
-		if (old->flags == kind && same_path(&old->path, path))
+		if (old->flags == kind && pr_same_path(&old->path, path))
 			break;
 	if (old == state->notices + PR_NOTICES_MAX)
 		old = state->notices;
@@ -98,6 +108,7 @@ static void notify(struct pr_state *state, const struct tcmi_arbiter_path *path,
 	}
 	state->notices[state->notice_count++] = (struct pr_notice){
 		.path = *path, .version = state->version + 1, .flags = kind,
+		.any_isid = key->any_isid && !(sender && differs_only_in_isid(path, sender)),
 	};
 }
 
@@ -107,8 +118,8 @@ static void notify_registrants(struct pr_state *state, const struct tcmi_arbiter
 	struct pr_key *key;
 
 	for (key = state->keys; key < state->keys + state->key_count; key++)
-		if (!sender || !same_path(&key->path, sender))
-			notify(state, &key->path, kind);
+		if (!sender || !pr_same_path(&key->path, sender))
+			notify(state, key, sender, kind);
 }
 
 static void set_reservation(struct pr_state *state, const struct tcmi_arbiter_path *holder,
@@ -119,7 +130,7 @@ static void set_reservation(struct pr_state *state, const struct tcmi_arbiter_pa
 	state->type = type;
 	for (key = state->keys; key < state->keys + state->key_count; key++)
 		key->holder = pr_type_is_held_by_all(type) ||
-			      (type && same_path(&key->path, holder));
+			      (type && pr_same_path(&key->path, holder));
 }
 
 /* SPC-4 5.13.11.2.2 */
@@ -131,7 +142,7 @@ static void end_reservation(struct pr_state *state, const struct tcmi_arbiter_pa
 }
 
 /* Removes the keys that were set to 0. SPC-4 5.13.11.3: a reservation goes with its last holder. */
-static void sweep(struct pr_state *state)
+static void sweep(struct pr_state *state, const struct tcmi_arbiter_path *sender)
 {
 	struct pr_key *key, *kept = state->keys;
 	bool held = false;
@@ -144,7 +155,7 @@ static void sweep(struct pr_state *state)
 	}
 	state->key_count = kept - state->keys;
 	if (!held)
-		end_reservation(state, NULL);
+		end_reservation(state, sender);
 }
 
 /*
@@ -164,15 +175,19 @@ static bool next_path(const struct request *request, size_t *cursor, struct tcmi
 	return (*cursor)++ == count;
 }
 
-/* SPC-4 5.13.7 */
+/*
+ * SPC-4 5.13.7. As in the target core, a new registration is for any ISID on the other ports, since
+ * few initiators use one ISID for all their sessions.
+ */
 static enum outcome register_key(struct pr_state *state, const struct request *request)
 {
+	bool is_new = !pr_find_key(state, request->path), elsewhere;
 	size_t cursor, known = 0, unknown = 0;
 	struct tcmi_arbiter_path path;
 	struct pr_key *key;
 
 	for (cursor = 0; next_path(request, &cursor, &path);) {
-		key = find_key(state, &path);
+		key = pr_find_key(state, &path);
 		/* A host may unregister everywhere, though it has no key on some other ports. */
 		if (!key && !request->action_key && path.tpgt != request->path->tpgt)
 			continue;
@@ -187,17 +202,21 @@ static enum outcome register_key(struct pr_state *state, const struct request *r
 		return INSUFFICIENT_REGISTRATION_RESOURCES;
 
 	for (cursor = 0; next_path(request, &cursor, &path);) {
-		key = find_key(state, &path);
-		if (key)
+		key = pr_find_key(state, &path);
+		elsewhere = path.tpgt != request->path->tpgt;
+		if (key) {
 			key->key = request->action_key;
-		else if (request->action_key)
+			key->any_isid |= elsewhere && is_new;
+		} else if (request->action_key) {
 			state->keys[state->key_count++] = (struct pr_key){
 				.path = path,
 				.key = request->action_key,
 				.holder = pr_type_is_held_by_all(state->type),
+				.any_isid = elsewhere,
 			};
+		}
 	}
-	sweep(state);
+	sweep(state, request->path);
 	state->aptpl = request->flags & APTPL;
 	state->generation++;
 	return CHANGED;
@@ -262,19 +281,19 @@ static enum outcome preempt(struct pr_state *state, const struct request *reques
 		/*
 		 * An abort covers a whole I_T nexus, so aborting the sender would end this command.
 		 */
-		if (same_path(&key->path, request->path)) {
+		if (pr_same_path(&key->path, request->path)) {
 			if (!takes_over)
 				key->key = 0;
 			continue;
 		}
 		key->key = 0;
-		notify(state, &key->path, TCMI_RULE_REGISTRATIONS_PREEMPTED);
+		notify(state, key, request->path, TCMI_RULE_REGISTRATIONS_PREEMPTED);
 		if (request->action == PREEMPT_AND_ABORT)
-			notify(state, &key->path, TCMI_RULE_ABORTED);
+			notify(state, key, request->path, TCMI_RULE_ABORTED);
 	}
 	if (takes_over)
 		set_reservation(state, request->path, request->type);
-	sweep(state);
+	sweep(state, request->path);
 	if (takes_over && request->type != old_type)
 		notify_registrants(state, request->path, TCMI_RULE_RESERVATIONS_RELEASED);
 	state->generation++;
@@ -285,9 +304,10 @@ static enum outcome preempt(struct pr_state *state, const struct request *reques
 static enum outcome reserve_out(struct pr_state *state, const struct pr_port *ports,
 				size_t port_count, const struct tcmi_arbiter_command *command)
 {
+	const struct tcmi_arbiter_path sender = acts_as(state, &command->path);
 	uint32_t length = big_endian(command->cdb + 5, 4);
 	const struct request request = {
-		.path = &command->path,
+		.path = &sender,
 		.ports = ports,
 		.port_count = port_count,
 		.action = command->cdb[1] & 0x1f,
@@ -311,7 +331,7 @@ static enum outcome reserve_out(struct pr_state *state, const struct pr_port *po
 
 	if (request.action == REGISTER || request.action == REGISTER_AND_IGNORE)
 		return register_key(state, &request);
-	own = find_key(state, request.path);
+	own = pr_find_key(state, request.path);
 	if (!own || own->key != request.key)
 		return CONFLICT;
 	switch (request.action) {
@@ -382,13 +402,15 @@ size_t pr_rules(const struct pr_state *state, struct tcmi_arbiter_rule *rules)
 		rules[count++] = (struct tcmi_arbiter_rule){
 			.path = key->path,
 			.version = state->version,
-			.flags = TCMI_RULE_REGISTERED | (key->holder ? TCMI_RULE_HOLDER : 0),
+			.flags = TCMI_RULE_REGISTERED | (key->holder ? TCMI_RULE_HOLDER : 0) |
+				 (key->any_isid ? TCMI_RULE_ANY_ISID : 0),
 		};
 	for (size_t i = 0; i < state->notice_count; i++)
 		rules[count++] = (struct tcmi_arbiter_rule){
 			.path = state->notices[i].path,
 			.version = state->notices[i].version,
-			.flags = state->notices[i].flags,
+			.flags = state->notices[i].flags |
+				 (state->notices[i].any_isid ? TCMI_RULE_ANY_ISID : 0),
 		};
 	return count;
 }

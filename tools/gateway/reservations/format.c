@@ -64,18 +64,28 @@ static void put_record(uint8_t **next, const struct tcmi_arbiter_path *path, uin
 	put_bytes(next, path->initiator, length);
 }
 
-void *pr_encode(const struct pr_state *state, size_t *size)
+static uint8_t *allocate(const struct pr_state *state)
 {
 	size_t records = state->key_count + state->notice_count;
+
+	return malloc(HEAD_SIZE + records * (RECORD_SIZE + TCMI_ARBITER_NAME_SIZE) + CHECKSUM_SIZE);
+}
+
+static void *seal(uint8_t *bytes, uint8_t *next, size_t *size)
+{
+	put(&next, checksum(bytes, next - bytes), CHECKSUM_SIZE);
+	*size = next - bytes;
+	return bytes;
+}
+
+void *pr_encode(const struct pr_state *state, size_t *size)
+{
 	const struct pr_notice *notice = state->notices;
 	const struct pr_key *key = state->keys;
-	uint8_t *bytes, *next;
+	uint8_t *bytes = allocate(state), *next = bytes;
 
-	bytes = malloc(HEAD_SIZE + records * (RECORD_SIZE + TCMI_ARBITER_NAME_SIZE) +
-		       CHECKSUM_SIZE);
 	if (!bytes)
 		return NULL;
-	next = bytes;
 	put(&next, MAGIC, 8);
 	put(&next, FORMAT, 2);
 	put(&next, state->type, 1);
@@ -88,9 +98,24 @@ void *pr_encode(const struct pr_state *state, size_t *size)
 		put_record(&next, &key->path, key->key, key->holder);
 	for (; notice < state->notices + state->notice_count; notice++)
 		put_record(&next, &notice->path, notice->version, notice->flags);
-	put(&next, checksum(bytes, next - bytes), CHECKSUM_SIZE);
-	*size = next - bytes;
-	return bytes;
+	return seal(bytes, next, size);
+}
+
+void *pr_encode_any_isid(const struct pr_state *state, size_t *size)
+{
+	const struct pr_notice *notice = state->notices;
+	const struct pr_key *key = state->keys;
+	uint8_t *bytes = allocate(state), *next = bytes;
+
+	if (!bytes)
+		return NULL;
+	for (; key < state->keys + state->key_count; key++)
+		if (key->any_isid)
+			put_record(&next, &key->path, state->version, 0);
+	for (; notice < state->notices + state->notice_count; notice++)
+		if (notice->any_isid)
+			put_record(&next, &notice->path, notice->version, notice->flags);
+	return seal(bytes, next, size);
 }
 
 static void get_bytes(struct reader *reader, void *bytes, size_t size)
@@ -246,4 +271,55 @@ int pr_decode(struct pr_state *state, const void *bytes, size_t size)
 	    get(&reader, CHECKSUM_SIZE) != checksum(bytes, size - CHECKSUM_SIZE))
 		return -EBADMSG;
 	return is_sound(state) ? 0 : -EBADMSG;
+}
+
+/*
+ * The key was for any ISID in the version that @record names. A gateway of an earlier release may
+ * have written later versions. The notices of those are for any ISID too, and if one of them has
+ * taken the key away, a key that the path has now is another.
+ */
+static void widen_key(struct pr_state *state, const struct record *record)
+{
+	struct pr_key *key = pr_find_key(state, &record->path);
+	struct pr_notice *notice = state->notices + state->notice_count;
+
+	while (notice-- > state->notices && notice->version > record->number) {
+		if (!pr_same_path(&notice->path, &record->path))
+			continue;
+		notice->any_isid = true;
+		if (notice->flags != TCMI_RULE_RESERVATIONS_RELEASED)
+			key = NULL;
+	}
+	if (key)
+		key->any_isid = true;
+}
+
+static void widen_notice(struct pr_state *state, const struct record *record)
+{
+	struct pr_notice *notice;
+
+	for (notice = state->notices; notice < state->notices + state->notice_count; notice++)
+		if (notice->version == record->number && notice->flags == record->flags &&
+		    pr_same_path(&notice->path, &record->path))
+			notice->any_isid = true;
+}
+
+int pr_decode_any_isid(struct pr_state *state, const void *bytes, size_t size)
+{
+	struct reader reader = { bytes, size };
+	struct record record;
+
+	if (!size)
+		return 0;
+	while (!reader.bad && reader.left > CHECKSUM_SIZE) {
+		record = get_record(&reader, UINT8_MAX);
+		if (record.flags)
+			widen_notice(state, &record);
+		else
+			widen_key(state, &record);
+	}
+	if (reader.bad || reader.left != CHECKSUM_SIZE ||
+	    get(&reader, CHECKSUM_SIZE) != checksum(bytes, size - CHECKSUM_SIZE))
+		return -EBADMSG;
+	return 0;
 }

@@ -15,4 +15,12 @@ void *pr_encode(const struct pr_state *state, size_t *size);
  */
 int pr_decode(struct pr_state *state, const void *bytes, size_t size);
 
+/*
+ * An earlier release refuses any addition to that format, so a list beside it says which keys and
+ * notices are for any ISID. These two act as those above. The second follows pr_decode(), and its
+ * list may be older than the state.
+ */
+void *pr_encode_any_isid(const struct pr_state *state, size_t *size);
+int pr_decode_any_isid(struct pr_state *state, const void *bytes, size_t size);
+
 #endif

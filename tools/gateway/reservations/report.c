@@ -14,6 +14,8 @@ enum { READ_KEYS, READ_RESERVATION, REPORT_CAPABILITIES, READ_FULL_STATUS };
 #define ALL_SIX_TYPES		0xea01
 
 #define DESCRIPTOR_SIZE		24
+#define NAME_SIZE_MIN		20
+#define ISCSI_NAME_ID		0x05	/* format 00b, protocol 5h */
 #define ISCSI_PORT_ID		0x45	/* format 01b, protocol 5h */
 #define ISID_SUFFIX		",i,0x0123456789ab"
 
@@ -59,26 +61,29 @@ static void report_capabilities(const struct pr_state *state, struct pr_answer *
 	put(answer, 0, 2);
 }
 
-/*
- * Returns the size of the initiator port's name with its zero byte, padded to a multiple of four.
- */
-static size_t port_name_size(const struct tcmi_arbiter_path *path)
+/* The name in a TransportID ends with a zero byte, and is padded to a multiple of four. */
+static size_t name_size(const struct pr_key *key)
 {
-	return (strlen(path->initiator) + sizeof(ISID_SUFFIX) + 3) / 4 * 4;
+	size_t size = strlen(key->path.initiator) + (key->any_isid ? 1 : sizeof(ISID_SUFFIX));
+
+	return size < NAME_SIZE_MIN ? NAME_SIZE_MIN : (size + 3) / 4 * 4;
 }
 
 /* Appends the length field of a full status descriptor, and the TransportID of SPC-4 7.6.4.6. */
-static void put_transport_id(struct pr_answer *answer, const struct tcmi_arbiter_path *path)
+static void put_transport_id(struct pr_answer *answer, const struct pr_key *key)
 {
+	const struct tcmi_arbiter_path *path = &key->path;
 	char name[sizeof(path->initiator) + sizeof(ISID_SUFFIX) + 3] = "";
-	size_t size = port_name_size(path);
+	size_t size = name_size(key);
 	const uint8_t *isid = path->isid;
 
 	snprintf(name, sizeof(name), "%.*s,i,0x%02x%02x%02x%02x%02x%02x",
 		 TCMI_ARBITER_NAME_SIZE - 1, path->initiator,
 		 isid[0], isid[1], isid[2], isid[3], isid[4], isid[5]);
+	if (key->any_isid)
+		memset(name + strlen(path->initiator), 0, strlen(ISID_SUFFIX));
 	put(answer, 4 + size, 4);
-	put(answer, ISCSI_PORT_ID, 1);
+	put(answer, key->any_isid ? ISCSI_NAME_ID : ISCSI_PORT_ID, 1);
 	put(answer, 0, 1);
 	put(answer, size, 2);
 	for (size_t i = 0; i < size; i++)
@@ -102,7 +107,7 @@ static void read_full_status(const struct pr_state *state, const struct pr_port 
 	size_t size = 0;
 
 	for (key = state->keys; key < end; key++)
-		size += DESCRIPTOR_SIZE + 4 + port_name_size(&key->path);
+		size += DESCRIPTOR_SIZE + 4 + name_size(key);
 	put(answer, state->generation, 4);
 	put(answer, size, 4);
 	for (key = state->keys; key < end; key++) {
@@ -112,7 +117,7 @@ static void read_full_status(const struct pr_state *state, const struct pr_port 
 		put(answer, key->holder ? state->type : 0, 1);
 		put(answer, 0, 4);
 		put(answer, relative_port(ports, port_count, key->path.tpgt), 2);
-		put_transport_id(answer, &key->path);
+		put_transport_id(answer, key);
 	}
 }
 

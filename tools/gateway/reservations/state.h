@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include <linux/tcm_iscsi.h>
 
@@ -17,11 +18,13 @@
  * @path: the I_T nexus that is registered
  * @key: the reservation key, which is never 0
  * @holder: the nexus holds the reservation, as all do under a type for all registrants
+ * @any_isid: ALL_TG_PT has made it through another port, so it is for every ISID on its own
  */
 struct pr_key {
 	struct tcmi_arbiter_path path;
 	uint64_t key;
 	bool holder;
+	bool any_isid;
 };
 
 /**
@@ -29,11 +32,13 @@ struct pr_key {
  * @path: the I_T nexus
  * @version: the version of the state that brought the notice
  * @flags: one of the TCMI_RULE_* for unit attentions and aborts
+ * @any_isid: it is for every ISID of that initiator on that port
  */
 struct pr_notice {
 	struct tcmi_arbiter_path path;
 	uint64_t version;
 	uint32_t flags;
+	bool any_isid;
 };
 
 /**
@@ -75,6 +80,23 @@ enum pr_type_code {
 	PR_TYPE_WRITE_EXCLUSIVE_ALL_REGISTRANTS = 7,
 	PR_TYPE_EXCLUSIVE_ACCESS_ALL_REGISTRANTS = 8,
 };
+
+static inline bool pr_same_path(const struct tcmi_arbiter_path *a,
+				const struct tcmi_arbiter_path *b)
+{
+	return !memcmp(a, b, sizeof(*a));
+}
+
+static inline struct pr_key *pr_find_key(struct pr_state *state,
+					 const struct tcmi_arbiter_path *path)
+{
+	struct pr_key *key;
+
+	for (key = state->keys; key < state->keys + state->key_count; key++)
+		if (pr_same_path(&key->path, path))
+			return key;
+	return NULL;
+}
 
 static inline bool pr_type_is_held_by_all(unsigned int type)
 {

@@ -13,7 +13,7 @@
 
 void tcmi_nexus_name_hash(struct tcmi_nexus_name *name)
 {
-	name->hash = jhash(&name->id, sizeof(name->id), 0);
+	name->hash = jhash(name->id.initiator, sizeof(name->id.initiator), name->id.tpgt);
 }
 
 static struct tcmi_rule *rule_of(const struct rb_node *node)
@@ -21,19 +21,31 @@ static struct tcmi_rule *rule_of(const struct rb_node *node)
 	return rb_entry_safe(node, struct tcmi_rule, node);
 }
 
-/* Hosts choose their ISIDs and so their hashes, but equal hashes do not make the tree deeper. */
-static int compare_name(const void *key, const struct rb_node *node)
+/* The rule for any ISID comes after those for single ones. */
+static int compare(const struct tcmi_nexus_name *a, bool any_isid, const struct tcmi_rule *rule)
 {
-	const struct tcmi_nexus_name *a = key, *b = &rule_of(node)->name;
+	const struct tcmi_nexus_name *b = &rule->name;
 
 	if (a->hash != b->hash)
 		return a->hash < b->hash ? -1 : 1;
-	return memcmp(&a->id, &b->id, sizeof(a->id));
+	return a->id.tpgt - b->id.tpgt ?: strcmp(a->id.initiator, b->id.initiator) ?:
+	       any_isid - !!(rule->flags & TCMI_RULE_ANY_ISID) ?:
+	       any_isid ? 0 : memcmp(a->id.isid, b->id.isid, sizeof(a->id.isid));
+}
+
+static int compare_exactly(const void *name, const struct rb_node *node)
+{
+	return compare(name, false, rule_of(node));
+}
+
+static int compare_without_isid(const void *name, const struct rb_node *node)
+{
+	return compare(name, true, rule_of(node));
 }
 
 static int compare_rules(struct rb_node *a, const struct rb_node *b)
 {
-	return compare_name(&rule_of(a)->name, b);
+	return compare(&rule_of(a)->name, rule_of(a)->flags & TCMI_RULE_ANY_ISID, rule_of(b));
 }
 
 /* An event must not be newer than its table, or the next table would repeat it. */
@@ -44,7 +56,7 @@ static bool is_valid(const struct tcmi_arbiter_rule *rule, u64 version)
 
 	if (!end || memchr_inv(end, 0, name + TCMI_ARBITER_NAME_SIZE - end))
 		return false;
-	if (rule->reserved || (rule->flags & ~(STATES | EVENTS)))
+	if (rule->reserved || (rule->flags & ~(STATES | EVENTS | TCMI_RULE_ANY_ISID)))
 		return false;
 	return !(rule->flags & EVENTS) || rule->version <= version;
 }
@@ -54,6 +66,7 @@ static void add(struct tcmi_rules *rules, struct tcmi_rule *slot,
 {
 	struct tcmi_rule *rule;
 
+	slot->flags = flags;
 	slot->name.id = *id;
 	tcmi_nexus_name_hash(&slot->name);
 	rule = rule_of(rb_find_add(&slot->node, &rules->tree, compare_rules)) ?: slot;
@@ -86,15 +99,22 @@ struct tcmi_rules *tcmi_rules_import(const struct tcmi_arbiter_rules *given, u64
 			return ERR_PTR(err);
 		}
 		add(rules, &rules->all[i], &rule.path,
-		    rule.version > in_force ? rule.flags : rule.flags & STATES);
+		    rule.version > in_force ? rule.flags : rule.flags & ~EVENTS);
 	}
 	return rules;
+}
+
+static u32 flags_of(const struct rb_node *node)
+{
+	return node ? rule_of(node)->flags : 0;
 }
 
 /* Returns the TCMI_RULE_* flags of one I_T nexus. */
 u32 tcmi_rules_for(const struct tcmi_rules *rules, const struct tcmi_nexus_name *name)
 {
-	const struct tcmi_rule *rule = rule_of(rb_find(name, &rules->tree, compare_name));
+	u32 flags = flags_of(rb_find(name, &rules->tree, compare_exactly));
 
-	return rule ? rule->flags : 0;
+	if (rules->flags & TCMI_RULE_ANY_ISID)
+		flags |= flags_of(rb_find(name, &rules->tree, compare_without_isid));
+	return flags;
 }

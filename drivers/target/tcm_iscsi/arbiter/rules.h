@@ -12,7 +12,7 @@
 
 /**
  * struct tcmi_nexus_name - the name of an I_T nexus, which is the same on every gateway
- * @hash: of @id, set by tcmi_nexus_name_hash()
+ * @hash: of @id without its ISID, set by tcmi_nexus_name_hash()
  * @id: the name of its ACL, its ISID and the tag of its TPG
  */
 struct tcmi_nexus_name {
@@ -21,7 +21,7 @@ struct tcmi_nexus_name {
 };
 
 /**
- * struct tcmi_rule - all that a table says about one I_T nexus
+ * struct tcmi_rule - all that a table says about one I_T nexus, or about one with any ISID
  * @node: in the table's tree
  * @flags: the TCMI_RULE_* flags for its state, and for the events that are new in this table
  * @name: of the I_T nexus
@@ -37,7 +37,7 @@ struct tcmi_rule {
  * @version: as the arbiter has numbered it
  * @type: of the reservation, or 0 if there is none
  * @flags: the union of the flags of all rules
- * @tree: has one rule for each I_T nexus that is named
+ * @tree: has one rule for each name, and one for each initiator and tag with TCMI_RULE_ANY_ISID
  * @all: the memory of those rules
  */
 struct tcmi_rules {
