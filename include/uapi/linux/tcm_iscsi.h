@@ -115,5 +115,7 @@ struct tcmi_arbiter_rules {
 #define TCMI_ARBITER_PAUSE	_IOW(0xdd, 0x84, __u32)
 /* For this many milliseconds from now, hosts get BUSY in place of any sign of a missing LUN. */
 #define TCMI_ARBITER_HOLD	_IOW(0xdd, 0x85, __u32)
+/* With 1, this file also reads REPORT TARGET PORT GROUPS, and answers with more descriptors. */
+#define TCMI_ARBITER_GROUPS	_IOW(0xdd, 0x86, __u32)
 
 #endif

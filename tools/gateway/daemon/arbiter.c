@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <err.h>
+#include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <time.h>
@@ -8,11 +9,14 @@
 #include "daemon/arbiter.h"
 #include "daemon/enforce.h"
 #include "daemon/log.h"
+#include "daemon/port_groups.h"
 #include "daemon/pr_object.h"
 #include "lib/clock.h"
 
 /* No change begins later than this. With the 5 s of a call to Ceph, it fills the driver's limit. */
 #define COMMAND_SECONDS	5
+
+#define MAINTENANCE_IN	0xa3
 
 /* BUSY is the answer to a command that has not run. */
 static const struct tcmi_arbiter_answer busy = { .status = 0x08 };
@@ -61,6 +65,16 @@ static const struct tcmi_arbiter_answer *decide(struct disk *disk, struct pr_obj
 	return NULL;
 }
 
+/* The driver does not wait long for this answer, so it is no error if it comes too late. */
+static void answer_for_groups(struct disk *disk, uint64_t id, struct pr_answer *answer)
+{
+	answer->head = (struct tcmi_arbiter_answer){ .id = id };
+	answer->length = port_groups_describe(disk, answer->data, sizeof(answer->data));
+	if (write(disk->arbiter, answer, sizeof(answer->head) + answer->length) < 0 &&
+	    errno != ENOENT)
+		log_error("%s: the driver does not take its port groups: %m", disk->name);
+}
+
 static void answer_one(struct disk *disk, struct pr_object *object, struct pr_answer *answer)
 {
 	const struct tcmi_arbiter_answer *instead;
@@ -68,6 +82,10 @@ static void answer_one(struct disk *disk, struct pr_object *object, struct pr_an
 
 	if (read(disk->arbiter, &command, sizeof(command)) != sizeof(command))
 		return;
+	if (command.cdb[0] == MAINTENANCE_IN) {
+		answer_for_groups(disk, command.id, answer);
+		return;
+	}
 	instead = decide(disk, object, &command, answer);
 	if (instead) {
 		answer->head = *instead;

@@ -31,6 +31,8 @@ static int become_arbiter(struct disk *disk)
 		return 0;
 	fd = open("/dev/" TCMI_ARBITER_DEVICE, O_RDWR | O_NONBLOCK | O_CLOEXEC);
 	if (fd >= 0 && !ioctl(fd, TCMI_ARBITER_SERVE, &disk->store.index)) {
+		/* The driver of an earlier release refuses this, and lists only its own group. */
+		ioctl(fd, TCMI_ARBITER_GROUPS, &(__u32){ 1 });
 		disk->arbiter = fd;
 		return 0;
 	}

@@ -144,6 +144,13 @@ static int control(struct file *file, unsigned int request, u32 number)
 		if (number > 1)
 			return -EINVAL;
 		return shared ? tcmi_shared_pause(shared, number) : -ENODEV;
+	case TCMI_ARBITER_GROUPS:
+		if (number > 1)
+			return -EINVAL;
+		if (!shared)
+			return -ENODEV;
+		tcmi_pr_queue_take_groups(&shared->queue, number);
+		return 0;
 	default:
 		if (number > TCMI_ARBITER_HOLD_MAX)
 			return -EINVAL;
@@ -164,6 +171,7 @@ static long arbiter_ioctl(struct file *file, unsigned int request, unsigned long
 	case TCMI_ARBITER_SERVE:
 	case TCMI_ARBITER_PAUSE:
 	case TCMI_ARBITER_HOLD:
+	case TCMI_ARBITER_GROUPS:
 		if (get_user(number, (u32 __user *)arg))
 			return -EFAULT;
 		return control(file, request, number);

@@ -9,6 +9,8 @@
 #define REQUEST_TIMEOUT		(15 * HZ)
 /* An arbiter has at least this long for a request that it has read. */
 #define TIME_TO_DECIDE		(10 * HZ)
+/* A host that changes paths waits for REPORT TARGET PORT GROUPS, which can do without an answer. */
+#define GROUPS_TIMEOUT		(HZ / 4)
 
 /* The limit for one initiator leaves room for those that would fence it. */
 #define REQUESTS_MAX		1024
@@ -19,6 +21,11 @@
 /* This lock guards all queues, their requests and the last id. */
 static DEFINE_SPINLOCK(queues_lock);
 static u64 last_id;
+
+static bool is_for_groups(const struct tcmi_pr_request *request)
+{
+	return request->command.cdb[0] == MAINTENANCE_IN;
+}
 
 /* BUSY promises that nothing was done, so a request that has been read gets sense data. */
 static void give_up(struct tcmi_pr_request *request)
@@ -33,21 +40,32 @@ static void give_up(struct tcmi_pr_request *request)
 	request->done(request->owner, request->read ? &communication_failure : &busy, NULL, 0);
 }
 
+static void set_expiry(struct tcmi_pr_queue *queue)
+{
+	const struct tcmi_pr_request *request;
+	long left = REQUEST_TIMEOUT;
+
+	lockdep_assert_held(&queues_lock);
+	list_for_each_entry(request, &queue->requests, node)
+		left = min_t(long, left, request->deadline - jiffies);
+	cancel_delayed_work(&queue->expiry);
+	if (!list_empty(&queue->requests))
+		schedule_delayed_work(&queue->expiry, max(left, 0L));
+}
+
 static void expire(struct work_struct *work)
 {
 	struct tcmi_pr_queue *queue = container_of(work, struct tcmi_pr_queue, expiry.work);
 	struct tcmi_pr_request *request, *next;
-	long left;
 
 	spin_lock(&queues_lock);
 	list_for_each_entry_safe(request, next, &queue->requests, node) {
-		left = request->deadline - jiffies;
-		if (left > 0) {
-			schedule_delayed_work(&queue->expiry, left);
-			break;
-		}
+		if (time_before(jiffies, request->deadline))
+			continue;
+		queue->behind = true;
 		give_up(request);
 	}
+	set_expiry(queue);
 	spin_unlock(&queues_lock);
 }
 
@@ -76,11 +94,20 @@ void tcmi_pr_queue_close(struct tcmi_pr_queue *queue)
 
 	spin_lock(&queues_lock);
 	queue->open = false;
+	queue->takes_groups = false;
 	list_for_each_entry_safe(request, next, &queue->requests, node)
 		give_up(request);
 	spin_unlock(&queues_lock);
 	cancel_delayed_work_sync(&queue->expiry);
 	wake_up_all(&queue->readable);
+}
+
+void tcmi_pr_queue_take_groups(struct tcmi_pr_queue *queue, bool wanted)
+{
+	spin_lock(&queues_lock);
+	queue->takes_groups = wanted;
+	queue->behind = false;
+	spin_unlock(&queues_lock);
 }
 
 static bool has_room(const struct tcmi_pr_queue *queue, const char *initiator)
@@ -95,20 +122,19 @@ static bool has_room(const struct tcmi_pr_queue *queue, const char *initiator)
 	return all < REQUESTS_MAX && alike < REQUESTS_PER_INITIATOR;
 }
 
-/* Returns false if there is no arbiter, or no room. */
+/* Returns false if there is no arbiter for the request, or no room. */
 bool tcmi_pr_queue_add(struct tcmi_pr_queue *queue, struct tcmi_pr_request *request)
 {
-	bool added;
+	bool groups = is_for_groups(request), added;
 
 	spin_lock(&queues_lock);
-	added = queue->open && has_room(queue, request->command.path.initiator);
+	added = queue->open && (!groups || (queue->takes_groups && !queue->behind)) &&
+		has_room(queue, request->command.path.initiator);
 	if (added) {
 		request->command.id = ++last_id;
-		request->deadline = jiffies + REQUEST_TIMEOUT;
-		/* Otherwise the expiry is set for an earlier request, and then sets itself anew. */
-		if (list_empty(&queue->requests))
-			schedule_delayed_work(&queue->expiry, REQUEST_TIMEOUT);
+		request->deadline = jiffies + (groups ? GROUPS_TIMEOUT : REQUEST_TIMEOUT);
 		list_add_tail(&request->node, &queue->requests);
+		set_expiry(queue);
 		wake_up_all(&queue->readable);
 	}
 	spin_unlock(&queues_lock);
@@ -132,6 +158,7 @@ static struct tcmi_pr_request *first_unread(struct tcmi_pr_queue *queue)
 	struct tcmi_pr_request *request;
 
 	lockdep_assert_held(&queues_lock);
+	queue->behind = false;
 	list_for_each_entry(request, &queue->requests, node)
 		if (!request->read)
 			return request;
@@ -154,7 +181,7 @@ bool tcmi_pr_queue_read(struct tcmi_pr_queue *queue, struct tcmi_arbiter_command
 	struct tcmi_pr_request *request;
 
 	spin_lock(&queues_lock);
-	while ((request = first_unread(queue)) &&
+	while ((request = first_unread(queue)) && !is_for_groups(request) &&
 	       time_after(jiffies + TIME_TO_DECIDE, request->deadline))
 		give_up(request);
 	if (request) {
@@ -188,7 +215,7 @@ static struct tcmi_pr_request *take_answered(struct tcmi_pr_queue *queue, u64 id
 	list_for_each_entry(request, &queue->requests, node) {
 		if (request->command.id != id || !request->read)
 			continue;
-		if (with_data && request->command.cdb[0] != PERSISTENT_RESERVE_IN)
+		if (with_data && request->command.cdb[0] == PERSISTENT_RESERVE_OUT)
 			return ERR_PTR(-EINVAL);
 		list_del_init(&request->node);
 		return request;

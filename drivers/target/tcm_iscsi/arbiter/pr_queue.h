@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The PERSISTENT RESERVE commands that wait for a backstore's arbiter. The core has released
- * them, so they hold neither a worker nor a LUN, and can be withdrawn at any time.
+ * The commands that wait for a backstore's arbiter. The core has released them, so they hold
+ * neither a worker nor a LUN, and can be withdrawn at any time.
  */
 #ifndef _TCMI_ARBITER_PR_QUEUE_H
 #define _TCMI_ARBITER_PR_QUEUE_H
@@ -13,16 +13,23 @@
 /**
  * struct tcmi_pr_queue - the requests for one arbiter; its lock is in pr_queue.c
  * @open: an arbiter is there
+ * @takes_groups: it wants to read REPORT TARGET PORT GROUPS too
+ * @behind: it has let a request expire, and has not come back to the queue since
  * @requests: oldest first
  * @readable: is woken for each new request
  * @expiry: ends the requests that have waited too long
  */
 struct tcmi_pr_queue {
 	bool open;
+	bool takes_groups;
+	bool behind;
 	struct list_head requests;
 	struct wait_queue_head readable;
 	struct delayed_work expiry;
 };
+
+typedef void tcmi_pr_done_t(void *owner, const struct tcmi_arbiter_answer *answer, const u8 *data,
+			    u32 len);
 
 /**
  * struct tcmi_pr_request - one command for an arbiter; its owner allocates it zeroed
@@ -37,8 +44,7 @@ struct tcmi_pr_request {
 	struct list_head node;
 	unsigned long deadline;
 	bool read;
-	void (*done)(void *owner, const struct tcmi_arbiter_answer *answer, const u8 *data,
-		     u32 len);
+	tcmi_pr_done_t *done;
 	void *owner;
 	struct tcmi_arbiter_command command;
 };
@@ -52,6 +58,7 @@ bool tcmi_pr_queue_add(struct tcmi_pr_queue *queue, struct tcmi_pr_request *requ
 bool tcmi_pr_queue_withdraw(struct tcmi_pr_request *request);
 
 /* These are for the arbiter. */
+void tcmi_pr_queue_take_groups(struct tcmi_pr_queue *queue, bool wanted);
 bool tcmi_pr_queue_has_unread(struct tcmi_pr_queue *queue);
 bool tcmi_pr_queue_read(struct tcmi_pr_queue *queue, struct tcmi_arbiter_command *command);
 int tcmi_pr_queue_answer(struct tcmi_pr_queue *queue, const struct tcmi_arbiter_answer *answer,

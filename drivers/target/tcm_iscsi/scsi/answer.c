@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "arbiter/shared.h"
 #include "compat.h"
 #include "scsi/answer.h"
 #include "scsi/no_lun.h"
@@ -119,6 +120,9 @@ void tcmi_answer_correct(struct tcmi_cmd *cmd)
 		backstore->optical = *tcmi_buffer_at(cmd->buffer, 0) == TYPE_ROM;
 	else if (backstore->passthrough)
 		learn_block_size(cmd, backstore);
+	else if (cmd->cdb[0] == MAINTENANCE_IN &&
+		 tcmi_cmd_service_action(cmd) == MI_REPORT_TARGET_PGS)
+		cmd->for_arbiter = tcmi_is_shared(backstore->id);
 	else if (cmd->cdb[0] == MAINTENANCE_IN && !backstore->tcm_disk)
 		tcmi_verify_advertise(cmd, &cmd->set->ua->lu);
 	else if (backstore->read_only)

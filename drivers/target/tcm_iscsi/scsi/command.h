@@ -133,7 +133,7 @@ struct tcmi_writeback_cmd {
  * @work: for the steps that it takes outside of that queue
  * @answered: it has its status from the driver, so the core only releases it
  * @executed: it has passed all checks, and the core has executed it
- * @for_arbiter: the core only checks it, and then an arbiter answers it
+ * @for_arbiter: after the core, an arbiter answers it or adds to the answer
  * @pr_request: its request to that arbiter, or NULL
  * @preemption: the state of a PREEMPT AND ABORT, or NULL
  * @writeback: see there

@@ -162,21 +162,21 @@ static void take_answer(void *owner, const struct tcmi_arbiter_answer *answer, c
 }
 
 /*
- * Passes a command that has come back from the core's checks on to its arbiter, which hands
- * it back again. Returns false if there is no arbiter, no room or no memory.
+ * Passes a command that has come back from the core on to its arbiter, whose answer @done
+ * takes. Returns false if there is no arbiter, no room or no memory.
  */
-bool tcmi_reservation_ask_arbiter(struct tcmi_cmd *cmd)
+bool tcmi_cmd_ask_arbiter(struct tcmi_cmd *cmd, tcmi_pr_done_t *done)
 {
 	struct tcmi_pr_request *request = kzalloc(sizeof(*request), GFP_KERNEL);
 	struct tcmi_arbiter_command *command;
 
 	if (!request)
 		return false;
-	request->done = take_answer;
+	request->done = done;
 	request->owner = cmd;
 	command = &request->command;
 	command->path = cmd->set->nexus->state->name.id;
-	memcpy(command->cdb, cmd->cdb, COMMAND_SIZE(PERSISTENT_RESERVE_OUT));
+	memcpy(command->cdb, cmd->cdb, COMMAND_SIZE(cmd->cdb[0]));
 	/* Windows sends more data than the parameter list. */
 	if (cmd->cdb[0] == PERSISTENT_RESERVE_OUT && cmd->write)
 		command->length = min(cmd->length,
@@ -186,4 +186,10 @@ bool tcmi_reservation_ask_arbiter(struct tcmi_cmd *cmd)
 		       min_t(u32, command->length, sizeof(command->parameters)));
 	cmd->pr_request = request;
 	return tcmi_shared_add_request(cmd->set->backstore.id, request);
+}
+
+/* Returns true if the arbiter will answer this PERSISTENT RESERVE command, and hand it back. */
+bool tcmi_reservation_ask_arbiter(struct tcmi_cmd *cmd)
+{
+	return tcmi_cmd_ask_arbiter(cmd, take_answer);
 }

@@ -12,6 +12,7 @@
 #include "target_core/pr.h"
 
 sense_reason_t tcmi_reservation_check(struct tcmi_cmd *cmd, bool *no_op);
+bool tcmi_cmd_ask_arbiter(struct tcmi_cmd *cmd, tcmi_pr_done_t *done);
 bool tcmi_reservation_ask_arbiter(struct tcmi_cmd *cmd);
 
 static inline bool tcmi_cmd_is_persistent_reserve(const struct tcmi_cmd *cmd)

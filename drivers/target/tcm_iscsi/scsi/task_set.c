@@ -6,6 +6,7 @@
 #include "scsi/execute.h"
 #include "scsi/memory.h"
 #include "scsi/no_lun.h"
+#include "scsi/port_groups.h"
 #include "scsi/rate.h"
 #include "scsi/reservation.h"
 #include "scsi/stats.h"
@@ -245,6 +246,8 @@ static bool collect(struct tcmi_cmd *cmd)
 	}
 	if (likely(!cmd->for_arbiter) || tcmi_cmd_has_failed(cmd))
 		return false;
+	if (cmd->cdb[0] == MAINTENANCE_IN)
+		return cmd->state == TCMI_RUNNING && tcmi_port_groups_ask_arbiter(cmd);
 	cmd->data_len = 0;
 	/* Task management that waits for a command must not have to wait for an arbiter. */
 	if (cmd->state == TCMI_RUNNING && tcmi_reservation_ask_arbiter(cmd))
