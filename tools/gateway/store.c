@@ -33,14 +33,6 @@ char *store_path(const struct image *image)
 	return is_first ? first : own;
 }
 
-bool store_has_name(const struct image *image, const char *name)
-{
-	size_t len = strlen(image->pool);
-
-	return !strncmp(name, image->pool, len) && name[len] == '.' &&
-	       !strcmp(name + len + 1, image->rbd);
-}
-
 int store_find(const struct image *image, struct store *store)
 {
 	char *path = store_path(image), *disk = backstore_disk(path);
@@ -55,6 +47,13 @@ int store_find(const struct image *image, struct store *store)
 	free(disk);
 	free(path);
 	return err;
+}
+
+/* A backstore that is not yet enabled shows the index 0. */
+bool store_exists(const struct store *store)
+{
+	return backstore_index(store->path) == store->index &&
+	       tree_reads(store->path, TYPE_FILE, "Implicit");
 }
 
 bool store_is_active(const struct store *store)

@@ -31,9 +31,10 @@ char *store_own_hba(const char *name);
  * Returns where @image's backstore is, or else where a cluster would put it. The caller frees it.
  */
 char *store_path(const struct image *image);
-bool store_has_name(const struct image *image, const char *name);
 /* Fails silently unless @image has a complete backstore on a gateway's mapping. */
 int store_find(const struct image *image, struct store *store);
+/* Returns whether what store_find() has found is still there, at a fraction of the cost. */
+bool store_exists(const struct store *store);
 bool store_is_active(const struct store *store);
 /* Sets its ALUA state to active or standby. Reports errors. */
 int store_set_active(const struct store *store, bool active);

@@ -12,12 +12,16 @@ long backstore_index(const char *path)
 	return tree_read_number(path, "statistics/scsi_dev/indx");
 }
 
+/* The driver of an earlier release has only the second list. */
+char *backstore_list_shared(void)
+{
+	return tree_read_whole(TABLES_DIR "/shared", NULL) ?: tree_read(CLASS_DIR "/shared");
+}
+
 /* A backstore that is not yet enabled shows the index 0, which may be another's. */
 bool backstore_is_shared(const char *path)
 {
-	/* The driver of an earlier release has only the second list. */
-	char *list = tree_read_whole(TABLES_DIR "/shared", NULL) ?: tree_read(CLASS_DIR "/shared");
-	char *rest = list, *line;
+	char *list = backstore_list_shared(), *rest = list, *line;
 	long index = backstore_index(path);
 	bool shared = false;
 

@@ -12,6 +12,8 @@
 long backstore_index(const char *path);
 /* Returns whether the driver leaves the backstore's reservations to an arbiter. */
 bool backstore_is_shared(const char *path);
+/* Returns the index of each shared backstore on a line, or NULL. The caller frees that. */
+char *backstore_list_shared(void);
 /* Returns the unit serial number, which may be empty. The caller frees it. */
 char *backstore_serial(const char *path);
 /* Returns its name in targetcli, such as "block/disk". The caller frees it. */

@@ -123,40 +123,32 @@ void acls_make(const struct config *config, const struct target *target, const c
 			make_acl(config, target, tpg, host);
 }
 
-static bool is_wanted(const char *mapped, const struct host *host, const struct target *target)
+static void prune_luns(const char *acl, const struct host *host, const struct target *target)
 {
-	long number = layout_lun_number(mapped);
+	bool wanted[LUN_MAX + 1] = {};
 	const struct host_lun *lun;
+	const char *mapped;
+	long number;
 
 	for (lun = host->luns; lun < host->luns + host->lun_count; lun++)
-		if (lun->image->target == target && !lun->image->left_out && lun->number == number)
-			return true;
-	return false;
-}
-
-static const struct host *host_of(const char *acl, const struct config *config)
-{
-	const struct host *host;
-
-	for_each_host(host, config)
-		if (name_equal(host->name, basename(acl)))
-			return host;
-	return NULL;
+		wanted[lun->number] |= lun->image->target == target && !lun->image->left_out;
+	for_each_entry(mapped, acl, "lun_*") {
+		number = layout_lun_number(mapped);
+		if (number < 0 || !wanted[number])
+			lun_unmap(mapped);
+	}
 }
 
 void acls_prune(const struct config *config, const struct target *target, const char *tpg)
 {
 	const struct host *host;
-	const char *acl, *mapped;
+	const char *acl;
 
 	for_each_entry(acl, tpg, "acls/*") {
-		host = host_of(acl, config);
-		if (!host || !is_in(host, target)) {
+		host = config_host(config, basename(acl));
+		if (host && is_in(host, target))
+			prune_luns(acl, host, target);
+		else
 			acl_remove(acl);
-			continue;
-		}
-		for_each_entry(mapped, acl, "lun_*")
-			if (!is_wanted(mapped, host, target))
-				lun_unmap(mapped);
 	}
 }

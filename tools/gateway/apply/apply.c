@@ -134,17 +134,6 @@ static void add(struct run *run)
 	}
 }
 
-static bool has_target(const struct config *config, const struct target *wanted)
-{
-	const struct target *target;
-
-	if (config)
-		for_each_target(target, config)
-			if (name_equal(target->name, wanted->name))
-				return true;
-	return false;
-}
-
 /* This is never undone, because only a promotion, which fences, may make an image active. */
 static void make_standby(const struct config *old, const struct config *kept)
 {
@@ -166,8 +155,10 @@ static void remove_rest(struct run *run, const struct config *old, const struct 
 
 	make_standby(old, kept);
 	for_each_target(target, old) {
-		discovery_remove_peers(old, target, has_target(kept, target) ? kept : NULL);
-		if (!has_target(kept, target))
+		bool stays = config_target(kept, target->name);
+
+		discovery_remove_peers(old, target, stays ? kept : NULL);
+		if (!stays)
 			tpg_remove(old, target);
 	}
 	for_each_image(image, old)
@@ -191,30 +182,34 @@ static void finish_cluster(const struct run *run)
 		change_fail();
 }
 
-static bool takes_place_of(const struct image *image, const struct image *old)
+static bool would_be_lost(const struct image *old, const struct config *config)
 {
-	return !strcmp(image->name, old->name) ||
-	       (image->lun == old->lun && name_equal(image->target->name, old->target->name));
+	struct store store;
+
+	return old && !conflicts_same_image(config, old) && !store_find(old, &store);
 }
 
 /* A slip in the name of an image that is running must not take that from its hosts. */
 static int check_left_out(const struct run *run)
 {
-	const struct image *old;
+	const struct config *previous = run->previous;
+	const struct image *image, *old;
 	const struct job *job;
-	struct store store;
 
 	for_each_job(job, run->jobs, run->config) {
-		if (!job->image->left_out || !run->previous)
+		image = job->image;
+		if (!image->left_out)
 			continue;
-		for_each_image(old, run->previous) {
-			if (!takes_place_of(job->image, old) ||
-			    conflicts_same_image(run->config, old) || store_find(old, &store))
-				continue;
-			warnx("%s cannot take the place of %s/%s: %s", job->image->name, old->pool,
-			      old->rbd, job->problem);
-			return -1;
-		}
+		old = config_image(previous, image->name);
+		if (!would_be_lost(old, run->config))
+			old = config_image_at(previous,
+					      config_target(previous, image->target->name),
+					      image->lun);
+		if (!would_be_lost(old, run->config))
+			continue;
+		warnx("%s cannot take the place of %s/%s: %s", image->name, old->pool, old->rbd,
+		      job->problem);
+		return -1;
 	}
 	return 0;
 }

@@ -14,6 +14,7 @@
 #include "apply/change.h"
 #include "apply/layout.h"
 #include "apply/lun.h"
+#include "apply/paths.h"
 #include "lib/backend.h"
 #include "lib/backstore.h"
 #include "lib/tree.h"
@@ -72,24 +73,51 @@ bool backstore_is_ours(const char *path)
 			  !strcmp(path_parent(path), store_own_hba(basename(path)))));
 }
 
+static bool is_ours(const char *path, const char *name)
+{
+	return backstore_is_ours(path);
+}
+
 /* rtslib restores each backstore into an HBA of its own choice. */
 const char **backstore_find_all(const struct image *image)
 {
-	static char **stores;
-	const char **all = NULL;
-	size_t count = 0;
-	char **path;
+	static struct index by_name;
+	static bool known;
+	const char *path;
 
-	stores = stores ?: layout_find(TARGET_DIR "/core", "iblock_*/{*,.*}");
-	for (path = stores; *path; path++) {
-		if (!store_has_name(image, basename(*path)) || !backstore_is_ours(*path))
-			continue;
-		all = must(reallocarray(all, count + 1, sizeof(*all)));
-		all[count++] = *path;
+	if (!known)
+		for_each_entry(path, TARGET_DIR "/core", "iblock_*/{*,.*}")
+			paths_add(&by_name, basename(path), path);
+	known = true;
+	return paths_find(&by_name, format("%s.%s", image->pool, image->rbd), is_ours);
+}
+
+static bool *flag_in(struct index *flags, const char *key)
+{
+	bool *flag = must(calloc(1, sizeof(*flag)));
+
+	return (bool *)index_add(flags, flag, "%s", key) ?: flag;
+}
+
+/* Says whether the backstore @index is shared. The driver's list is read once in a run. */
+static bool *shared_flag(long index)
+{
+	static struct index flags;
+	static char *list;
+	char *rest, *line;
+
+	if (!list) {
+		list = backstore_list_shared() ?: must(strdup(""));
+		for (rest = list; (line = strsep(&rest, "\n"));)
+			*flag_in(&flags, line) = true;
 	}
-	all = must(reallocarray(all, count + 1, sizeof(*all)));
-	all[count] = NULL;
-	return all;
+	return flag_in(&flags, format("%ld", index));
+}
+
+/* A backstore that is not yet enabled shows the index 0, which may be another's. */
+static bool is_shared(const char *path)
+{
+	return *shared_flag(backstore_index(path)) && tree_reads(path, "enable", "1");
 }
 
 static int tell_driver(unsigned long request, long index)
@@ -101,6 +129,8 @@ static int tell_driver(unsigned long request, long index)
 		return -1;
 	err = ioctl(fd, request, &number);
 	close(fd);
+	if (!err && request != TCMI_ARBITER_HOLD)
+		*shared_flag(index) = request == TCMI_ARBITER_SHARE;
 	return err;
 }
 
@@ -143,7 +173,7 @@ static void unshare_store(const void *path)
 
 void backstore_share(const char *path)
 {
-	if (backstore_is_shared(path))
+	if (is_shared(path))
 		return;
 	change_as_one(share_store, unshare_store, path);
 	/* A host may have registered since conflicts_check(). */
@@ -192,7 +222,7 @@ static void build(const void *data)
 static void destroy(const void *data)
 {
 	const struct spec *spec = data;
-	long index = backstore_is_shared(spec->path) ? backstore_index(spec->path) : -1;
+	long index = is_shared(spec->path) ? backstore_index(spec->path) : -1;
 	const char *group;
 
 	for_each_entry(group, spec->path, "alua/*")
@@ -226,15 +256,14 @@ void backstore_make(const struct config *config, const struct image *image,
 
 void backstore_remove(const char *path)
 {
-	const char *lun;
+	const char **lun;
 
-	for_each_entry(lun, TARGET_DIR, ALL_LUNS)
-		if (layout_leads_to(lun, path))
-			lun_remove(lun);
+	for (lun = layout_leading_to(path); *lun; lun++)
+		lun_remove(*lun);
 	change_as_one(destroy, build, kept((struct spec){
 		path, backstore_disk(path), backstore_serial(path),
 		tree_read("%s/" STORE_PRODUCT, path),
 		tree_read("%s/alua/" STORE_GROUP "/tg_pt_gp_id", path) ?: "",
-		backstore_is_shared(path), tree_reads(path, UNMAP_FILE, "1")
+		is_shared(path), tree_reads(path, UNMAP_FILE, "1")
 	}));
 }

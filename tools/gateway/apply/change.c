@@ -88,6 +88,7 @@ static int perform(const struct step *step)
 	case RMDIR:
 		return rmdir(path) ? tree_fail("remove", path) : 0;
 	case LINK:
+		layout_note_link(path_parent(path), step->value);
 		return symlink(step->value, path) ? tree_fail("make", path) : 0;
 	case UNLINK:
 		return unlink(path) ? tree_fail("remove", path) : 0;

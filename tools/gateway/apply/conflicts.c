@@ -6,7 +6,6 @@
 #include "apply/backstore.h"
 #include "apply/conflicts.h"
 #include "apply/layout.h"
-#include "apply/lun.h"
 #include "lib/tree.h"
 
 static PRINTF(1, 2) int refuse(const char *fmt, ...)
@@ -21,25 +20,14 @@ static PRINTF(1, 2) int refuse(const char *fmt, ...)
 
 const struct image *conflicts_same_image(const struct config *config, const struct image *image)
 {
-	const struct image *other;
-
-	if (config)
-		for_each_image(other, config)
-			if (config_same_store(other, image))
-				return other;
-	return NULL;
+	return config_image_in_store(config, format("%s.%s", image->pool, image->rbd));
 }
 
 static const struct image *image_of(const char *store, const struct config *config)
 {
-	const char *name = basename(store);
-	const struct image *image;
+	const struct image *image = config_image_in_store(config, basename(store));
 
-	if (config)
-		for_each_image(image, config)
-			if (store_has_name(image, name))
-				return backstore_is_ours(store) ? image : NULL;
-	return NULL;
+	return image && backstore_is_ours(store) ? image : NULL;
 }
 
 bool conflicts_lun_is_foreign(const char *lun, const struct config *config,

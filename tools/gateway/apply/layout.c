@@ -4,9 +4,14 @@
 #include <sys/stat.h>
 
 #include "apply/layout.h"
+#include "apply/paths.h"
 #include "file/names.h"
 #include "file/values.h"
 #include "lib/tree.h"
+
+/* Each folder with a link is here under what that leads to, once a run has needed to know. */
+static struct index links;
+static bool links_are_read;
 
 char **layout_find(const char *folder, const char *pattern)
 {
@@ -38,6 +43,24 @@ const char *layout_linked(const char *folder)
 bool layout_leads_to(const char *folder, const char *path)
 {
 	return !strcmp(layout_linked(folder) ?: "", path);
+}
+
+void layout_note_link(const char *folder, const char *to)
+{
+	if (links_are_read && to)
+		paths_add(&links, to, folder);
+}
+
+const char **layout_leading_to(const char *path)
+{
+	const char *folder;
+
+	if (!links_are_read) {
+		links_are_read = true;
+		for_each_entry(folder, TARGET_DIR, "{" ALL_LUNS ",*/*/tpgt_*/acls/*/lun_*}")
+			layout_note_link(folder, layout_linked(folder));
+	}
+	return paths_find(&links, path, layout_leads_to);
 }
 
 const char *layout_fabric(void)

@@ -9,6 +9,9 @@
 #include "file/config.h"
 #include "lib/tree.h"
 
+/* This pattern, relative to TARGET_DIR, matches the LUNs of every fabric. */
+#define ALL_LUNS	"*/*/tpgt_*/lun/lun_*"
+
 /* @folder is taken literally, and @pattern as by glob(). */
 #define for_each_entry(path, folder, pattern) \
 	for (char **entry_ = layout_find(folder, pattern); ((path) = *entry_); entry_++)
@@ -18,6 +21,10 @@ char **layout_find(const char *folder, const char *pattern);
 const char *layout_link(const char *folder);
 const char *layout_linked(const char *folder);
 bool layout_leads_to(const char *folder, const char *path);
+/* Returns the LUNs of a backstore, or the mapped LUNs of a LUN. The array ends with NULL. */
+const char **layout_leading_to(const char *path);
+/* Tells layout_leading_to() of a link that this run has made in @folder. */
+void layout_note_link(const char *folder, const char *to);
 
 const char *layout_fabric(void);
 /* Returns the directory for an iSCSI name in @folder. One that exists for an equal name counts. */

@@ -44,10 +44,10 @@ static bool is_busy(const char *store)
 /* Unlinking the last LUN of a backstore would wait for these commands, but without a deadline. */
 static void await_commands(const char *lun, const char *store)
 {
-	const char *other;
+	const char **other;
 
-	for_each_entry(other, TARGET_DIR, ALL_LUNS)
-		if (strcmp(other, lun) && layout_leads_to(other, store))
+	for (other = layout_leading_to(store); *other; other++)
+		if (strcmp(*other, lun))
 			return;
 	while (is_busy(store) && change_allowed())
 		sleep_for(POLL_SECONDS);
@@ -55,11 +55,10 @@ static void await_commands(const char *lun, const char *store)
 
 void lun_remove(const char *lun)
 {
-	const char *store = layout_linked(lun), *group = group_of(lun), *mapped;
+	const char *store = layout_linked(lun), *group = group_of(lun), **mapped;
 
-	for_each_entry(mapped, path_parent(path_parent(lun)), "acls/*/lun_*")
-		if (layout_leads_to(mapped, lun))
-			lun_unmap(mapped);
+	for (mapped = layout_leading_to(lun); *mapped; mapped++)
+		lun_unmap(*mapped);
 	if (store && is_busy(store))
 		await_commands(lun, store);
 	/* An undo must put the LUN back in its ALUA group before any ACL maps it. */

@@ -110,17 +110,11 @@ void tpg_prune(const struct config *config, const struct target *target)
 {
 	const char *tpg = layout_tpg(config, target), *lun;
 	const struct image *image;
-	bool wanted;
 
 	acls_prune(config, target, tpg);
 	for_each_entry(lun, tpg, "lun/lun_*") {
-		long number = layout_lun_number(lun);
-
-		wanted = false;
-		for_each_image(image, config)
-			wanted |= image->target == target && !image->left_out &&
-				  image->lun == number;
-		if (!wanted)
+		image = config_image_at(config, target, layout_lun_number(lun));
+		if (!image || image->left_out)
 			lun_remove(lun);
 	}
 }

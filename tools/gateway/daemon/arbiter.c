@@ -75,10 +75,11 @@ static void answer_for_groups(struct disk *disk, uint64_t id, struct pr_answer *
 		log_error("%s: the driver does not take its port groups: %m", disk->name);
 }
 
-static void answer_one(struct disk *disk, struct pr_object *object, struct pr_answer *answer)
+static void answer_one(struct disk *disk, struct pr_answer *answer)
 {
 	const struct tcmi_arbiter_answer *instead;
 	struct tcmi_arbiter_command command;
+	struct pr_object *object;
 
 	if (read(disk->arbiter, &command, sizeof(command)) != sizeof(command))
 		return;
@@ -86,7 +87,9 @@ static void answer_one(struct disk *disk, struct pr_object *object, struct pr_an
 		answer_for_groups(disk, command.id, answer);
 		return;
 	}
+	object = pr_object_new();
 	instead = decide(disk, object, &command, answer);
+	free(object);
 	if (instead) {
 		answer->head = *instead;
 		answer->length = 0;
@@ -99,16 +102,14 @@ static void answer_one(struct disk *disk, struct pr_object *object, struct pr_an
 
 void arbiter_serve(struct disk *disk)
 {
-	struct pr_answer *answer = must(calloc(1, sizeof(*answer)));
-	struct pr_object *object = must(calloc(1, sizeof(*object)));
+	struct pr_answer *answer = must(malloc(sizeof(*answer)));
 	struct pollfd arbiter = { .events = POLLIN };
 
 	while (!disk->retired && !(arbiter.revents & (POLLHUP | POLLERR))) {
 		arbiter.fd = disk->arbiter;
 		if (poll(&arbiter, 1, arbiter.fd < 0 ? 100 : 1000) > 0 && arbiter.revents == POLLIN)
-			answer_one(disk, object, answer);
+			answer_one(disk, answer);
 	}
-	free(object);
 	free(answer);
 }
 
@@ -130,7 +131,7 @@ static int clear_object(struct disk *disk, struct pr_object *object, double dead
 
 int arbiter_clear(struct disk *disk, double deadline)
 {
-	struct pr_object *object = must(calloc(1, sizeof(*object)));
+	struct pr_object *object = pr_object_new();
 	int err = disk_connect(disk, deadline) ?: 1;
 
 	while (err > 0)

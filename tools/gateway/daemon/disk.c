@@ -72,9 +72,12 @@ void disk_spawn(struct disk *disk, void (*work)(struct disk *disk))
 
 bool disk_is_current(const struct disk *disk, const struct config *config)
 {
-	const struct image *image = config ? config_image(config, disk->name) : NULL;
+	const struct image *image = config_image(config, disk->name);
 	struct store now;
 
+	/* Each disk's threads ask this every few seconds. */
+	if (config == disk->config)
+		return store_exists(&disk->store);
 	return image && !store_find(image, &now) && now.index == disk->store.index;
 }
 

@@ -49,7 +49,8 @@ static int tell_driver(struct disk *disk, const struct tcmi_arbiter_rules *rules
 
 static int install(struct disk *disk, const struct pr_state *state)
 {
-	struct tcmi_arbiter_rule *array = must(calloc(TCMI_ARBITER_RULES_MAX, sizeof(*array)));
+	size_t count = state->key_count + state->notice_count;
+	struct tcmi_arbiter_rule *array = must(calloc(count + 1, sizeof(*array)));
 	struct tcmi_arbiter_rules rules = {
 		.version = state->version,
 		.rules = (uintptr_t)array,
@@ -82,7 +83,7 @@ static int read_and_enforce(struct disk *disk, uint64_t enough, double deadline)
 		return 0;
 	pthread_mutex_lock(&disk->enforce_lock);
 	if (disk->enforced < enough) {
-		object = must(calloc(1, sizeof(*object)));
+		object = pr_object_new();
 		err = disk_connect(disk, deadline) ?: pr_object_read(disk, object, deadline) ?:
 		      become_arbiter(disk) ?: install(disk, &object->state);
 		free(object);

@@ -9,6 +9,13 @@
 /* The object's omap has the list of pr_encode_any_isid() under this key. */
 static const char *const any_isid_key = "any_isid";
 
+/* It has room for a megabyte of keys and notices. What is not written to takes no memory. */
+struct pr_object *pr_object_new(void)
+{
+	return memset(must(malloc(sizeof(struct pr_object))), 0,
+		      offsetof(struct pr_object, state.keys));
+}
+
 /* Only a completion tells which version a request has seen. */
 static int operate(struct disk *disk, rados_read_op_t op, uint64_t *stamp)
 {

@@ -18,6 +18,8 @@ struct pr_object {
 	struct pr_state state;
 };
 
+/* Returns a copy that is yet to be read. The caller frees it. */
+struct pr_object *pr_object_new(void);
 /* These return 0, or -1 after log_error(). */
 int pr_object_read(struct disk *disk, struct pr_object *object, double deadline);
 /*

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <limits.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "file/config.h"
+#include "file/names.h"
 
 static void free_gateway(struct gateway *gateway)
 {
@@ -66,6 +65,7 @@ void config_free(struct config *config)
 		free_image(&config->images[--config->image_count]);
 	while (config->host_count)
 		config_free_host(&config->hosts[--config->host_count]);
+	index_free(&config->index);
 	free(config->gateways);
 	free(config->targets);
 	free(config->images);
@@ -79,26 +79,64 @@ void config_free(struct config *config)
 	free(config);
 }
 
-const struct image *config_image(const struct config *config, const char *name)
+static void enter_name(struct config *config, const void *named, const char *kind, const char *name)
 {
-	size_t i;
+	char *key = name_key(name);
 
-	for (i = 0; i < config->image_count; i++)
-		if (!strcmp(config->images[i].name, name))
-			return &config->images[i];
-	return NULL;
+	index_add(&config->index, named, "%s %s", kind, key);
+	free(key);
 }
 
-/* A backstore is named POOL.IMAGE, and either may have dots in it. */
-bool config_same_store(const struct image *a, const struct image *b)
+static const void *find_name(const struct config *config, const char *kind, const char *name)
 {
-	char first[NAME_MAX + 1], second[NAME_MAX + 1];
+	char *key = name_key(name);
+	const void *found = config ? index_find(&config->index, "%s %s", kind, key) : NULL;
 
-	if (!strcmp(a->pool, b->pool))
-		return !strcmp(a->rbd, b->rbd);
-	snprintf(first, sizeof(first), "%s.%s", a->pool, a->rbd);
-	snprintf(second, sizeof(second), "%s.%s", b->pool, b->rbd);
-	return !strcmp(first, second);
+	free(key);
+	return found;
+}
+
+void config_make_index(struct config *config)
+{
+	const struct target *target;
+	const struct image *image;
+	const struct host *host;
+
+	for_each_image(image, config) {
+		index_add(&config->index, image, "image %s", image->name);
+		index_add(&config->index, image, "store %s.%s", image->pool, image->rbd);
+		index_add(&config->index, image, "lun %p %u", image->target, image->lun);
+	}
+	for_each_target(target, config)
+		enter_name(config, target, "target", target->name);
+	for_each_host(host, config)
+		enter_name(config, host, "host", host->name);
+}
+
+const struct image *config_image(const struct config *config, const char *name)
+{
+	return config ? index_find(&config->index, "image %s", name) : NULL;
+}
+
+const struct image *config_image_in_store(const struct config *config, const char *store_name)
+{
+	return config ? index_find(&config->index, "store %s", store_name) : NULL;
+}
+
+const struct image *config_image_at(const struct config *config, const struct target *target,
+				    long lun)
+{
+	return config ? index_find(&config->index, "lun %p %ld", target, lun) : NULL;
+}
+
+const struct target *config_target(const struct config *config, const char *name)
+{
+	return find_name(config, "target", name);
+}
+
+const struct host *config_host(const struct config *config, const char *name)
+{
+	return find_name(config, "host", name);
 }
 
 /* A wildcard or a link-local address means something else on each machine. */

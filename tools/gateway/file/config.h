@@ -7,6 +7,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "file/index.h"
+
 #define CONFIG_DEFAULT	"/etc/tcm-iscsi/gateway.conf"
 #define NUMBER_MAX	65535	/* for a gateway, and for a relative target port */
 #define IMAGES_MAX	4096
@@ -101,6 +103,7 @@ struct host {
  * @discovery: the account with which hosts authenticate for discovery
  * @discovery_mutual: the account with which the gateway authenticates to them then
  * @self: the gateway that this machine is, or NULL
+ * @index: serves the functions below that find an image, a target or a host
  */
 struct config {
 	char *path;
@@ -116,6 +119,7 @@ struct config {
 	struct image *images;
 	struct host *hosts;
 	size_t gateway_count, target_count, image_count, host_count;
+	struct index index;
 };
 
 static inline const struct image *nth_image(const struct config *config, size_t n)
@@ -158,13 +162,19 @@ static inline bool config_is_cluster(const struct config *config)
 
 void config_free(struct config *config);
 void config_free_host(struct host *host);
+void config_make_index(struct config *config);
+/* These five return NULL if there is no such thing, or if @config is NULL. */
 const struct image *config_image(const struct config *config, const char *name);
+const struct image *config_image_in_store(const struct config *config, const char *store_name);
+const struct image *config_image_at(const struct config *config, const struct target *target,
+				    long lun);
+const struct target *config_target(const struct config *config, const char *name);
+const struct host *config_host(const struct config *config, const char *name);
 unsigned int config_relative_port(const struct config *config, const struct target *target,
 				  const struct gateway *gateway);
 /* Returns another port number, for when that one is taken on this machine. */
 unsigned int config_spare_port(const struct target *target, const struct gateway *gateway,
 			       unsigned int attempt);
-bool config_same_store(const struct image *a, const struct image *b);
 bool config_portal_is_local(const char *portal);
 
 #endif

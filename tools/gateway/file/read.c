@@ -83,6 +83,7 @@ struct config *config_read(const char *path)
 		config_free(config);
 		return NULL;
 	}
+	config_make_index(config);
 	config->path = absolute(path);
 	config->self = gateway_named(config, machine.nodename, strlen(machine.nodename)) ?:
 		       gateway_named(config, machine.nodename, strcspn(machine.nodename, "."));

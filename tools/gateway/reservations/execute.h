@@ -10,7 +10,7 @@ bool pr_execute(struct pr_state *state, const struct pr_port *ports, size_t port
 		const struct tcmi_arbiter_command *command, struct pr_answer *answer);
 /* Performs CLEAR for an administrator, so every registrant gets the unit attention. */
 bool pr_clear(struct pr_state *state);
-/* Fills in the driver's rules, at most TCMI_ARBITER_RULES_MAX, and returns their number. */
+/* Fills in the driver's rules, one for each key and notice, and returns their number. */
 size_t pr_rules(const struct pr_state *state, struct tcmi_arbiter_rule *rules);
 
 #endif
