@@ -35,7 +35,7 @@ struct tcmi_arbiter_path {
  * @id: the number that the answer must repeat
  * @path: the I_T nexus that has sent it
  * @cdb: its CDB, filled up with zeros
- * @length: the bytes of parameter list that came with it, which may be more than are here
+ * @length: the bytes of parameter list that came with it, up to the length in its CDB
  * @reserved: zero
  * @parameters: the first bytes of that parameter list
  */
@@ -52,10 +52,13 @@ struct tcmi_arbiter_command {
  * struct tcmi_arbiter_answer - what write() takes, followed by any data for the host
  * @id: the number of the command
  * @status: GOOD, CHECK CONDITION, BUSY or RESERVATION CONFLICT
- * @key: with CHECK CONDITION the sense key, and otherwise zero
+ * @key: with CHECK CONDITION the sense key from 1 to 15, and otherwise zero
  * @asc: with CHECK CONDITION the additional sense code, and otherwise zero
  * @ascq: with CHECK CONDITION its qualifier, and otherwise zero
  * @reserved: zero
+ *
+ * Only GOOD may have data, up to TCMI_ARBITER_DATA_MAX bytes, which the driver cuts to the
+ * allocation length.
  */
 struct tcmi_arbiter_answer {
 	__u64 id;
@@ -66,7 +69,7 @@ struct tcmi_arbiter_answer {
 	__u32 reserved;
 };
 
-/* These flags give the state of an I_T nexus. */
+/* These flags give the state of an I_T nexus. Under a type for all registrants, each holds it. */
 #define TCMI_RULE_REGISTERED			0x01
 #define TCMI_RULE_HOLDER			0x02
 /* These flags give events for it: three unit attentions, and the abort of its commands. */
@@ -113,7 +116,7 @@ struct tcmi_arbiter_rules {
 #define TCMI_ARBITER_ENFORCE	_IOW(0xdd, 0x83, struct tcmi_arbiter_rules)
 /* With 1, commands that access the file's backstore get BUSY, until the same call with 0. */
 #define TCMI_ARBITER_PAUSE	_IOW(0xdd, 0x84, __u32)
-/* For this many milliseconds from now, hosts get BUSY in place of any sign of a missing LUN. */
+/* For this many milliseconds from now, REPORT LUNS and commands to any missing LUN get BUSY. */
 #define TCMI_ARBITER_HOLD	_IOW(0xdd, 0x85, __u32)
 /* With 1, this file also reads REPORT TARGET PORT GROUPS, and answers with more descriptors. */
 #define TCMI_ARBITER_GROUPS	_IOW(0xdd, 0x86, __u32)
