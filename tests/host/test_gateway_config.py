@@ -301,6 +301,8 @@ DIGITS = "6f1d3c0e8a524b7e9d142c5b7"
 WARNINGS = [
     (f"[host {HOST}]", f"@@[host InitiatorName={HOST}]", 'only what follows the "="'),
     (f"[host {HOST}]", "@@[host host1]", "begins with iqn."),
+    *(("ceph_user = gateway", f"@@ceph_user = {user}", "a Ceph user seldom")
+      for user in ("gateway.", "\uff47ateway")),
     *(("prefer = gw1", f"@@serial = {prefix}6001405{DIGITS}", f"write the serial {DIGITS}")
       for prefix in ("naa.", "3", "", "0x", "wwn-0x", "/dev/disk/by-id/scsi-3")),
     ("prefer = gw1", "@@serial = T10 VPD Unit Serial Number: 5e71a1", "before the colon"),

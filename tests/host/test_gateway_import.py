@@ -125,6 +125,12 @@ def test_a_secret_stays_as_it_is(parser, theirs, secret):
     assert parser.read(imported(parser, theirs)[0])["hosts"][LINUX]["secret"] == secret
 
 
+def test_a_secret_without_a_user_is_listed(parser, theirs):
+    del theirs["discovery_auth"]["username"]
+    (listed,) = imported(parser, theirs)[1]
+    assert "discovery_chap_secret of discovery, which has no user" in listed
+
+
 def test_the_way_of_saving_changes_nothing(parser):
     text = "\ufeff" + json.dumps(SAMPLE, indent=4).replace("\n", "\r\n") + "\r\n"
     assert imported(parser, text.encode()) == imported(parser, SAMPLE)

@@ -144,6 +144,8 @@ static void print_account(json_object *auth, const char *theirs, const char *our
 	const char *user = text_of(auth, format("%susername", theirs));
 	const char *secret = text_of(auth, format("%spassword", theirs));
 
+	if (!*user && *secret)
+		left_behind("the %schap_secret of %s, which has no user", ours, owner);
 	if (!*user)
 		return;
 	print_text(format("%schap_user", ours), user, owner);

@@ -163,6 +163,9 @@ char *take_ceph_user(struct source *source, const struct setting *user)
 
 	if (!is_ceph_name(text, ",=") || !strncmp(text, "client.", strlen("client.")))
 		complain(source, user->line, "expected a Ceph user, without \"client.\"");
+	else if (!value_is_word(text) || text[strlen(text) - 1] == '.')
+		caution(source, user->line, "a Ceph user seldom ends in a period, or has %s",
+			"more than ASCII letters, digits, '.', '_' and '-'");
 	return must(strdup(text));
 }
 
