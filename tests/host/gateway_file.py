@@ -21,6 +21,7 @@ class Parser:
             ROOT / "tests/host/gateway_file_dump.c", *ROOT.glob("tools/gateway/file/*.c"),
             *(ROOT / f"tools/lib/{name}.c" for name in ("address", "iscsi_name", "json", "text",
                                                         "tree")),
+            ROOT / "drivers/target/tcm_iscsi/text/rate.c",
             *(path for path in names if path.name != "stable.c"), "-ljson-c")
 
     def run(self, text, mode=0o600):

@@ -26,7 +26,7 @@ def includes():
     for path in (path for top in ("lib", "admin", "gateway")
                  for path in (TOOLS / top).rglob("*.[ch]")):
         found = graph.setdefault(path.with_suffix(""), set())
-        for name in re.findall(r'#include "(?!name/)(.+)"', path.read_text()):
+        for name in re.findall(r'#include "(?!name/|text/)(.+)"', path.read_text()):
             header = next(folder / name for folder in (path.parent, TOOLS, TOOLS / "gateway")
                           if (folder / name).exists())
             found |= {header.with_suffix("")} - {path.with_suffix("")}

@@ -7,14 +7,15 @@ PROGRAM_CFLAGS = -O2 -g -Wall -Wextra -Wno-unused-parameter -Wno-missing-field-i
 	-Wno-sign-compare -fstack-protector-strong -D_FORTIFY_SOURCE=2 -D_GNU_SOURCE -pthread \
 	-Itools -Itools/gateway -Iinclude/shim -Iinclude/uapi -Idrivers/target/tcm_iscsi
 PROGRAM_HEADERS := $(wildcard $(addsuffix /*.h,tools/lib tools/admin tools/gateway tools/gateway/* \
-	include/uapi/linux include/shim/linux drivers/target/tcm_iscsi/name))
+	include/uapi/linux include/shim/linux drivers/target/tcm_iscsi/name) \
+	drivers/target/tcm_iscsi/text/rate.h)
 # objects PATTERNS: the object files for the C files that match
 objects = $(patsubst %.c,build/objects/%.o,$(wildcard $1))
 
-# The driver's code for names is part of it, less stable.c, which only logins use.
+# The driver's code for names and rate limits is part of it, less stable.c, which only logins use.
 LIBRARY := build/lib/libtcm-iscsi.a
 LIBRARY_OBJECTS := $(filter-out %/stable.o, \
-	$(call objects,tools/lib/*.c drivers/target/tcm_iscsi/name/*.c))
+	$(call objects,tools/lib/*.c $(addprefix drivers/target/tcm_iscsi/,name/*.c text/rate.c)))
 
 # link LIBRARIES: each file is renamed into place, since several runs of make may build it at once
 define link

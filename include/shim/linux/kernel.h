@@ -2,6 +2,7 @@
 #ifndef _SHIM_LINUX_KERNEL_H
 #define _SHIM_LINUX_KERNEL_H
 
+#include <errno.h>
 #include <limits.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -15,6 +16,7 @@
 #define U16_MAX		UINT16_MAX
 #define U32_MAX		UINT32_MAX
 #define U64_MAX		UINT64_MAX
+#define S64_MAX		INT64_MAX
 
 #define ARRAY_SIZE(a)	(sizeof(a) / sizeof((a)[0]))
 #define fallthrough	__attribute__((__fallthrough__))
@@ -50,6 +52,20 @@ static inline int hex2bin(u8 *dst, const char *src, size_t count)
 			return -1;
 		*dst++ = hex_to_bin(src[0]) << 4 | hex_to_bin(src[1]);
 	}
+	return 0;
+}
+
+static inline int kstrtou64(const char *text, unsigned int base, u64 *value)
+{
+	text += *text == '+';
+	*value = 0;
+	do {
+		if (hex_to_bin(*text) < 0 || hex_to_bin(*text) >= (int)base)
+			return -EINVAL;
+		if (__builtin_mul_overflow(*value, base, value) ||
+		    __builtin_add_overflow(*value, hex_to_bin(*text), value))
+			return -ERANGE;
+	} while (*++text);
 	return 0;
 }
 

@@ -54,14 +54,6 @@ void tcmi_rates_destroy(struct tcmi_rates *rates)
 		kfree(rcu_replace_pointer(rates->luns[rate], NULL, true));
 }
 
-/* The key may be a LUN or another exception, which begins with its LUN. */
-int tcmi_lun_exception_compare(const void *key, const void *exception)
-{
-	u64 a = *(const u64 *)key, b = ((const struct tcmi_lun_exception *)exception)->lun;
-
-	return (a > b) - (a < b);
-}
-
 /* Returns the limit for @lun, or 0 for none. */
 u64 tcmi_rates_of_lun(const struct tcmi_rates *rates, enum tcmi_rate rate, u64 lun)
 {

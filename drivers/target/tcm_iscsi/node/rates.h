@@ -6,15 +6,12 @@
 #include <linux/rcupdate.h>
 #include <linux/spinlock.h>
 
+#include "text/rate.h"
+
 enum tcmi_rate {
 	TCMI_RATE_COMMANDS,
 	TCMI_RATE_BYTES,
 	TCMI_RATE_COUNT,
-};
-
-struct tcmi_lun_exception {
-	u64 lun;
-	u64 max;
 };
 
 /**
@@ -63,7 +60,6 @@ void tcmi_rates_set_luns(struct tcmi_rates *rates, enum tcmi_rate rate,
 			 struct tcmi_lun_rates *luns);
 
 void tcmi_rates_destroy(struct tcmi_rates *rates);
-int tcmi_lun_exception_compare(const void *key, const void *exception);
 u64 tcmi_rates_of_lun(const struct tcmi_rates *rates, enum tcmi_rate rate, u64 lun);
 
 static inline u32 tcmi_rates_changes(const struct tcmi_rates *rates)
