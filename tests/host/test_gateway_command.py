@@ -55,6 +55,16 @@ def test_the_manuals_file_is_valid_and_gives_pacemaker_its_resources(sample):
     assert [resource.get("id") for resource in cib.iter("primitive")] == ["exports", "image-data"]
 
 
+def test_the_exports_get_more_time_for_more_images(sample):
+    sample.write_text(sample.read_text() + "".join(
+        f"[image i{lun}]\nrbd = rbd/i{lun}\nlun = {lun}\n" for lun in range(1, 4096)))
+    cib = ElementTree.fromstring(run("tcm-iscsi-gateway", "pacemaker", "--config", sample).stdout)
+    exports, image, *_ = ({op.get("name"): op.get("timeout") for op in resource.iter("op")}
+                          for resource in cib.iter("primitive"))
+    assert exports == {"start": "2168s", "stop": "2168s", "monitor": "55s"}
+    assert (image["start"], image["monitor"]) == ("30s", "15s")
+
+
 @pytest.mark.parametrize("arguments, said", [
     ((), "no command given"),
     (("aply",), 'no command "aply"'),

@@ -243,9 +243,18 @@ static const char *take_options(int argc, char **argv, struct job *job)
 	return path;
 }
 
+static int default_timeout(const struct job *job)
+{
+	int (*work)(const struct job *job) = job->command->run;
+
+	if (work != apply_file && work != repair && work != stop && work != confirm)
+		return TIMEOUT_DEFAULT;
+	return TIMEOUT_DEFAULT + job->config->image_count / AGENT_IMAGES_PER_SECOND;
+}
+
 static int command_main(int argc, char **argv)
 {
-	struct job job = { .deadline = monotonic_time() + TIMEOUT_DEFAULT };
+	struct job job = {};
 	const char *path = take_options(argc, argv, &job);
 	const struct command *command = find_command(argv[optind++]);
 	bool takes_image = command->flags & TAKES_IMAGE;
@@ -261,6 +270,7 @@ static int command_main(int argc, char **argv)
 	job.config = command->read ? command->read(path) : NULL;
 	if (command->read && !job.config)
 		return EXIT_FAILURE;
+	job.deadline = job.deadline ?: monotonic_time() + default_timeout(&job);
 	if (takes_image) {
 		job.image = config_image(job.config, argv[optind]);
 		if (!job.image)

@@ -58,9 +58,11 @@ static void print_operation(const struct resource *resource, int depth, const ch
 }
 
 static void print_primitive(const struct resource *resource, int depth, const char *parameter,
-			    const char *value, bool migrates)
+			    const char *value, bool migrates, int images)
 {
-	int timeout = migrates ? AGENT_IMAGE_TIMEOUT : AGENT_EXPORTS_TIMEOUT, indent = 2 * depth;
+	int timeout = migrates ? AGENT_IMAGE_TIMEOUT :
+				 AGENT_EXPORTS_TIMEOUT + images / AGENT_IMAGES_PER_SECOND;
+	int indent = 2 * depth;
 
 	printf("%*s<primitive id=\"%s%s\" class=\"ocf\" provider=\"tcm-iscsi\" type=\"gateway\">\n",
 	       indent, "", resource->prefix, resource->name);
@@ -81,7 +83,8 @@ static void print_primitive(const struct resource *resource, int depth, const ch
 	printf("%*s  <operations>\n", indent, "");
 	print_operation(resource, depth + 2, "start", timeout);
 	print_operation(resource, depth + 2, "stop", timeout);
-	print_operation(resource, depth + 2, "monitor", AGENT_MONITOR_TIMEOUT);
+	print_operation(resource, depth + 2, "monitor",
+			AGENT_MONITOR_TIMEOUT + images / AGENT_CHECKS_PER_SECOND);
 	if (migrates) {
 		print_operation(resource, depth + 2, "migrate_to", timeout);
 		print_operation(resource, depth + 2, "migrate_from", timeout);
@@ -99,7 +102,7 @@ static void print_clone(const struct config *config)
 	puts(">");
 	print_pair(&clone, 4, "interleave", "true");
 	puts("      </meta_attributes>");
-	print_primitive(&exports, 3, "config", config->path, false);
+	print_primitive(&exports, 3, "config", config->path, false, config->image_count);
 	puts("    </clone>");
 }
 
@@ -151,7 +154,7 @@ int pacemaker_print(const struct config *config)
 	print_clone(config);
 	for (image = config->images; image < end; image++)
 		print_primitive(&(struct resource){ IMAGE, image->name }, 2, "image", image->name,
-				true);
+				true, 1);
 	puts("  </resources>");
 	puts("  <constraints>");
 	print_clone_location(config);
