@@ -68,16 +68,28 @@ static bool should_yield(struct tcmi_session *sess)
 	return false;
 }
 
-static void collect_returned(struct tcmi_session *sess)
+/* Returns whether there was anything. */
+static bool collect_returned(struct tcmi_session *sess)
 {
 	struct tcmi_task *task, *next;
 	struct llist_node *first;
 
 	if (llist_empty(&sess->returned))
-		return;
+		return false;
 	first = llist_reverse_order(llist_del_all(&sess->returned));
 	llist_for_each_entry_safe(task, next, first, returned)
 		task->ops->returned(task);
+	return true;
+}
+
+/*
+ * Of commands that arrive together, some may be done at once and others one work item later, as
+ * are reads and writes in the page cache. To answer them apart would split the host's batch for
+ * good, so the poll after an arrival goes to the back of the CPU's queue once if some are missing.
+ */
+static bool batch_is_incomplete(const struct tcmi_session *sess, bool after_arrival)
+{
+	return after_arrival && sess->acl && sess->nexus->memory.running;
 }
 
 /* At level 0 a session ends with its last connection, and frees its reservations at once. */
@@ -142,18 +154,21 @@ static bool session_poll(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn, *next;
 	u64 commands = sess->counters.commands;
-	bool was_idle = !sess->window.used, again = false;
+	bool was_idle = !sess->window.used, after_arrival = sess->arrival, again = false;
 	struct blk_plug plug;
 
 	if (unlikely(should_yield(sess)))
 		return true;
-	collect_returned(sess);
+	sess->arrival = false;
+	if (collect_returned(sess) && batch_is_incomplete(sess, after_arrival))
+		return true;
 	/* Commands to tcm_disk become block requests as they arrive. */
 	blk_start_plug(&plug);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_receive(conn);
 	blk_finish_plug(&plug);
-	if (sess->counters.commands != commands)
+	sess->arrival = sess->counters.commands != commands;
+	if (sess->arrival)
 		note_short_command(sess);
 	list_for_each_entry(conn, &sess->conns, node)
 		tcmi_conn_send(conn);

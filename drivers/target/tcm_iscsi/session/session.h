@@ -98,6 +98,7 @@ struct tcmi_fairness {
  * @tasks: all its tasks, oldest first
  * @by_itt: the tasks that the initiator can refer to, by Initiator Task Tag
  * @busy_since: when a command last came while it had none, in jiffies
+ * @arrival: commands have arrived in its last poll
  * @delay_ack: it is idle and expects to answer at once, so TCP's ACK may wait for the response
  * @immediate: the number of its tasks that were sent for immediate delivery
  * @held: the tasks whose PDUs wait behind a response fence
@@ -153,6 +154,7 @@ struct tcmi_session {
 	struct list_head tasks;
 	DECLARE_HASHTABLE(by_itt, 6);
 	unsigned long busy_since;
+	bool arrival;
 	bool delay_ack;
 	unsigned int immediate;
 	struct list_head held;
