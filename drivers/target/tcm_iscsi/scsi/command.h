@@ -114,6 +114,7 @@ struct tcmi_writeback_cmd {
  * @set: its task set, from delivery on
  * @node: in the dormant or the started commands of @set
  * @serial: its place in the order of delivery on its I_T nexus
+ * @batch: the serial of the first command of those that it has arrived with
  * @info: the row for its operation code
  * @effect: as in @info on an emulated disk, and otherwise TCMI_EFFECT_UNKNOWN
  * @reads: the blocks that it reads
@@ -165,6 +166,7 @@ struct tcmi_cmd {
 	struct tcmi_task_set *set;
 	struct list_head node;
 	u64 serial;
+	u64 batch;
 	const struct tcmi_opcode_info *info;
 	struct tcmi_extent reads;
 	struct tcmi_extent writes;

@@ -41,7 +41,7 @@ struct tcmi_rate_ticket {
  * @index: its place in the task sets of @lu
  * @mappings: the hash of the ACL's mappings under which @lun led here, writable; or 0
  * @ua: the unit attentions for @lun, which are gone once @nexus is detached
- * @ua_checked: the last look for new unit attentions covers commands up to this serial
+ * @ua_checked: the last look for new unit attentions was made after the delivery of this serial
  * @ua_checked_at: when that look was, in jiffies. Workers write these two without a lock.
  * @queue: takes its commands to the core
  * @tmrs: its task management requests in the core
@@ -125,14 +125,16 @@ struct tcmi_nexus_memory {
 
 /**
  * struct tcmi_batch - commands that have arrived together; see tcmi_nexus_known_task_set()
- * @open: the transport is delivering them
+ * @first: the serial of the first of them while the transport delivers them, and otherwise 0
+ * @many_luns: they are being delivered, and the I_T nexus has too many LUNs to search them
  * @count: how many have been delivered
  * @last_count: how many the last batch had
  * @hashed: @mappings has been computed since they arrived
  * @mappings: the result of tcmi_core_hash_mappings()
  */
 struct tcmi_batch {
-	bool open;
+	u64 first;
+	bool many_luns;
 	unsigned int count;
 	unsigned int last_count;
 	bool hashed;
@@ -264,18 +266,20 @@ static inline struct tcmi_mapping tcmi_nexus_mapping(const struct tcmi_nexus *ne
 /* The transport delivers between these two only what has arrived before its first delivery. */
 static inline void tcmi_nexus_open_batch(struct tcmi_nexus *nexus)
 {
-	nexus->batch.open = READ_ONCE(nexus->luns) > TCMI_FEW_LUNS;
+	nexus->batch.first = nexus->serial + 1;
+	nexus->batch.many_luns = READ_ONCE(nexus->luns) > TCMI_FEW_LUNS;
 }
 
 static inline void tcmi_nexus_close_batch(struct tcmi_nexus *nexus)
 {
 	struct tcmi_batch *batch = &nexus->batch;
 
-	if (likely(!batch->open))
+	batch->first = 0;
+	if (likely(!batch->many_luns))
 		return;
 	batch->last_count = batch->count ?: batch->last_count;
 	batch->count = 0;
-	batch->open = false;
+	batch->many_luns = false;
 	batch->hashed = false;
 	batch->mappings = 0;
 }

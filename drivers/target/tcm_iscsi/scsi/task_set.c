@@ -429,7 +429,7 @@ static void admit(struct tcmi_cmd *cmd, struct tcmi_nexus *nexus)
 {
 	struct tcmi_mapping mapping = {};
 
-	if (unlikely(nexus->batch.open))
+	if (unlikely(nexus->batch.many_luns))
 		cmd->set = tcmi_nexus_known_task_set(nexus, cmd->lun);
 	if (unlikely(cmd->set)) {
 		cmd->clear_at = jiffies ?: 1;
@@ -458,6 +458,7 @@ void tcmi_cmd_deliver(struct tcmi_cmd *cmd, struct tcmi_nexus *nexus)
 
 	cmd->serial = nexus->serial + 1;
 	WRITE_ONCE(nexus->serial, cmd->serial);
+	cmd->batch = nexus->batch.first ?: cmd->serial;
 	/* The initiator may reuse its tag while the core still has a command that it gave up. */
 	cmd->tag |= cmd->serial << 32;
 	admit(cmd, nexus);

@@ -29,13 +29,13 @@ bool tcmi_ua_report(struct tcmi_cmd *cmd, unsigned long among);
 bool tcmi_ua_look_and_report(struct tcmi_cmd *cmd);
 void tcmi_ua_luns_reported(struct tcmi_nexus_state *state);
 
-/* One look for new unit attentions covers the reads and writes that came before it, for a tick. */
+/* One look for new unit attentions covers the reads and writes that had arrived, for a tick. */
 static inline bool tcmi_ua_may_be_pending(const struct tcmi_cmd *cmd)
 {
 	const struct tcmi_task_set *set = cmd->set;
 
 	/* This pairs with the release in tcmi_ua_look_and_report(). */
-	return (s32)(cmd->serial - smp_load_acquire(&set->ua_checked)) > 0 ||
+	return (s32)(cmd->batch - smp_load_acquire(&set->ua_checked)) > 0 ||
 	       jiffies - READ_ONCE(set->ua_checked_at) || cmd->effect < TCMI_EFFECT_READ ||
 	       (READ_ONCE(set->ua->pending) & ~TCMI_UAS_OF_COMMANDS);
 }
