@@ -3,8 +3,8 @@
 
 import pytest
 
-from pdu import (NO_TAG, AsyncMessage, Attr, LoginError, NopOut, Reject, Status, Tmf, TmfResult,
-                 cdb, sn_add)
+from pdu import (INITIATOR, NO_TAG, AsyncMessage, Attr, LoginError, NopOut, Reject, Status, Tmf,
+                 TmfResult, cdb, sn_add)
 from task_set import (BLANK, CLEARED, LOST, OTHER, PERMISSIVE, RESET, Freezable, acknowledge, block,
                       connect, cut, outcome, probe, settle, stalled_write, successor)
 
@@ -206,6 +206,21 @@ def test_cold_reset_is_answered_and_closes_the_sessions_of_its_target(lio, expor
     again = successor(export, session)
     assert again.clear_attentions() == [RESET]
     assert again.read(0, 1) == BLANK
+
+
+def test_cold_reset_closes_only_the_sessions_that_share_a_disk(lio):
+    export = lio.export(lio.ramdisk(), attrib={"generate_node_acls": 0})
+    luns = [export.lun, *(export.tpg.lun(lio.ramdisk(), number) for number in (1, 2, 3))]
+    sessions = []
+    for name, numbers in ((INITIATOR, (0, 1)), (OTHER, (2, 1)), (f"{OTHER}2", (2, 3))):
+        acl = export.tpg.acl(name, map_luns=False)
+        for place, number in enumerate(numbers):
+            acl.map(luns[number], place)
+        sessions.append(connect(export, name, luns=[0, 1]))
+    sender, sharing, apart = sessions
+    assert sender.tmf(Tmf.TARGET_COLD_RESET) == TmfResult.COMPLETE
+    sharing.conn.expect_closed()
+    assert apart.read(0, 1) == BLANK
 
 
 # An immediate request and the commands around it

@@ -214,16 +214,23 @@ static bool wait_for_earlier_commands(struct tmf_task *tmf)
 static void end_other_sessions(struct tcmi_session *own)
 {
 	struct tcmi_session *sess;
+	struct xarray backstores;
+	u64 lun;
 
+	xa_init(&backstores);
+	for (lun = 0; tcmi_core_next_lun(&own->acl->se_acl, &lun); lun++)
+		xa_store(&backstores, tcmi_nexus_mapping(own->nexus, lun).backstore, xa_mk_value(0),
+			 GFP_KERNEL | __GFP_NOFAIL);
 	tcmi_for_each_session(sess, NULL, NULL) {
 		mutex_lock(&sess->lock);
 		if (sess != own && sess->acl && sess->tpg->target == own->tpg->target &&
-		    tcmi_core_acls_share_backstore(&sess->acl->se_acl, &own->acl->se_acl)) {
+		    tcmi_core_acl_has_any(&sess->acl->se_acl, &backstores)) {
 			tcmi_session_end(sess, true);
 			tcmi_session_kick(sess);
 		}
 		mutex_unlock(&sess->lock);
 	}
+	xa_destroy(&backstores);
 }
 
 static void tmf_work(struct work_struct *work)

@@ -181,7 +181,7 @@ bool tcmi_queue_bind(struct tcmi_queue *queue, struct tcmi_worker_pool *pool,
 		return false;
 	queue->pool = pool;
 	queue->parallel = backstore->fileio;
-	queue->direct = backstore->tcm_disk;
+	queue->direct = backstore->never_waits;
 	/*
 	 * A worker that sleeps under a plug leaves its I/O for another thread to start. And
 	 * older kernels, 6.1 among them, would start the requests of pscsi in reverse order.

@@ -86,6 +86,7 @@ struct tcmi_backstore tcmi_describe_device(struct se_device *dev)
 		.passthrough = passthrough,
 		.read_only = dev->dev_flags & DF_READ_ONLY,
 		.wants_tmr = dev->transport->tmr_notify,
+		.never_waits = tcm_disk || !strcmp(dev->transport->name, "rd_mcp"),
 		.tcm_disk = tcm_disk,
 		.file_based = file_based,
 		.fileio = !tcm_disk && file_based,
@@ -131,20 +132,20 @@ bool tcmi_core_next_lun(struct se_node_acl *acl, u64 *lun)
 	return next != U64_MAX;
 }
 
-bool tcmi_core_acls_share_backstore(struct se_node_acl *a, struct se_node_acl *b)
+/* Tells whether the ACL has any backstore whose id is an index in @backstores. */
+bool tcmi_core_acl_has_any(struct se_node_acl *acl, struct xarray *backstores)
 {
-	struct se_dev_entry *of_a, *of_b;
+	struct se_dev_entry *entry;
 	struct se_device *dev;
-	bool shared = false;
 
 	rcu_read_lock();
-	tcmi_for_each_entry(of_a, a) {
-		dev = tcmi_entry_device(of_a);
-		tcmi_for_each_entry(of_b, b)
-			shared |= dev && dev == tcmi_entry_device(of_b);
+	tcmi_for_each_entry(entry, acl) {
+		dev = tcmi_entry_device(entry);
+		if (dev && xa_load(backstores, dev->dev_index))
+			break;
 	}
 	rcu_read_unlock();
-	return shared;
+	return entry;
 }
 
 /* Returns the fields of a disk's mode pages that can change while it is exported. */

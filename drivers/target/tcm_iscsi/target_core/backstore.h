@@ -5,6 +5,7 @@
 
 #include <linux/mm.h>
 #include <linux/sizes.h>
+#include <linux/xarray.h>
 #include <target/target_core_base.h>
 
 #define TCMI_NO_BACKSTORE	(-1)
@@ -22,8 +23,8 @@
  *	only the rules of SPC apply. Otherwise the core emulates a disk.
  * @read_only: it was created with readonly=1
  * @wants_tmr: it wants to be told of task management, and may then end commands early
- * @tcm_disk: that module is its backend. It never sleeps in a READ or a WRITE, and it needs
- *	none of the corrections for the stock backends.
+ * @never_waits: its backend waits for no medium when it is given a READ or a WRITE
+ * @tcm_disk: that module is its backend, which needs none of the corrections for the stock ones
  * @file_based: it is a fileio backstore, of either backend
  * @fileio: it is the stock fileio backend, which does its I/O in the submitting thread
  * @iblock: it is the stock iblock backend
@@ -39,6 +40,7 @@ struct tcmi_backstore {
 	bool passthrough;
 	bool read_only;
 	bool wants_tmr;
+	bool never_waits;
 	bool tcm_disk;
 	bool file_based;
 	bool fileio;
@@ -111,7 +113,7 @@ struct tcmi_mapped_lun {
 struct tcmi_mapping tcmi_core_mapping(struct se_node_acl *acl, u64 lun);
 struct tcmi_backstore tcmi_core_backstore(struct se_node_acl *acl, u64 lun);
 bool tcmi_core_next_lun(struct se_node_acl *acl, u64 *lun);
-bool tcmi_core_acls_share_backstore(struct se_node_acl *a, struct se_node_acl *b);
+bool tcmi_core_acl_has_any(struct se_node_acl *acl, struct xarray *backstores);
 bool tcmi_core_lun_has_changed(struct se_node_acl *acl, u64 lun, const struct tcmi_lu_state *old);
 bool tcmi_core_lu_has_changed(const struct se_cmd *se_cmd, const struct tcmi_lu_state *old);
 u64 tcmi_core_hash_mappings(struct se_node_acl *acl);
