@@ -64,7 +64,9 @@ install-command: $(ADMIN)
 	install -D -m 755 $(ADMIN) '$(DESTDIR)$(PREFIX)/sbin/tcm-iscsi'
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/man/man8' tools/admin/tcm-iscsi.8
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi' Documentation/*.rst \
-		Documentation/*.svg README.md
+		Documentation/*.svg
+	sed 's|](Documentation/|](|g' README.md | \
+		install -m 644 /dev/stdin '$(DESTDIR)$(PREFIX)/share/doc/tcm-iscsi/README.md'
 	install -D -m 644 -t '$(DESTDIR)$(PREFIX)/share/tcm-iscsi' tools/monitoring/alerts.yml
 	for unit in $(METRICS_UNITS); do sed 's|@PREFIX@|$(PREFIX)|' tools/monitoring/$${unit##*/} | \
 		install -D -m 644 /dev/stdin '$(DESTDIR)$(PREFIX)'/$$unit || exit; done
