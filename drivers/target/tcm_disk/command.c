@@ -75,7 +75,7 @@ static bool must_wait(const struct tcmd_cmd *cmd)
 }
 
 /* SBC-3 4.15.3: GOOD promises the medium with FUA, and always if there is no write cache. */
-static bool must_be_durable(const struct tcmd_cmd *cmd)
+bool tcmd_must_be_durable(const struct tcmd_cmd *cmd)
 {
 	if (cmd->se_cmd->se_cmd_flags & SCF_FUA)
 		return true;
@@ -93,7 +93,7 @@ bool tcmd_cmd_lock_range(struct tcmd_cmd *cmd, work_func_t step)
 	bool blocked;
 
 	cmd->changes = true;
-	cmd->durable |= must_be_durable(cmd);
+	cmd->durable |= tcmd_must_be_durable(cmd);
 	spin_lock_irqsave(&disk->range_lock, flags);
 	list_add_tail(&cmd->range_node, &disk->changing);
 	disk->exclusive += cmd->exclusive;

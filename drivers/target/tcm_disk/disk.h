@@ -175,12 +175,13 @@ struct tcmd_disk {
  * @range_node: in the disk's list of changing commands
  * @sync_node: in a list of commands that are synced together
  * @failures: the cache's count when the data was written. For a flush, the count of reports.
+ * @locked_pages: how many pages of the cache it has locked, from @pos on
  * @result: its result, while it goes from one step to the next
  * @information: the INFORMATION field of its sense data
  * @source: the first byte that a copy reads
  * @buffer: for data on its way to or from the medium, or NULL
  * @buffer_size: its size, which is a power of two
- * @bio: its request to an iblock device
+ * @bio: its request to a block device
  * @iocb: its asynchronous request to a file
  * @iter: the part of its data that @iocb has left
  * @wait: waits for a page that is being read
@@ -209,6 +210,7 @@ struct tcmd_cmd {
 	struct list_head range_node;
 	struct list_head sync_node;
 	unsigned int failures;
+	unsigned int locked_pages;
 	int result;
 	u64 information;
 	u64 source;
@@ -305,6 +307,7 @@ struct tcmd_cmd *tcmd_cmd_alloc(struct se_cmd *se_cmd, int (*run)(struct tcmd_cm
 void tcmd_cmd_queue(struct tcmd_cmd *cmd, work_func_t step);
 void tcmd_run_work(struct work_struct *work);
 sense_reason_t tcmd_cmd_start(struct tcmd_cmd *cmd);
+bool tcmd_must_be_durable(const struct tcmd_cmd *cmd);
 bool tcmd_cmd_lock_range(struct tcmd_cmd *cmd, work_func_t step);
 sense_reason_t tcmd_cmd_start_change(struct tcmd_cmd *cmd);
 void tcmd_cmd_free(struct tcmd_cmd *cmd);
@@ -332,6 +335,10 @@ bool tcmd_cache_note_write(struct tcmd_cmd *cmd);
 void tcmd_change_work(struct work_struct *work);
 void tcmd_repeat_work(struct work_struct *work);
 sense_reason_t tcmd_synchronize_cache(struct se_cmd *se_cmd);
+
+/* write_through.c */
+bool tcmd_lock_pages(struct tcmd_cmd *cmd, struct iov_iter *data);
+void tcmd_unlock_pages(struct tcmd_cmd *cmd, bool written);
 
 /* rw.c */
 int tcmd_write_from_host(struct tcmd_cmd *cmd, u32 offset);

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * READ and WRITE. They go to an iblock device as a bio, to an asynchronous file as direct I/O,
- * and otherwise through the page cache. The submitter's thread never waits for the medium. A
- * command that fails on its way is run again by a worker, through a buffer of its own.
+ * and otherwise through the page cache; but see write_through.c. The submitter's thread never
+ * waits for the medium. A command that fails on its way is run again by a worker, through a
+ * buffer of its own.
  */
 #include "disk.h"
 
@@ -76,6 +77,8 @@ static void end_bio(struct bio *bio)
 	struct tcmd_cmd *cmd = container_of(bio, struct tcmd_cmd, bio);
 
 	bio_uninit(bio);
+	if (cmd->locked_pages)
+		tcmd_unlock_pages(cmd, !bio->bi_status);
 	if (likely(!bio->bi_status))
 		return tcmd_cmd_finish(cmd, 0);
 	cmd->result = blk_status_to_errno(bio->bi_status);
@@ -83,10 +86,20 @@ static void end_bio(struct bio *bio)
 										    failure_work);
 }
 
+static noinline bool copy_to_cache(struct tcmd_cmd *cmd)
+{
+	struct iov_iter iter;
+
+	point_at_data(cmd, &iter);
+	return tcmd_lock_pages(cmd, &iter);
+}
+
 static void start_bio(struct tcmd_cmd *cmd, blk_opf_t flags)
 {
 	struct bio *bio = &cmd->bio;
 
+	if (!cmd->uncached && !copy_to_cache(cmd))
+		return tcmd_cmd_queue(cmd, tcmd_change_work);
 	/* The first two mark a write that somebody waits for, which is never throttled. */
 	if (cmd->changes)
 		flags |= REQ_SYNC | REQ_IDLE | REQ_OP_WRITE | (cmd->durable ? REQ_FUA : 0);
@@ -262,20 +275,32 @@ sense_reason_t tcmd_read(struct se_cmd *se_cmd)
 	return TCM_NO_SENSE;
 }
 
+static work_func_t first_step_of_write(struct tcmd_cmd *cmd)
+{
+	if (unlikely(cmd->vec_count > U16_MAX))
+		return tcmd_change_work;
+	if (cmd->uncached)
+		return cmd->disk->iblock ? bio_work : direct_work;
+	cmd->durable = tcmd_must_be_durable(cmd);
+	if (cmd->durable && cmd->disk->bdev && PAGE_ALIGNED(cmd->pos | cmd->len))
+		return bio_work;
+	return tcmd_change_work;
+}
+
 sense_reason_t tcmd_write(struct se_cmd *se_cmd)
 {
 	sense_reason_t failure;
 	struct tcmd_cmd *cmd = prepare(se_cmd, write_data, &failure);
+	work_func_t step;
 
 	if (unlikely(!cmd))
 		return failure;
-	if (!cmd->uncached || unlikely(cmd->vec_count > U16_MAX))
-		return tcmd_cmd_start_change(cmd);
-	if (cmd->disk->iblock) {
-		if (tcmd_cmd_lock_range(cmd, bio_work))
-			start_block_io(cmd);
-	} else if (tcmd_cmd_lock_range(cmd, direct_work)) {
-		tcmd_cmd_queue(cmd, direct_work);
-	}
+	step = first_step_of_write(cmd);
+	if (!tcmd_cmd_lock_range(cmd, step))
+		return TCM_NO_SENSE;
+	if (step == bio_work)
+		start_block_io(cmd);
+	else
+		tcmd_cmd_queue(cmd, step);
 	return TCM_NO_SENSE;
 }

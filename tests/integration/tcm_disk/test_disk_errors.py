@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0
 """tcm_disk says what is wrong with its medium, and says it to the command that is concerned."""
 
+import hashlib
+import random
+
 import pytest
 
 from clients import pattern
@@ -77,13 +80,48 @@ def test_verify_reads_the_medium_and_not_the_page_cache(lio):
     assert outcome(session.submit(cdb.verify16(BAD, BLOCKS, 1), pattern(PAGE))) == READ_ERROR
 
 
-def test_a_write_that_has_failed_is_not_read_back_from_the_page_cache(lio):
+@pytest.mark.parametrize("cached", [False, True], ids=["cold", "cached"])
+def test_a_write_that_has_failed_is_not_read_back_from_the_page_cache(lio, cached):
     disk, store = make(lio, "through device")
     session = connect(lio.export(store))
+    if cached:
+        session.read(BAD, BLOCKS)
     disk.spoil(BAD * 512, PAGE)
     assert outcome(session.start_write(BAD, pattern(PAGE))) == WRITE_ERROR
     disk.mend()
     assert session.read(BAD, BLOCKS) == bytes(PAGE)
+
+
+@pytest.mark.parametrize("stacked", [False, True], ids=["plain", "stacked"])
+def test_racing_writes_leave_the_same_in_the_page_cache_as_on_the_medium(guest, lio, stacked):
+    """The plain device has few requests, so it refuses bios that must not wait."""
+    medium = lio.block_device(lio.scsi_debug())
+    guest.write(f"/sys/block/{medium.removeprefix('/dev/')}/queue/nr_requests", 4)
+    path = lio.dm(f"0 {SIZE // 512} linear {medium} 0") if stacked else medium
+    export = lio.export(lio.fileio(SIZE, path))
+    hosts, dice, pages = [connect(export), connect(export, OTHER)], random.Random(0), 96
+    for round_ in range(3):
+        guest.write("/proc/sys/vm/drop_caches", 1)
+        commands = []
+        with hosts[0].conn.batch(), hosts[1].conn.batch():
+            for number in range(40):
+                lba, blocks = dice.randrange(pages - 4) * BLOCKS, dice.choice((1, 8, 8, 8, 32))
+                host, data = dice.choice(hosts), pattern(blocks * 512, 40 * round_ + number)
+                commands.append(host.start_read(lba, blocks) if number % 8 == 7 else
+                                host.start_write(lba, data))
+        assert {outcome(command) for command in commands} == {GOOD}
+        direct = guest.run("sh", "-c", f"dd if={medium} iflag=direct bs={pages * PAGE} count=1 | "
+                           "sha256sum").stdout.split()[0]
+        assert hashlib.sha256(hosts[0].read(0, pages * BLOCKS)).hexdigest() == direct
+
+
+def test_what_is_written_through_is_read_from_the_page_cache(lio):
+    disk, store = make(lio, "through device")
+    session = connect(lio.export(store))
+    session.write(BAD, pattern(2 * PAGE))
+    assert disk.read(BAD * 512, 2 * PAGE) == pattern(2 * PAGE)
+    disk.spoil(BAD * 512, 2 * PAGE)
+    assert session.read(BAD, 2 * BLOCKS) == pattern(2 * PAGE)
 
 
 def test_a_write_to_a_hole_on_ext4_lands_after_an_earlier_one_has_failed(guest, lio):
