@@ -105,6 +105,7 @@ bool gateway_has_problems(const struct config *config)
 
 int gateway_confirm(const struct config *config, const struct image *image, double deadline)
 {
+	struct store store;
 	char *text;
 	int verdict = control_start(deadline) ?:
 		      control_identify("confirm", config, image, "", deadline, &text);
@@ -114,7 +115,11 @@ int gateway_confirm(const struct config *config, const struct image *image, doub
 	if (verdict == IMAGE_REFUSED)
 		warnx("%s: %s", image->name, text);
 	free(text);
-	return verdict == IMAGE_REFUSED || gateway_apply(NULL, deadline) < 0 ? -1 : 0;
+	if (verdict == IMAGE_REFUSED || gateway_apply(NULL, deadline) < 0)
+		return -1;
+	if (store_find(image, &store))
+		return verdict == IMAGE_LOCKED ? -1 : 0;
+	return control_ask("accept-rollback", image->name, deadline, NULL, NULL);
 }
 
 int gateway_stop(const struct config *config, double deadline)

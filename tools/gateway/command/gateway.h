@@ -28,7 +28,10 @@ struct config *gateway_running(void);
 int gateway_apply(const struct config *config, double deadline);
 /* Returns whether the last apply has found something wrong with an image, and has gone on. */
 bool gateway_has_problems(const struct config *config);
-/* Records the RBD image that now has the name of @image as the right one, and maps that. */
+/*
+ * Records the RBD image that now has the name of @image as the right one, and maps that. It may be
+ * served from then on even if a rollback has left it half done.
+ */
 int gateway_confirm(const struct config *config, const struct image *image, double deadline);
 /* Removes all exports of @config, which is usually the running one. */
 int gateway_stop(const struct config *config, double deadline);

@@ -11,6 +11,7 @@
 #include "command/agent.h"
 #include "command/import.h"
 #include "command/pacemaker.h"
+#include "command/rollback.h"
 #include "command/scripts.h"
 #include "command/status.h"
 #include "control.h"
@@ -26,7 +27,7 @@
  * @command: the subcommand
  * @config: the named file, or the running one
  * @image: the image, if the subcommand takes one
- * @source: the pool or the file that "import" reads
+ * @operand: the last one, which is the source for "import" and the snapshot for "rollback"
  * @json: the output is to be JSON
  * @deadline: when the subcommand must be done, by monotonic_time()
  */
@@ -34,7 +35,7 @@ struct job {
 	const struct command *command;
 	struct config *config;
 	const struct image *image;
-	const char *source;
+	const char *operand;
 	bool json;
 	double deadline;
 };
@@ -122,9 +123,16 @@ static int confirm(const struct job *job)
 	return gateway_confirm(job->config, job->image, job->deadline);
 }
 
+static int roll_back(const struct job *job)
+{
+	if (!config_is_cluster(job->config))
+		errx(EXIT_FAILURE, "a file of assignments has no record of a rollback");
+	return rollback_run(job->config, job->image, job->operand, job->deadline);
+}
+
 static int import(const struct job *job)
 {
-	import_print(job->source, job->deadline);
+	import_print(job->operand, job->deadline);
 	return 0;
 }
 
@@ -133,7 +141,9 @@ static int pacemaker(const struct job *job)
 	return pacemaker_print(job->config);
 }
 
-enum { TAKES_IMAGE = 1, PRINTS_JSON = 2, FOR_ANYONE = 4, TAKES_SOURCE = 8 };
+enum { TAKES_IMAGE = 1, PRINTS_JSON = 2, FOR_ANYONE = 4, TAKES_SOURCE = 8, TAKES_SNAPSHOT = 16 };
+
+#define OPERANDS	(TAKES_IMAGE | TAKES_SOURCE | TAKES_SNAPSHOT)
 
 static const struct command {
 	const char *name;
@@ -154,7 +164,9 @@ static const struct command {
 	{ "clear", clear, gateway_current, TAKES_IMAGE,
 	  "Remove the image's reservation and keys, on all gateways" },
 	{ "confirm", confirm, gateway_current, TAKES_IMAGE,
-	  "Accept that another RBD image has taken the name of this one" },
+	  "Accept another RBD image that has taken its name, or a half-done rollback" },
+	{ "rollback", roll_back, gateway_current, TAKES_IMAGE | TAKES_SNAPSHOT,
+	  "Roll the image back to that snapshot, while its hosts wait" },
 	{ "repair", repair, gateway_current, PRINTS_JSON,
 	  "Apply again what was last applied; the daemon runs this when it is fenced" },
 	{ "stop", stop, gateway_current, 0, "Remove this gateway's exports" },
@@ -167,7 +179,8 @@ static const struct command {
 
 static const char *operand_of(const struct command *command)
 {
-	return command->flags & TAKES_IMAGE ? " IMAGE" :
+	return command->flags & TAKES_SNAPSHOT ? " IMAGE SNAPSHOT" :
+	       command->flags & TAKES_IMAGE ? " IMAGE" :
 	       command->flags & TAKES_SOURCE ? " POOL|FILE" : "";
 }
 
@@ -258,15 +271,15 @@ static int command_main(int argc, char **argv)
 	const char *path = take_options(argc, argv, &job);
 	const struct command *command = find_command(argv[optind++]);
 	bool takes_image = command->flags & TAKES_IMAGE;
+	int operands = __builtin_popcount(command->flags & OPERANDS);
 
-	if (argc - optind != !!*operand_of(command) ||
-	    (job.json && !(command->flags & PRINTS_JSON)))
+	if (argc - optind != operands || (job.json && !(command->flags & PRINTS_JSON)))
 		errx(EXIT_USAGE, "usage: tcm-iscsi-gateway %s%s%s", command->name,
 		     command->flags & PRINTS_JSON ? " [--json]" : "", operand_of(command));
 	if (geteuid() && !(command->flags & FOR_ANYONE))
 		errx(EXIT_FAILURE, "run this as root");
 	job.command = command;
-	job.source = argv[optind];
+	job.operand = argv[argc - 1];
 	job.config = command->read ? command->read(path) : NULL;
 	if (command->read && !job.config)
 		return EXIT_FAILURE;
@@ -277,7 +290,8 @@ static int command_main(int argc, char **argv)
 			errx(EXIT_FAILURE, "there is no image \"%s\"; \"status\" lists them",
 			     shown(argv[optind]));
 	}
-	if (command->flags & FOR_ANYONE)
+	/* A rollback takes as long as it needs. */
+	if (command->flags & FOR_ANYONE || command->run == roll_back)
 		return run(&job);
 	return child_run(job.deadline + UNDO_SECONDS, EXIT_FAILURE, run, &job);
 }

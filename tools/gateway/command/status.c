@@ -19,7 +19,7 @@
  * @role: this gateway's role for it
  * @store: its backstore, unless the role is ROLE_STOPPED
  * @state: its reservations, or NULL if they are not shared or not known
- * @problem: what the last apply has found wrong with it, or NULL
+ * @problem: what the last apply has found wrong with it or why hosts must wait, or NULL
  */
 struct view {
 	enum role role;
@@ -89,6 +89,19 @@ static struct pr_state *fetch_state(const struct image *image, double deadline)
 	return state;
 }
 
+static char *fetch_obstacle(const struct image *image, double deadline)
+{
+	size_t size;
+	char *text;
+
+	if (control_ask("obstacle", image->name, deadline, &text, &size) < 0)
+		return NULL;
+	if (size)
+		return text;
+	free(text);
+	return NULL;
+}
+
 static void look(const struct config *config, const struct image *image, bool daemon,
 		 double deadline, struct view *view)
 {
@@ -103,8 +116,10 @@ static void look(const struct config *config, const struct image *image, bool da
 	if (view->role == ROLE_STANDBY && daemon &&
 	    control_ask("role", image->name, deadline, NULL, NULL) == ROLE_FENCED)
 		view->role = ROLE_FENCED;
-	if (daemon)
-		view->state = fetch_state(image, deadline);
+	if (!daemon)
+		return;
+	view->problem = view->problem ?: fetch_obstacle(image, deadline);
+	view->state = fetch_state(image, deadline);
 }
 
 static void print_text(const struct config *config, const struct image *image,

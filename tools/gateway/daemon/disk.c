@@ -10,6 +10,9 @@
 #include "daemon/disk.h"
 #include "daemon/log.h"
 
+/* After this long, Ceph no longer waits for a silent gateway. It must exceed librados's 5 s. */
+#define WATCH_SECONDS	15
+
 struct disk *disk_create(const struct config *config, const struct image *image,
 			 const struct store *store)
 {
@@ -26,7 +29,7 @@ struct disk *disk_create(const struct config *config, const struct image *image,
 	};
 	snprintf(disk->object, sizeof(disk->object), "tcm_iscsi.reservations.%s",
 		 store->mapping.image_id);
-	snprintf(disk->header, sizeof(disk->header), "rbd_header.%s", store->mapping.image_id);
+	snprintf(disk->header, sizeof(disk->header), HEADER_PREFIX "%s", store->mapping.image_id);
 	return disk;
 }
 
@@ -39,6 +42,7 @@ void disk_put(struct disk *disk)
 	if (disk->arbiter >= 0)
 		close(disk->arbiter);
 	free(disk->half_fenced);
+	free(disk->keeper);
 	free(disk);
 }
 
@@ -98,6 +102,26 @@ int disk_connect(struct disk *disk, double deadline)
 	if (!err && !atomic_compare_exchange_strong(&disk->io, &none, io))
 		rados_ioctx_destroy(io);
 	return disk_check(disk, err, "open its pool");
+}
+
+int disk_watch(struct disk *disk, const char *object, uint64_t *handle,
+	       rados_watchcb2_t on_notification, rados_watcherrcb_t on_error, void *arg)
+{
+	int err = rados_watch3(disk->io, object, handle, on_notification, on_error, WATCH_SECONDS,
+			       arg);
+
+	if (err)
+		*handle = 0;
+	return err;
+}
+
+void disk_unwatch(struct disk *disk, uint64_t *handle)
+{
+	if (!*handle)
+		return;
+	rados_unwatch2(disk->io, *handle);
+	rados_watch_flush(rados_ioctx_get_cluster(disk->io));
+	*handle = 0;
 }
 
 int disk_check(const struct disk *disk, int err, const char *what)

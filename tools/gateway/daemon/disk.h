@@ -10,7 +10,8 @@
 #include "daemon/connection.h"
 #include "store.h"
 
-#define LOCK_ASKERS	8
+/* This and an image's id are the name of its header object. */
+#define HEADER_PREFIX	"rbd_header."
 
 typedef _Atomic rados_ioctx_t atomic_ioctx_t;
 
@@ -31,8 +32,7 @@ typedef _Atomic rados_ioctx_t atomic_ioctx_t;
  * @data_pool_checked: the Ceph user is known to have access to the data; under @role_lock
  * @must_yield: another gateway has asked this one to step down
  * @lock_waiters: how many of the daemon's reads may be waiting for the exclusive lock
- * @lock_askers: the Ceph clients that have last asked for that lock
- * @lock_requests: how many have been entered there
+ * @keeper: what is known of that lock, or NULL on a gateway that stands alone
  * @half_fenced: the writers whose fence a promotion could not make permanent, or NULL
  * @arbiter: the descriptor of the driver's device, or -1 until it serves the backstore
  * @enforce_lock: held while reservations are given to the driver; it guards setting @arbiter
@@ -55,8 +55,7 @@ struct disk {
 	bool data_pool_checked;
 	atomic_bool must_yield;
 	atomic_uint lock_waiters;
-	atomic_ullong lock_askers[LOCK_ASKERS];
-	atomic_uint lock_requests;
+	struct lock_keeper *keeper;
 	struct writers *_Atomic half_fenced;
 	atomic_int arbiter;
 	pthread_mutex_t enforce_lock;
@@ -73,6 +72,11 @@ void disk_spawn(struct disk *disk, void (*work)(struct disk *disk));
 bool disk_is_current(const struct disk *disk, const struct config *config);
 /* Sets @io, trying at least once. Returns 0, or -1 after log_error(). */
 int disk_connect(struct disk *disk, double deadline);
+/* Watches @object, and sets *@handle, which must be 0. Returns 0, or librados's error. */
+int disk_watch(struct disk *disk, const char *object, uint64_t *handle,
+	       rados_watchcb2_t on_notification, rados_watcherrcb_t on_error, void *arg);
+/* Ends the watch, if there is one, and waits for its callbacks. */
+void disk_unwatch(struct disk *disk, uint64_t *handle);
 /* Returns 0 unless @err is an error of librados. Then it logs "cannot @what", and returns -1. */
 int disk_check(const struct disk *disk, int err, const char *what);
 

@@ -4,7 +4,7 @@
 #include "control.h"
 #include "daemon/arbiter.h"
 #include "daemon/disk_list.h"
-#include "daemon/image_lock.h"
+#include "daemon/lock_keeper.h"
 #include "daemon/log.h"
 #include "daemon/role.h"
 #include "daemon/watch.h"
@@ -69,12 +69,13 @@ static void serve(const struct image *image)
 	if (find(image->name) || store_find(image, &store))
 		return;
 	disk = disk_create(config, image, &store);
+	disk->keeper = lock_keeper_create(disk);
 	disk->next = disks;
 	disks = disk;
 	disk_spawn(disk, watch_serve);
 	disk_spawn(disk, arbiter_serve);
 	disk_spawn(disk, role_monitor);
-	disk_spawn(disk, image_lock_keep);
+	disk_spawn(disk, lock_keeper_serve);
 }
 
 int disk_list_reload(void)

@@ -69,6 +69,17 @@ static int read_record(const struct request *request, char id[TEXT_SIZE], bool *
 	return err;
 }
 
+/* Returns IMAGE_LOCKED or IMAGE_RIGHT, or librados's error. */
+static int check_lock(const struct request *request, const char *id)
+{
+	char *header = format(HEADER_PREFIX "%s", id);
+	struct lock_holder holder;
+	int err = image_lock_read(request->io, header, &holder, request->deadline);
+
+	free(header);
+	return err ?: holder.kind == HELD_BY_PROGRAM ? IMAGE_LOCKED : IMAGE_RIGHT;
+}
+
 /* Returns as identity_decide() does, but with librados's errors. */
 static int decide(const struct request *request, bool confirm, char **text)
 {
@@ -89,11 +100,10 @@ static int decide(const struct request *request, bool confirm, char **text)
 	if (err)
 		return err;
 	if (!strcmp(agreed, current) && (!*known || !strcmp(known, agreed) || confirmed)) {
-		err = image_lock_is_a_programs(request->io, agreed, request->deadline);
-		if (err < 0)
-			return err;
-		*text = must(strdup(agreed));
-		return err ? IMAGE_LOCKED : IMAGE_RIGHT;
+		err = check_lock(request, agreed);
+		if (err >= 0)
+			*text = must(strdup(agreed));
+		return err;
 	}
 	*text = format("%s/%s is now the image with the id %s, but hosts know the one with %s; %s",
 		       request->pool, request->name, current,

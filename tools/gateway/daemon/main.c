@@ -15,11 +15,13 @@
 #include "daemon/disk_list.h"
 #include "daemon/identity.h"
 #include "daemon/isolation.h"
+#include "daemon/lock_keeper.h"
 #include "daemon/log.h"
 #include "daemon/notify.h"
 #include "daemon/pr_object.h"
 #include "daemon/repair.h"
 #include "daemon/role.h"
+#include "daemon/rollback.h"
 #include "file/read.h"
 #include "lib/clock.h"
 #include "lib/lock.h"
@@ -60,6 +62,13 @@ static int files(struct disk *disk, double deadline, struct reply *reply)
 	return err;
 }
 
+static int obstacle(struct disk *disk, struct reply *reply)
+{
+	reply->data = must(strdup(lock_keeper_obstacle(disk) ?: ""));
+	reply->size = strlen(reply->data);
+	return 0;
+}
+
 static int identify(char *subject, bool confirm, double deadline, struct reply *reply)
 {
 	char *text = NULL;
@@ -84,6 +93,14 @@ static int ask_disk(const char *verb, struct disk *disk, double deadline, struct
 		return reservations(disk, deadline, reply);
 	if (!strcmp(verb, "files"))
 		return files(disk, deadline, reply);
+	if (!strcmp(verb, "obstacle"))
+		return obstacle(disk, reply);
+	if (!strcmp(verb, "begin-rollback"))
+		return rollback_begin(disk, deadline);
+	if (!strcmp(verb, "end-rollback"))
+		return rollback_end(disk, deadline);
+	if (!strcmp(verb, "accept-rollback"))
+		return rollback_accept(disk, deadline);
 	return log_error("this daemon cannot %s; restart it", verb);
 }
 

@@ -6,16 +6,17 @@
 
 #include "control.h"
 #include "daemon/barrier.h"
+#include "daemon/drain.h"
 #include "daemon/enforce.h"
 #include "daemon/identity.h"
 #include "daemon/image_lock.h"
+#include "daemon/lock_keeper.h"
 #include "daemon/log.h"
 #include "daemon/notify.h"
 #include "daemon/repair.h"
 #include "daemon/role.h"
 #include "daemon/writers.h"
 #include "lib/clock.h"
-#include "lib/record.h"
 
 #define DEMOTE_SECONDS	20	/* a gateway that steps down waits this long for its commands */
 #define FENCING_SECONDS	5	/* a promotion keeps this much of its time for fencing */
@@ -23,11 +24,6 @@
 #define POLL_SECONDS	0.01
 /* While Ceph's monitors answer, an active gateway waits this long for an OSD. */
 #define OSD_SECONDS	120
-
-#define IDLE_POLL_SECONDS	0.005
-#define TICK_SECONDS		0.01	/* the kernel's clock may be this coarse */
-/* An old command that has not come to the device in this time is for another LUN. */
-#define DOUBT_SECONDS		1
 
 static int set_active(struct disk *disk, bool active)
 {
@@ -144,7 +140,21 @@ static int finish_fencing(struct disk *disk, const struct writers *writers, doub
 	return 0;
 }
 
-/* Hosts may return before the lock is taken, since their commands wait for it in the kernel. */
+/* Hosts may find the path before the lock is taken. Their commands wait for that. */
+static int activate(struct disk *disk, double deadline)
+{
+	int err;
+
+	lock_keeper_begin_promotion(disk);
+	err = set_active(disk, true);
+	/* set_active() goes by the backstore's name, which a new backstore may have had by then. */
+	if (!err && !disk_is_current(disk, disk->config))
+		err = may_go_on(disk, NULL, deadline);
+	err = err ?: image_lock_take(disk);
+	lock_keeper_end_promotion(disk, !err);
+	return err;
+}
+
 static int take_over(struct disk *disk, const struct writers *writers, double deadline)
 {
 	size_t i;
@@ -152,12 +162,7 @@ static int take_over(struct disk *disk, const struct writers *writers, double de
 	for (i = 0; i < writers->count && config_is_cluster(disk->config); i++)
 		warnx("%s: fencing %s", disk->name, writers->others[i].address);
 	if (fence_all(disk, writers, deadline) || may_go_on(disk, NULL, deadline) ||
-	    set_active(disk, true))
-		return -1;
-	/* set_active() goes by the backstore's name, which a new backstore may have had by then. */
-	if (!disk_is_current(disk, disk->config))
-		return may_go_on(disk, NULL, deadline);
-	if (image_lock_take(disk))
+	    activate(disk, deadline))
 		return -1;
 	if (!finish_fencing(disk, writers, deadline))
 		return 0;
@@ -176,7 +181,7 @@ static int promote(struct disk *disk, double deadline)
 	int err;
 
 	if (may_go_on(disk, NULL, deadline) || check_data_pool(disk, deadline) ||
-	    (shared && (identity_check(disk, deadline) || image_lock_check(disk, deadline))))
+	    (shared && (identity_check(disk, deadline) || lock_keeper_check(disk, deadline))))
 		return -1;
 	if (may_go_on(disk, NULL, deadline) || writers_enter(disk, deadline) ||
 	    (shared && enforce_latest(disk, deadline)) || list_writers(disk, &writers, deadline))
@@ -190,58 +195,11 @@ static int promote(struct disk *disk, double deadline)
 	return err;
 }
 
-static bool has_command_from_before(const char *stats_file, double time)
-{
-	double age = monotonic_time() - time - TICK_SECONDS;
-	struct record stats;
-	bool found;
-
-	record_parse(&stats, tree_read("%s", stats_file));
-	found = record_number(&stats, "in_flight") &&
-		record_number(&stats, "oldest_ms") / 1e3 >= age;
-	record_free(&stats);
-	return found;
-}
-
-static bool any_command_from_before(double time)
-{
-	bool found = false;
-	glob_t files;
-	char *path;
-
-	tree_find(&files, CLASS_DIR "/session*/stats");
-	for_each_path(path, &files)
-		found = found || has_command_from_before(path, time);
-	globfree(&files);
-	return found;
-}
-
-/*
- * Waits for the commands that the backstore took while it was active. The device does not count one
- * that has passed the ALUA check and is still on its way, so the sessions are read too.
- */
-static int await_commands(const struct disk *disk, double deadline)
-{
-	double start = monotonic_time();
-	unsigned int idle_looks = 0;
-	bool doubt;
-
-	for (;;) {
-		doubt = any_command_from_before(start);
-		idle_looks = disk_in_flight(disk->store.mapping.device) ? 0 : idle_looks + 1;
-		if (idle_looks > (doubt ? DOUBT_SECONDS / IDLE_POLL_SECONDS : 0))
-			return 0;
-		if (monotonic_time() > deadline)
-			return log_error("%s: writes are still under way", disk->name);
-		sleep_for(IDLE_POLL_SECONDS);
-	}
-}
-
 /* If this fails, the gateway stays listed, and the next promotion fences it. */
 static int demote(struct disk *disk, double deadline)
 {
 	return set_active(disk, false) ?:
-	       await_commands(disk, sooner(deadline, DEMOTE_SECONDS)) ?:
+	       drain_commands(disk, sooner(deadline, DEMOTE_SECONDS)) ?:
 	       disk_connect(disk, deadline) ?: writers_remove(disk, disk_address(disk), deadline);
 }
 

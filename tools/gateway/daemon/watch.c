@@ -12,9 +12,6 @@
 #include "daemon/watch.h"
 #include "lib/text.h"
 
-/* After this long, Ceph no longer waits for a silent gateway. It must exceed librados's 5 s. */
-#define WATCH_SECONDS	15
-
 /* A PR update is a NOTIFY_UPDATE that is queued, since librados's thread must not wait for it. */
 struct update {
 	struct update *next;
@@ -93,31 +90,17 @@ static void on_error(void *arg, uint64_t handle, int err)
 	sem_post(&watch->work);
 }
 
-static void unwatch(struct watch *watch)
-{
-	if (!watch->handle)
-		return;
-	rados_unwatch2(watch->disk->io, watch->handle);
-	rados_watch_flush(rados_ioctx_get_cluster(watch->disk->io));
-	watch->handle = 0;
-}
-
 /* The first read makes the object if need be. The second covers the time without a watch. */
 static int renew(struct watch *watch)
 {
 	struct disk *disk = watch->disk;
-	uint64_t handle;
 	int err;
 
-	unwatch(watch);
+	disk_unwatch(disk, &watch->handle);
 	if (enforce_latest(disk, 0))
 		return -1;
-	err = rados_watch3(disk->io, disk->object, &handle, on_notification, on_error,
-			   WATCH_SECONDS, watch);
-	if (disk_check(disk, err, "watch its reservations"))
-		return -1;
-	watch->handle = handle;
-	return enforce_latest(disk, 0);
+	err = disk_watch(disk, disk->object, &watch->handle, on_notification, on_error, watch);
+	return disk_check(disk, err, "watch its reservations") ?: enforce_latest(disk, 0);
 }
 
 static void apply_updates(struct watch *watch)
@@ -150,7 +133,7 @@ void watch_serve(struct disk *disk)
 		sem_clockwait(&watch.work, CLOCK_MONOTONIC, &soon);
 		apply_updates(&watch);
 	}
-	unwatch(&watch);
+	disk_unwatch(disk, &watch.handle);
 	apply_updates(&watch);
 	sem_destroy(&watch.work);
 }
