@@ -75,6 +75,27 @@ class Cluster:
         self.clients.append(self.client)
         self.settle()
 
+    def add_third_gateway(self):
+        """All start anew, as after a power cut, and without the quorum server."""
+        first = self.gateways[0]
+        third = gateways.Gateway(self.machine, 3, self.folder, self.ceph, first.backend)
+        self.cleanup.callback(third.power_off)
+        self.check()
+        self.gateways.append(third)
+        cib = first.cib
+        for gateway in self.gateways:
+            gateway.power_off()
+            gateway.file, gateway.cib = cluster_file.text(self.gateways), None
+            gateway.one_of_three = True
+        for gateway in self.gateways:
+            gateway.boot()
+        on_each(self.gateways, lambda gateway: cluster_stack.start(gateway.guest, cib))
+        wait(self._is_calm, "all gateways to join")
+        self.administer("hand the gateways to Pacemaker")
+        wait(lambda: all(third.role(image) for image in self.images), "the third's exports")
+        self.client.log_in([third])
+        self.settle()
+
     @contextmanager
     def second_client(self, more_multipath_conf=""):
         """Another guest like `client`, logged in as SECOND_OPEN_ISCSI."""

@@ -2,6 +2,7 @@
 """Debian's Corosync and Pacemaker, run from their unpacked packages and without systemd."""
 
 import os
+import re
 from xml.etree import ElementTree
 
 import manual
@@ -38,10 +39,19 @@ def start_qnetd(packages, folder, cleanup):
                  folder / "qnetd.out", cleanup)
 
 
-def prepare(guest):
+def _corosync_conf(third):
+    """The manual's file, changed as it says if there is a `third` gateway."""
+    text = manual.block("``/etc/corosync/corosync.conf``")
+    if not third:
+        return text
+    text = re.sub(r"(?ms)^    device \{.*?^    \}\n|^ *consensus:.*?\n", "", text)
+    node = f"node {{\nname: gw3\nnodeid: 3\nring0_addr: {network.guest_ipv4(3)[0]}\n}}\n"
+    return text.replace("nodelist {\n", "nodelist {\n" + node)
+
+
+def prepare(guest, third):
     guest.sh(PREPARE)
-    guest.write("/etc/corosync/corosync.conf", manual.block("``/etc/corosync/corosync.conf``"),
-                create=True)
+    guest.write("/etc/corosync/corosync.conf", _corosync_conf(third), create=True)
     guest.write("/etc/corosync/authkey", AUTHKEY, create=True)
 
 
@@ -52,7 +62,8 @@ def start(guest, cib):
         guest.run("chown", "hacluster:haclient", CIB)
     guest.start("corosync", "-f")
     until(guest, lambda: "@quorum@" in guest.read("/proc/net/unix"), "Corosync", 120)
-    guest.run("corosync-qdevice")
+    if "device {" in guest.read("/etc/corosync/corosync.conf"):
+        guest.run("corosync-qdevice")
     guest.start("pacemakerd")
     until(guest, lambda: "@crmd@" in guest.read("/proc/net/unix"), "Pacemaker", 120)
 

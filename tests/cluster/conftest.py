@@ -5,17 +5,21 @@ from contextlib import ExitStack
 
 import pytest
 
-from ceph_cluster import HOST_PACKAGES, Cluster
+from ceph_cluster import HOST_PACKAGES, Cluster, on_each
+from gateways import RUN
 
 
 @pytest.hookimpl(hookwrapper=True, tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Pacemaker runs from its first test on, so those that do without it come before."""
+    """Pacemaker runs from its first test on, so those that do without it come before.
+
+    The third gateway stays, so its test comes last.
+    """
     ours = [item for item in items if "machines" in item.fixturenames]
     for item in ours:
         item.add_marker(pytest.mark.needs(*HOST_PACKAGES))
         item.add_marker(pytest.mark.timeout(600))
-    items.sort(key=lambda item: "cluster" in item.fixturenames)
+    items.sort(key=lambda item: [name in item.fixturenames for name in ("cluster", "three")])
     yield
 
 
@@ -38,6 +42,20 @@ def cluster(machines):
     """The same under Pacemaker, with a client. A test leaves both gateways up, and no keys."""
     machines.start()
     return machines
+
+
+@pytest.fixture
+def three(cluster):
+    """The same with a third gateway, which has no image of its own."""
+    cluster.add_third_gateway()
+    return cluster
+
+
+@pytest.fixture
+def stopped_afterwards(machines):
+    yield
+    on_each([gateway for gateway in machines.gateways
+             if gateway.guest.exists(f"{RUN}/applied.conf")], lambda one: one.command("stop"))
 
 
 @pytest.fixture(autouse=True)

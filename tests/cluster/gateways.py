@@ -42,7 +42,7 @@ class Gateway:
             qemu_arguments=("-monitor", f"unix:{self.monitor},server,nowait"))
         self.address = guest_ipv4(number)[0]
         self.portal = f"{self.address}:{PORT}"
-        self.guest, self.frozen = None, False
+        self.guest, self.frozen, self.one_of_three = None, False, False
         # What outlasts a reboot. With a CIB, it starts Pacemaker as it boots.
         self.file = self.cib = None
 
@@ -59,7 +59,7 @@ class Gateway:
             Lio(self.guest).use_backend(self.backend)
         self.guest.write("/etc/ceph/ceph.conf", self.ceph.client_conf, create=True)
         self.guest.write(f"/etc/ceph/ceph.client.{USER}.keyring", self.ceph.keyring, create=True)
-        cluster_stack.prepare(self.guest)
+        cluster_stack.prepare(self.guest, self.one_of_three)
         if self.file:
             self.configure(self.file)
         if self.cib:
@@ -155,6 +155,10 @@ class Gateway:
 
     def ceph_address(self, image):
         return self.guest.read(f"/sys/bus/rbd/devices/{self._device_number(image)}/client_addr")
+
+    def ceph_addresses(self):
+        """Those of all its mappings."""
+        return set(self.guest.sh("cat /sys/bus/rbd/devices/*/client_addr || :").stdout.split())
 
     def writes(self, image):
         """How many its mapping has completed."""

@@ -131,8 +131,8 @@ class Client:
         assert all(job["read"]["total_ios"] for job in jobs), "fio has verified nothing"
         pauses, total = [], 0
         for number, image in enumerate(images, 1):
-            pause, count = self._audit(f"/tmp/load_clat.{number}.log", ceph.image(image.name),
-                                       tags[image])
+            pause, count = self._audit(f"/tmp/load_clat.{number}.log",
+                                       ceph.image(image.name, FIO_SIZE), tags[image])
             pauses.append(f"{image.name} {pause:.1f} s")
             total += count
         print(f"\n  {what}: pauses of {', '.join(pauses)}; "

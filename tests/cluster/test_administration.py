@@ -1,72 +1,25 @@
 # SPDX-License-Identifier: GPL-2.0
 """What a Ceph administrator does every week, to gateways that Pacemaker does not manage."""
 
-import itertools
 import json
 import os
-import signal
 import subprocess
 import time
 
 import pytest
 
 import cluster_file
-from ceph_cluster import on_each, wait
+from ceph_cluster import wait
 from ceph_iscsi import SAMPLE
 from ceph_node import OBJECT_SIZE, POOL, USER
-from cluster_file import CHAP, Image
-from gateways import RUN
-from pdu import Session, Status, cdb
+from cluster_file import Image
+from export import BLOCK, NEW, OLD, Export, read_patiently
+from pdu import Status, cdb
 from test_agent import SUCCESS, act
 from vm.host import ROOT
-from vm.lio import MIB, PORT, TARGET
+from vm.lio import MIB
 
-BLOCK = 4096
-OLD, NEW = (bytes([value]) * BLOCK for value in (1, 2))
-NUMBERS = itertools.count()
-
-
-class Export:
-    """A new image, which the first gateway serves."""
-
-    def __init__(self, machines, size=32 * MIB, *options):
-        self.ceph, self.gateways = machines.ceph, machines.gateways
-        self.gateway = self.gateways[0]
-        self.image = Image(f"admin{next(NUMBERS)}", 0, "gw1", "5e71a1")
-        self.name, self.spec = self.image.name, f"{POOL}/{self.image.name}"
-        self.ceph.create_image(self.name, size, "--image-feature", "layering,exclusive-lock",
-                               *options)
-        for gateway in self.gateways:
-            gateway.configure(cluster_file.text(self.gateways, [self.image]))
-        self.gateway.command("apply")
-
-    def session(self):
-        self.gateway.command("promote", self.name)
-        session = Session((self.gateway.address, PORT), TARGET, chap=CHAP, timeout=60).login()
-        session.clear_attentions()
-        return session
-
-    def rbd(self, *arguments):
-        return self.ceph.run("rbd", "--no-progress", *arguments)
-
-    def fence(self):
-        self.ceph.run("ceph", "osd", "blocklist", "add", self.gateway.ceph_address(self.image))
-
-
-@pytest.fixture(autouse=True)
-def stopped_afterwards(machines):
-    yield
-    on_each([gateway for gateway in machines.gateways
-             if gateway.guest.exists(f"{RUN}/applied.conf")], lambda one: one.command("stop"))
-
-
-def read_patiently(session, lba=0):
-    for _ in range(1200):
-        if (read := session.start_read(lba, BLOCK // 512).wait()).status == Status.GOOD:
-            return bytes(read.data)
-        assert read.status == Status.BUSY or read.sense[0] == 6, read.sense
-        time.sleep(0.1)
-    raise AssertionError("the disk stays busy")
+pytestmark = pytest.mark.usefixtures("stopped_afterwards")
 
 
 def test_another_image_of_the_same_name_is_refused_until_it_is_confirmed(machines):
@@ -125,10 +78,6 @@ def test_status_tells_when_the_files_differ(machines):
 
 
 def test_unmap_gives_space_back_and_no_edge_is_wrong(machines):
-    def used():
-        return json.loads(export.ceph.run("rbd", "du", "--format=json", export.spec))[
-            "images"][0]["used_size"]
-
     export, blocks = Export(machines), OBJECT_SIZE // 512
     data = os.urandom(3 * OBJECT_SIZE)
     with export.session() as session:
@@ -136,10 +85,10 @@ def test_unmap_gives_space_back_and_no_edge_is_wrong(machines):
             session.write(offset // 512, data[offset:offset + MIB])
         capacity = session.command(cdb.read_capacity16(), read=32).good().data
         assert capacity[14] & 0xC0 == 0x80, "thin, and no promise of zeros"
-        assert used() == len(data)
+        assert export.ceph.used(export.name) == len(data)
         for lba, count in (blocks - 3, 3), (blocks, blocks), (2 * blocks, 3):
             session.command(*cdb.unmap(lba, count)).good()
-        assert used() == 2 * OBJECT_SIZE
+        assert export.ceph.used(export.name) == 2 * OBJECT_SIZE
         zeroing = session.command(cdb.write_same16(5, 3, unmap=True), bytes(512))
         assert zeroing.status == Status.GOOD or zeroing.sense[0] == 5
     if zeroing.status == Status.GOOD:
@@ -172,7 +121,7 @@ def test_a_data_pool_without_its_capability_is_named(machines):
 def test_a_silent_osd_moves_no_image(machines):
     export = Export(machines)
     with export.session() as session:
-        with export.ceph.absent(monitor=False):
+        with export.ceph.frozen(*export.ceph.osds):
             write = session.start_write(0, NEW)
             for _ in range(3):
                 assert act(export.gateway, "monitor", export.name, seconds=15) == SUCCESS
@@ -197,56 +146,6 @@ def test_a_gateway_that_loses_ceph_lets_its_hosts_go(machines):
         finally:
             gateway.reach_ceph(True)
     wait(lambda: not gateway.has_sent_write_at(0), "Ceph's answer")
-
-
-def test_hosts_wait_for_a_rollback_and_see_no_part_of_it(machines):
-    export = Export(machines, 100 << 30)
-    last = (100 << 30) // 512 - BLOCK // 512
-    with export.session() as session:
-        for lba in 0, last:
-            session.write(lba, OLD)
-        export.rbd("snap", "create", f"{export.spec}@old")
-        for lba in 0, last:
-            session.write(lba, NEW)
-        # The gateway has the lock, and a rollback does not ask for it.
-        rollback = export.ceph.argv("rbd", "--no-progress", "snap", "rollback",
-                                    f"{export.spec}@old")
-        assert subprocess.run(rollback, capture_output=True).returncode
-        assert read_patiently(session) == NEW
-
-        # The snapshot leaves the lock free, and a daemon that stands still cannot take it back.
-        with export.gateway.daemon_stopped():
-            export.rbd("snap", "create", f"{export.spec}@new")
-            process = subprocess.Popen(rollback)
-            while not export.ceph.run("rbd", "lock", "ls", export.spec):
-                assert process.poll() is None
-            process.send_signal(signal.SIGSTOP)
-        try:
-            wait(lambda: "hosts wait" in export.gateway.guest.read(f"{RUN}/daemon.log"), "a pause")
-            session.command(cdb.test_unit_ready()).good()
-            assert session.start_read(last, 1).wait().status == Status.BUSY
-            refusal = export.gateways[1].command("apply", check=False)
-            assert "perhaps for a rollback" in refusal.stderr
-        finally:
-            process.send_signal(signal.SIGCONT)
-        assert [read_patiently(session, lba) for lba in (last, 0)] == [OLD, OLD]
-        assert process.wait() == 0
-
-
-def test_the_manuals_rollback_and_other_maintenance_work(machines):
-    export = Export(machines, 2 << 30)
-    with export.session() as session:
-        session.write(0, OLD)
-        export.rbd("snap", "create", f"{export.spec}@old")
-        session.write(0, NEW)
-        export.gateway.command("demote", export.name)
-        export.rbd("snap", "create", f"{export.spec}@before-rollback")
-        export.rbd("snap", "rollback", f"{export.spec}@old")
-        export.gateway.command("promote", export.name)
-        assert read_patiently(session) == OLD
-        export.rbd("resize", "--size", "20G", export.spec)
-        export.rbd("sparsify", export.spec)
-        assert read_patiently(session) == OLD
 
 
 def test_import_reads_the_pool(machines, tmp_path):
