@@ -52,7 +52,7 @@ def test_a_planned_move_of_one_image_fences_nobody(cluster):
         count = second.writes(A)
         flows()
         assert second.writes(A) > count
-        first.guest.sh(manual.block("And let it go home"))
+        first.guest.sh(manual.block("Let it return"))
         cluster.settle()
     assert not before & set(cluster.ceph.blocklist())
 
@@ -62,11 +62,11 @@ def test_maintenance_empties_a_gateway_and_its_images_return(cluster):
     old, new = cluster.gateways
     before = addresses(cluster, old)
     with cluster.verifying("Maintenance of gw1"):
-        new.guest.sh(manual.block("take a gateway out of service"))
+        new.guest.sh(manual.block("Take a gateway out of service"))
         cluster.await_roles(all_on(cluster, new), [new])
         wait(lambda: not old.guest.listdir("/sys/bus/rbd/devices"), "its exports to go")
     with cluster.verifying("The end of that maintenance"):
-        new.guest.sh(manual.block("And to bring it back"))
+        new.guest.sh(manual.block("Bring it back"))
         cluster.settle()
     assert not before & set(cluster.ceph.blocklist())
 
@@ -180,7 +180,7 @@ def test_adding_an_image_and_a_host_and_growing_an_image_disturb_no_io(cluster):
                 or "I/O error" in line and not any(disk in line for disk in new)]
 
     with cluster.verifying("They are removed again"):
-        cluster.administer("first take it from Pacemaker")
+        cluster.administer("take it from Pacemaker")
         assert [gateway.role(added) for gateway in cluster.gateways] == ["standby"] * 2
         for gateway in cluster.gateways:
             gateway.configure(cluster_file.text(cluster.gateways))
