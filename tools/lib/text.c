@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
 #include <err.h>
 #include <limits.h>
 #include <stdio.h>
@@ -47,6 +48,15 @@ char *text_after(const char *text, const char *label, const char *ends)
 
 	start = start ? start + strlen(label) : "";
 	return must(strndup(start, strcspn(start, ends)));
+}
+
+char *text_lower(const char *text)
+{
+	char *copy = must(strdup(text)), *next;
+
+	for (next = copy; *next; next++)
+		*next = tolower((unsigned char)*next);
+	return copy;
 }
 
 /* Editors and web pages leave the Unicode blanks behind. The last is also the byte-order mark. */

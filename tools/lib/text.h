@@ -15,11 +15,12 @@ void *must(void *allocated);
 /* Returns @text escaped as the module does it. The result lasts for three more calls. */
 const char *shown(const char *text);
 
-/* The caller frees what these three return. */
+/* The caller frees what these four return. */
 PRINTF(1, 2) char *format(const char *fmt, ...);
 char *vformat(const char *fmt, va_list args);
 /* Copies what follows @label in @text, up to one of @ends. It is empty if there is no label. */
 char *text_after(const char *text, const char *label, const char *ends);
+char *text_lower(const char *text);
 
 /* Returns the length of the blank that @text begins with, or 0. A line's end is not a blank. */
 size_t text_blank(const char *text);

@@ -163,17 +163,14 @@ static const char *new_name(struct import *in, const char *kind, const char *wis
 {
 	const char *start = isalnum((unsigned char)*wish) ? "" : "x";
 	char *word = format("%s%.*s", start, WORD_MAX - 12, wish);
-	char *next, *name = word, *lower;
+	char *next, *name = word;
 	unsigned int number = 1;
 
 	for (next = word; *next; next++)
 		if (!isalnum((unsigned char)*next) && !strchr("._", *next))
 			*next = '-';
 	for (;;) {
-		lower = must(strdup(name));
-		for (next = lower; *next; next++)
-			*next = tolower((unsigned char)*next);
-		if (!index_add(&in->names, name, "taken %s %s", kind, lower))
+		if (!index_add(&in->names, name, "taken %s %s", kind, text_lower(name)))
 			return name;
 		name = format("%s-%u", word, ++number);
 	}

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -24,19 +23,10 @@ struct builder {
 	struct index images, seen;
 };
 
-static char *lower_case(const char *text)
-{
-	char *copy = must(strdup(text)), *next;
-
-	for (next = copy; *next; next++)
-		*next = tolower((unsigned char)*next);
-	return copy;
-}
-
 /* Returns the spelling that all equal names of that kind have. The caller frees it. */
 static char *key_of(enum section_kind kind, const char *name)
 {
-	return kind == SECTION_TARGET || kind == SECTION_HOST ? name_key(name) : lower_case(name);
+	return kind == SECTION_TARGET || kind == SECTION_HOST ? name_key(name) : text_lower(name);
 }
 
 /* Returns the place of the section with that name among those of its kind, or -1. */
