@@ -65,6 +65,20 @@ static u32 device_unit(const struct tcmd_disk *disk)
 	return tcmd_is_direct(disk) ? disk->alignment : max_t(u32, disk->alignment, PAGE_SIZE);
 }
 
+/*
+ * The block layer cuts a long discard into equal pieces, counted from its start. rbd frees an
+ * object only for a piece that covers it, so the pieces must begin at multiples of their size.
+ */
+static int discard_sectors(struct block_device *bdev, sector_t start, sector_t end)
+{
+	sector_t piece = bdev_max_discard_sectors(bdev), first = start;
+
+	if (is_power_of_2(piece) && end - start > piece && !bdev_discard_alignment(bdev))
+		first = round_up(start, piece);
+	return (first > start ? blkdev_issue_discard(bdev, start, first - start, GFP_KERNEL) : 0) ?:
+	       blkdev_issue_discard(bdev, first, end - first, GFP_KERNEL);
+}
+
 /* With @stale set, a write beside this command has kept the old data in the page cache. */
 static int discard(struct tcmd_disk *disk, u64 start, u64 end, bool *stale)
 {
@@ -76,8 +90,7 @@ static int discard(struct tcmd_disk *disk, u64 start, u64 end, bool *stale)
 	if (start >= end)
 		return 0;
 	err = filemap_write_and_wait_range(mapping, start, end - 1) ?:
-	      blkdev_issue_discard(disk->bdev, start >> SECTOR_SHIFT, (end - start) >> SECTOR_SHIFT,
-				   GFP_KERNEL);
+	      discard_sectors(disk->bdev, start >> SECTOR_SHIFT, end >> SECTOR_SHIFT);
 	*stale = invalidate_inode_pages2_range(mapping, start >> PAGE_SHIFT,
 					       (end - 1) >> PAGE_SHIFT);
 	return err == -EOPNOTSUPP ? 0 : err;

@@ -156,6 +156,15 @@ void backstore_set_thin(const char *path, bool thin)
 		change_set(path, UNMAP_FILE, thin ? "1" : "0");
 }
 
+/* The stock module takes one object's worth at a time, so hosts must align their UNMAPs to that. */
+static void set_granularity(const char *path, const char *device)
+{
+	long object = tree_read_number(format("sys/block/%s", device), "queue/optimal_io_size");
+
+	if (object > 0 && backend_serving() != &our_backend)
+		change_set(path, "attrib/unmap_granularity", format("%ld", object / 512));
+}
+
 static void share_store(const void *path)
 {
 	if (!change_allowed() || !tell_driver(TCMI_ARBITER_SHARE, backstore_index(path)))
@@ -207,6 +216,7 @@ static void build(const void *data)
 			change_set(path, STORE_PRODUCT, spec->product);
 		change_set(path, ZEROES_FILE, "0");
 		backstore_set_thin(path, spec->thin);
+		set_granularity(path, spec->device);
 	}
 	if (spec->shared)
 		share_store(path);
