@@ -154,6 +154,7 @@ class Ceph:
             data = rbd.stdout.read(size)
             if len(data) == size:
                 rbd.terminate()
+                rbd.wait()
         assert len(data) == size or not rbd.returncode
         return data
 

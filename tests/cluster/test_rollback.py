@@ -82,8 +82,10 @@ def test_a_rollback_by_rbd_keeps_gateways_off_until_it_has_ended(machines):
 def test_an_interrupted_rollback_is_not_served_until_it_is_confirmed(machines):
     export = Export(machines, SIZE)
     first, second = export.gateways
+    second.command("apply")
     with changed_since_a_snapshot(export) as session:
         # A daemon that stands still neither takes the lock back nor holds the host's read back.
+        # It also loses its watch, so the standby must record what has happened.
         with first.daemon_stopped():
             export.rbd("snap", "create", f"{export.spec}@frees-the-lock")
             with stopped_midway(export, "snap", "rollback", f"{export.spec}@old") as rollback:
