@@ -9,7 +9,6 @@ import pytest
 
 from ceph_cluster import wait
 from export import BLOCK, NEW, OLD, Export, read_patiently
-from gateways import RUN
 from pdu import Status, cdb
 
 pytestmark = pytest.mark.usefixtures("stopped_afterwards")
@@ -139,4 +138,4 @@ def test_hosts_go_on_when_a_sparsify_is_killed(machines):
             assert is_busy(session)
             wait(lambda: "a program has its lock" in export.problem(), "status to say why")
         assert read_patiently(session) == NEW
-    assert "half done" not in export.gateway.guest.read(f"{RUN}/daemon.log")
+    assert not export.problem()
