@@ -146,6 +146,13 @@ void image_lock_ask_for_release(struct disk *disk)
 	rados_buffer_free(notify(disk, REQUEST_LOCK, &size));
 }
 
+void image_lock_wake_watchers(struct disk *disk)
+{
+	size_t size;
+
+	rados_buffer_free(notify(disk, HEADER_UPDATE, &size));
+}
+
 /* librados's C interface cannot list watchers, but a notification's reply names them all. */
 bool image_lock_holder_is_gone(struct disk *disk, uint64_t client)
 {

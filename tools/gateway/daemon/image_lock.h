@@ -37,6 +37,8 @@ int image_lock_read(rados_ioctx_t io, const char *header, struct lock_holder *ho
 /* Takes it for the disk's mapping, whoever has it. Returns 0, or -1 after log_error(). */
 int image_lock_take(struct disk *disk);
 void image_lock_ask_for_release(struct disk *disk);
+/* Makes every gateway look at the image again. */
+void image_lock_wake_watchers(struct disk *disk);
 /* Returns whether Ceph has given @client up, which it does 30 s after that has died. */
 bool image_lock_holder_is_gone(struct disk *disk, uint64_t client);
 

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/image_lock.h"
 #include "daemon/rollback_object.h"
 #include "lib/text.h"
 
@@ -29,7 +30,7 @@ int rollback_object_read(struct disk *disk, double deadline)
 	return disk_check(disk, err == -ENOENT ? 0 : err, "look for a rollback") ?: !err && size;
 }
 
-static int change(struct disk *disk, bool half_done, uint64_t client, bool once, double deadline)
+int rollback_object_write(struct disk *disk, bool half_done, uint64_t client, double deadline)
 {
 	char *object = object_of(disk), *number = format("%" PRIu64, client);
 	rados_write_op_t op;
@@ -37,27 +38,28 @@ static int change(struct disk *disk, bool half_done, uint64_t client, bool once,
 
 	do {
 		op = must(rados_create_write_op());
-		rados_write_op_create(op, LIBRADOS_CREATE_IDEMPOTENT, NULL);
-		if (once)
-			rados_write_op_cmpxattr(op, CLIENT, LIBRADOS_CMPXATTR_OP_NE, number,
-						strlen(number));
+		rados_write_op_write_full(op, HALF_DONE, half_done ? strlen(HALF_DONE) : 0);
 		if (client)
 			rados_write_op_setxattr(op, CLIENT, number, strlen(number));
-		rados_write_op_write_full(op, HALF_DONE, half_done ? strlen(HALF_DONE) : 0);
 		err = rados_write_op_operate(op, disk->io, object, NULL, 0);
 		rados_release_write_op(op);
 	} while (ceph_retries(err, deadline));
 	free(number);
 	free(object);
-	return disk_check(disk, err == -ECANCELED ? 0 : err, "record a rollback");
-}
-
-int rollback_object_write(struct disk *disk, bool half_done, uint64_t client, double deadline)
-{
-	return change(disk, half_done, client, false, deadline);
+	if (!err)
+		image_lock_wake_watchers(disk);
+	return disk_check(disk, err, "record a rollback");
 }
 
 int rollback_object_report(struct disk *disk, uint64_t client)
 {
-	return change(disk, true, client, true, 0);
+	char *object = object_of(disk), known[24] = "";
+	int err = rados_getxattr(disk->io, object, CLIENT, known, sizeof(known) - 1);
+
+	free(object);
+	if (err != -ENOENT && err != -ENODATA && disk_check(disk, err, "look for a rollback"))
+		return -1;
+	if (strtoull(known, NULL, 10) == client)
+		return 0;
+	return rollback_object_write(disk, true, client, 0);
 }
