@@ -234,30 +234,6 @@ void tcmd_repeat_work(struct work_struct *work)
 	tcmd_cmd_finish(cmd, result);
 }
 
-static void start_writeback(struct tcmd_disk *disk, u64 start, u64 end)
-{
-	if (filemap_fdatawrite_range(disk->file->f_mapping, start, end - 1))
-		WRITE_ONCE(disk->cache.failed, true);
-}
-
-/* Without cached writes, the only dirty pages from @start to @end are about to be synced anyway. */
-static void write_batch(struct tcmd_disk *disk, struct list_head *batch, u64 start, u64 end)
-{
-	struct blk_plug plug;
-	struct tcmd_cmd *cmd;
-
-	blk_start_plug(&plug);
-	if (tcmd_writes_through(disk))
-		start_writeback(disk, start, end);
-	else
-		list_for_each_entry(cmd, batch, sync_node)
-			start_writeback(disk, cmd->pos, cmd->pos + cmd->len);
-	blk_finish_plug(&plug);
-	list_for_each_entry(cmd, batch, sync_node)
-		filemap_fdatawait_range_keep_errors(disk->file->f_mapping, cmd->pos,
-						    cmd->pos + cmd->len - 1);
-}
-
 /*
  * An fsync() of the range that covers a whole batch would also wait for the later batches. On
  * a native file, one of any range commits the metadata and flushes the device for all the data
@@ -265,17 +241,26 @@ static void write_batch(struct tcmd_disk *disk, struct list_head *batch, u64 sta
  */
 static void sync_batch(struct tcmd_disk *disk, struct list_head *batch)
 {
-	struct tcmd_cmd *cmd, *first = list_first_entry(batch, struct tcmd_cmd, sync_node);
+	struct address_space *mapping = disk->file->f_mapping;
 	u64 start = U64_MAX, end = 0;
+	struct blk_plug plug;
+	struct tcmd_cmd *cmd;
 
+	if (disk->native && !list_is_singular(batch)) {
+		blk_start_plug(&plug);
+		list_for_each_entry(cmd, batch, sync_node)
+			if (filemap_fdatawrite_range(mapping, cmd->pos, cmd->pos + cmd->len - 1))
+				WRITE_ONCE(disk->cache.failed, true);
+		blk_finish_plug(&plug);
+		list_for_each_entry(cmd, batch, sync_node)
+			filemap_fdatawait_range_keep_errors(mapping, cmd->pos,
+							    cmd->pos + cmd->len - 1);
+	}
 	list_for_each_entry(cmd, batch, sync_node) {
 		start = min(start, cmd->pos);
 		end = max(end, cmd->pos + cmd->len);
-	}
-	if (disk->native && !list_is_singular(batch)) {
-		write_batch(disk, batch, start, end);
-		start = first->pos;
-		end = first->pos + first->len;
+		if (disk->native)
+			break;
 	}
 	sync_range(disk, start, end);
 }

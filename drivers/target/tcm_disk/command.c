@@ -77,9 +77,13 @@ static bool must_wait(const struct tcmd_cmd *cmd)
 /* SBC-3 4.15.3: GOOD promises the medium with FUA, and always if there is no write cache. */
 bool tcmd_must_be_durable(const struct tcmd_cmd *cmd)
 {
+	struct tcmd_disk *disk = cmd->disk;
+
 	if (cmd->se_cmd->se_cmd_flags & SCF_FUA)
 		return true;
-	return cmd->disk->iblock ? !cmd->uncached : tcmd_writes_through(cmd->disk);
+	if (disk->iblock)
+		return !cmd->uncached;
+	return !disk->settings.buffered || !disk->dev.dev_attrib.emulate_write_cache;
 }
 
 /*

@@ -262,12 +262,6 @@ static inline bool tcmd_is_direct(const struct tcmd_disk *disk)
 	       disk->alignment <= tcmd_block_size(disk);
 }
 
-/* No write stays in the page cache after its answer. */
-static inline bool tcmd_writes_through(const struct tcmd_disk *disk)
-{
-	return !disk->settings.buffered || !disk->dev.dev_attrib.emulate_write_cache;
-}
-
 /*
  * A thin volume cannot zero, and ignores a discard of part of a chunk. An SSD, which discards in
  * small units, may return something else at each read afterwards.
