@@ -223,6 +223,22 @@ def test_cold_reset_closes_only_the_sessions_that_share_a_disk(lio):
     assert apart.read(0, 1) == BLANK
 
 
+@pytest.mark.parametrize("luns", [1, 20])
+def test_a_command_that_arrives_together_with_a_reset_hears_of_it(lio, luns):
+    """One look for unit attentions serves a whole batch, but not beyond a reset in it."""
+    export = lio.export(lio.ramdisk())
+    for number in range(1, luns):
+        export.tpg.lun(lio.ramdisk(1 << 20), number)
+    session = connect(export, luns=range(luns))
+    for _ in range(20):
+        with session.conn.batch():
+            for lba in range(3):
+                session.start_read(lba, 1)
+            reset = session.start_tmf(Tmf.LUN_RESET)
+            write = session.start_write(0, block("w"))
+        assert (reset.wait().response.response, outcome(write)) == (TmfResult.COMPLETE, RESET)
+
+
 # An immediate request and the commands around it
 
 

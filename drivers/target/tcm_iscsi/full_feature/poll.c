@@ -85,11 +85,12 @@ static bool collect_returned(struct tcmi_session *sess)
 /*
  * Of commands that arrive together, some may be done at once and others one work item later, as
  * are reads and writes in the page cache. To answer them apart would split the host's batch for
- * good, so the poll after an arrival goes to the back of the CPU's queue once if some are missing.
+ * good. So the poll after an arrival goes to the back of the CPU's queue once, if a backend still
+ * has any command. A short poll does not, since it has waited for its turn already.
  */
-static bool batch_is_incomplete(const struct tcmi_session *sess, bool after_arrival)
+static bool should_await_batch(const struct tcmi_session *sess)
 {
-	return after_arrival && sess->acl && sess->nexus->memory.running;
+	return sess->arrival && !sess->fairness.bytes && sess->acl && sess->nexus->memory.running;
 }
 
 /* At level 0 a session ends with its last connection, and frees its reservations at once. */
@@ -154,14 +155,15 @@ static bool session_poll(struct tcmi_session *sess)
 {
 	struct tcmi_conn *conn, *next;
 	u64 commands = sess->counters.commands;
-	bool was_idle = !sess->window.used, after_arrival = sess->arrival, again = false;
+	bool was_idle = !sess->window.used, again = false;
 	struct blk_plug plug;
 
 	if (unlikely(should_yield(sess)))
 		return true;
-	sess->arrival = false;
-	if (collect_returned(sess) && batch_is_incomplete(sess, after_arrival))
+	if (collect_returned(sess) && should_await_batch(sess)) {
+		sess->arrival = false;
 		return true;
+	}
 	/* Commands to tcm_disk become block requests as they arrive. */
 	blk_start_plug(&plug);
 	list_for_each_entry(conn, &sess->conns, node)

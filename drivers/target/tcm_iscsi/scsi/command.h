@@ -114,7 +114,7 @@ struct tcmi_writeback_cmd {
  * @set: its task set, from delivery on
  * @node: in the dormant or the started commands of @set
  * @serial: its place in the order of delivery on its I_T nexus
- * @batch: the serial of the first command of those that it has arrived with
+ * @batch: the serial of the first command of its batch, or its own if it has none
  * @info: the row for its operation code
  * @effect: as in @info on an emulated disk, and otherwise TCMI_EFFECT_UNKNOWN
  * @reads: the blocks that it reads

@@ -54,7 +54,7 @@ static void begin_preemption(struct tcmi_cmd *cmd)
 	tcmi_tmr_slot_wait(&cmd->preemption->slot);
 }
 
-/* This runs in a worker, and may wait for the backend. */
+/* This may wait for the backend, so it runs in a worker unless queue.c knows that it will not. */
 void tcmi_execute_submit(struct tcmi_cmd *cmd)
 {
 	struct tcmi_task_set *set = cmd->set;

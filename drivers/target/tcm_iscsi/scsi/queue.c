@@ -97,6 +97,9 @@ static bool needs_no_worker(struct tcmi_queue *queue, const struct tcmi_cmd *cmd
 {
 	if (!queue->direct || (cmd->effect != TCMI_EFFECT_READ && cmd->effect != TCMI_EFFECT_WRITE))
 		return false;
+	/* The core's own COMPARE AND WRITE sleeps until the one before it has ended. */
+	if (tcmi_cmd_is_compare_and_write(cmd))
+		return false;
 	/* This pairs with the release in submit_waiting(). */
 	return !smp_load_acquire(&queue->unsubmitted) && !tcmi_core_acl_is_changing(acl);
 }

@@ -6,6 +6,7 @@
 #include "scsi/reservation.h"
 #include "scsi/task_set.h"
 #include "scsi/tmf.h"
+#include "scsi/unit_attention.h"
 
 /* After this time a function is rejected, and the initiator may escalate. */
 #define TMF_TIMEOUT	(10 * HZ)
@@ -311,6 +312,11 @@ static void give_up(struct tcmi_tmf *tmf)
 /* This is called when the function's worker has finished, before the response is sent. */
 void tcmi_tmf_end(struct tcmi_tmf *tmf, bool performed)
 {
+	struct tcmi_task_set *set;
+
+	list_for_each_entry(set, &tmf->nexus->task_sets, node)
+		if (is_own(set, tmf))
+			tcmi_ua_look_again(set);
 	list_del_init(&tmf->node);
 	tmf->nexus->tmf_count--;
 	if (!performed)

@@ -330,6 +330,16 @@ static bool is_still_clear(struct tcmi_cmd *cmd)
 	       !is_being_updated(cmd->set) && !READ_ONCE(cmd->set->ua->pending);
 }
 
+/* No earlier look holds for the commands that have waited for a reset. */
+void tcmi_ua_look_again(struct tcmi_task_set *set)
+{
+	struct tcmi_cmd *cmd;
+
+	WRITE_ONCE(set->ua_checked_at, jiffies - 1);
+	list_for_each_entry(cmd, &set->dormant, node)
+		cmd->clear_at = 0;
+}
+
 void tcmi_ua_begin_change(struct tcmi_cmd *cmd)
 {
 	WRITE_ONCE(cmd->set->ua->own,

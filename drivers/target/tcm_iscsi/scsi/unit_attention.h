@@ -27,6 +27,7 @@ void tcmi_ua_end_change(struct tcmi_cmd *cmd, bool succeeded);
 u32 tcmi_ua_sense(const struct tcmi_ua_queue *queue, enum tcmi_ua ua);
 bool tcmi_ua_report(struct tcmi_cmd *cmd, unsigned long among);
 bool tcmi_ua_look_and_report(struct tcmi_cmd *cmd);
+void tcmi_ua_look_again(struct tcmi_task_set *set);
 void tcmi_ua_luns_reported(struct tcmi_nexus_state *state);
 
 /* One look for new unit attentions covers the reads and writes that had arrived, for a tick. */
