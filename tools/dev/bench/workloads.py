@@ -168,7 +168,10 @@ def instructions(rig: Rig, workload: Workload, target: str, seconds: float) -> f
 def measure_cost(rig: Rig, results: Results, workload: Workload) -> None:
     say(f"  {workload.title}")
     goal = at_most(workload.cost, True, workload.judged) if workload.cost else None
-    for target in rig.settings.turns(rig.settings.needed(workload.targets,
-                                                         (*DRIVERS, TCM_DISK, BLOCK))):
+    # A connection's first few hundred commands cost more, and at depth 1 they take a second.
+    # Most of the cost there is the network's, which the responder shows.
+    lone = workload.options.get("depth") == 1
+    targets = (*DRIVERS, TCM_DISK, *workload.rivals, *[LIMIT] * lone)
+    for target in rig.settings.turns(rig.settings.needed(workload.targets, targets)):
         results.figure(COST, workload.title, goal).add(
-            target, instructions(rig, workload, target, rig.settings.seconds / 2))
+            target, instructions(rig, workload, target, rig.settings.seconds * (4 if lone else .5)))
