@@ -229,6 +229,10 @@ void tcmd_repeat_work(struct work_struct *work)
 		result = cmd->run(cmd) ?: sync_range(disk, 0, LLONG_MAX);
 		if (result < 0)
 			recover(disk);
+		/* It may have overwritten what write_through.c has put into the cache meanwhile. */
+		if (result < 0 && disk->bdev && cmd->len)
+			invalidate_inode_pages2_range(disk->file->f_mapping, cmd->pos >> PAGE_SHIFT,
+						      (cmd->pos + cmd->len - 1) >> PAGE_SHIFT);
 	}
 	up_write(&disk->cache.lock);
 	tcmd_cmd_finish(cmd, result);

@@ -175,7 +175,7 @@ struct tcmd_disk {
  * @range_node: in the disk's list of changing commands
  * @sync_node: in a list of commands that are synced together
  * @failures: the cache's count when the data was written. For a flush, the count of reports.
- * @locked_pages: how many pages of the cache it has locked, from @pos on
+ * @locked_pages: how many entries of @vec are pages that it has locked in the cache
  * @result: its result, while it goes from one step to the next
  * @information: the INFORMATION field of its sense data
  * @source: the first byte that a copy reads
@@ -331,7 +331,7 @@ void tcmd_repeat_work(struct work_struct *work);
 sense_reason_t tcmd_synchronize_cache(struct se_cmd *se_cmd);
 
 /* write_through.c */
-bool tcmd_lock_pages(struct tcmd_cmd *cmd, struct iov_iter *data);
+bool tcmd_lock_pages(struct tcmd_cmd *cmd);
 void tcmd_unlock_pages(struct tcmd_cmd *cmd, bool written);
 
 /* rw.c */

@@ -86,19 +86,11 @@ static void end_bio(struct bio *bio)
 										    failure_work);
 }
 
-static noinline bool copy_to_cache(struct tcmd_cmd *cmd)
-{
-	struct iov_iter iter;
-
-	point_at_data(cmd, &iter);
-	return tcmd_lock_pages(cmd, &iter);
-}
-
 static void start_bio(struct tcmd_cmd *cmd, blk_opf_t flags)
 {
 	struct bio *bio = &cmd->bio;
 
-	if (!cmd->uncached && !copy_to_cache(cmd))
+	if (!cmd->uncached && !tcmd_lock_pages(cmd))
 		return tcmd_cmd_queue(cmd, tcmd_change_work);
 	/* The first two mark a write that somebody waits for, which is never throttled. */
 	if (cmd->changes)

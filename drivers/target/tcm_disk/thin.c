@@ -115,6 +115,9 @@ static int zero_device(struct tcmd_cmd *cmd, u64 start, u64 end, bool unmap)
 		err = vfs_fallocate(disk->file, PUNCH_HOLE, first, last - first);
 	if (err == -EOPNOTSUPP)
 		err = vfs_fallocate(disk->file, ZERO_RANGE, first, last - first);
+	/* Older kernels let a write into the cache meanwhile, which the zeros may have replaced. */
+	invalidate_inode_pages2_range(disk->file->f_mapping, first >> PAGE_SHIFT,
+				      (last - 1) >> PAGE_SHIFT);
 	return err ?: write_zeros(cmd, start, first) ?: write_zeros(cmd, last, end);
 }
 

@@ -115,6 +115,19 @@ def test_racing_writes_leave_the_same_in_the_page_cache_as_on_the_medium(guest, 
         assert hashlib.sha256(hosts[0].read(0, pages * BLOCKS)).hexdigest() == direct
 
 
+def test_a_write_into_blocks_that_are_being_zeroed_leaves_the_page_cache_true(guest, lio):
+    """The disk takes few requests at a time, so the zeroing comes to its last page late."""
+    medium = lio.null_blk(SIZE, irqmode=2, completion_nsec=40 * 10**6, hw_queue_depth=2)
+    blocks = SIZE // 512
+    export = lio.export(lio.fileio(SIZE, lio.dm(f"0 {blocks} linear {medium} 0")))
+    zeroer, writer = connect(export), connect(export, OTHER)
+    zeroing = zeroer.submit(cdb.write_same16(0, blocks), bytes(512))
+    zeroer.idle(0.2)
+    writer.write(blocks - BLOCKS, pattern(PAGE))
+    zeroing.good()
+    assert writer.read(blocks - BLOCKS, BLOCKS) == guest.read_bytes(medium, SIZE - PAGE, PAGE)
+
+
 def test_what_is_written_through_is_read_from_the_page_cache(lio):
     disk, store = make(lio, "through device")
     session = connect(lio.export(store))
