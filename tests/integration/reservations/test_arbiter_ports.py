@@ -12,11 +12,10 @@ from arbiter import ABORTED, ANY_ISID, GROUPS, HOLDER, REGISTERED, TELL_PREEMPTE
 from paths import paths, told
 from pdu import Status, cdb
 from task_set import BLANK, OTHER, PREEMPTED, block, connect, outcome, stalled_write
-from test_arbiter import (BUSY, CONFLICT, GOOD, arbiter, ask, export, fails,  # noqa: F401
-                          on_stock_kernels, program)
+from test_arbiter import BUSY, CONFLICT, GOOD, arbiter, export, fails, program  # noqa: F401
 from test_path_reservations import WE, WE_RO, write
 
-pytestmark = on_stock_kernels
+pytestmark = pytest.mark.kernels("6.1", "6.12", "new", "debug")
 
 OTHERS = b"".join(pack(">BBHxBxB2xH", state, 0xDF, number, 2, 1, number)
                   for state, number in ((2, 5), (0, 0x106)))
