@@ -199,7 +199,7 @@ static bool has_no_writeback(const struct tcmd_disk *disk)
 	return disk->in_memory || (disk->iblock && tcmd_is_direct(disk));
 }
 
-static void run_without_writeback(struct tcmd_cmd *cmd)
+static int run_without_writeback(struct tcmd_cmd *cmd)
 {
 	int result = cmd->run(cmd);
 
@@ -208,18 +208,14 @@ static void run_without_writeback(struct tcmd_cmd *cmd)
 		if (tcmd_is_medium_error(result))
 			note_loss(cmd->disk);
 	}
-	tcmd_cmd_finish(cmd, result);
+	return result;
 }
 
-/* @cmd->result has the error of the first attempt, if that had one of its own. */
-void tcmd_repeat_work(struct work_struct *work)
+static int run_alone(struct tcmd_cmd *cmd)
 {
-	struct tcmd_cmd *cmd = tcmd_work_cmd(work);
 	struct tcmd_disk *disk = cmd->disk;
 	int result = cmd->result ?: -ECOMM;
 
-	if (has_no_writeback(disk))
-		return run_without_writeback(cmd);
 	down_write(&disk->cache.lock);
 	recover(disk);
 	if (!cmd->once) {
@@ -235,6 +231,21 @@ void tcmd_repeat_work(struct work_struct *work)
 						      (cmd->pos + cmd->len - 1) >> PAGE_SHIFT);
 	}
 	up_write(&disk->cache.lock);
+	return result;
+}
+
+/* @cmd->result has the error of the first attempt, if that had one of its own. */
+void tcmd_repeat_work(struct work_struct *work)
+{
+	struct tcmd_cmd *cmd = tcmd_work_cmd(work);
+	struct tcmd_disk *disk = cmd->disk;
+	/* A device without FUA is flushed instead, so the error may have been about its cache. */
+	bool flushed = cmd->durable && tcmd_is_medium_error(cmd->result) && disk->bdev &&
+		       bdev_write_cache(disk->bdev) && !bdev_fua(disk->bdev);
+	int result = has_no_writeback(disk) ? run_without_writeback(cmd) : run_alone(cmd);
+
+	if (flushed && !result)
+		note_loss(disk);
 	tcmd_cmd_finish(cmd, result);
 }
 
@@ -330,7 +341,7 @@ void tcmd_change_work(struct work_struct *work)
 	struct tcmd_cache *cache = &disk->cache;
 
 	if (has_no_writeback(disk))
-		return run_without_writeback(cmd);
+		return tcmd_cmd_finish(cmd, run_without_writeback(cmd));
 	down_read(&cache->lock);
 	cmd->failures = cache->failures;
 	cmd->result = cmd->run(cmd);

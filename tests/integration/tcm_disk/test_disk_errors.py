@@ -8,7 +8,7 @@ import pytest
 
 from clients import pattern
 from failing_disks import PAGE, Device
-from own_backend import (NO_SPACE, NOT_READY, READ_ERROR, SIZE, WRITE_ERROR, WRITES_LOST,
+from own_backend import (MODES, NO_SPACE, NOT_READY, READ_ERROR, SIZE, WRITE_ERROR, WRITES_LOST,
                          information, make, page)
 from pdu import Status, Tmf, TmfResult, cdb
 from task_set import OTHER, block, connect, cut, outcome, probe, settle
@@ -284,6 +284,18 @@ def test_a_failing_write_takes_no_error_from_the_flush_of_a_block_device(lio):
     session.write(BAD, pattern(PAGE))
     assert outcome(session.start_write(4096, block("w"))) == WRITE_ERROR
     assert flush(session) != GOOD
+
+
+@pytest.mark.parametrize("mode", ["block", "buffered"])
+def test_a_loss_that_the_flush_behind_a_fua_write_has_met_is_reported(guest, lio, mode):
+    """A loop device has no FUA, so the block layer flushes it after such a write."""
+    disk = Device(lio)
+    session = connect(lio.export(MODES[mode](lio, lio.loop(path=disk.path))))
+    disk.spoil(BAD * 512, PAGE)
+    session.write(BAD, pattern(PAGE))
+    guest.run("sync")
+    assert outcome(session.submit(cdb.write10(0, BLOCKS, fua=True), pattern(PAGE))) == GOOD
+    assert [flush(session), flush(session)] == [WRITES_LOST, GOOD]
 
 
 def test_write_and_verify_shares_a_page_with_cached_writes(lio):
