@@ -193,11 +193,11 @@ class Rig:
     def busy(self) -> int:
         """The nanoseconds that a guest with one CPU has not been idle, interrupts included."""
         text = self.guest.read("/proc/timer_list")
-        times = re.findall(r"(?:^now at|\.idle_sleeptime *:) (\d+)", text, re.MULTILINE)
-        if len(times) < 2:
+        times = re.findall(r"(?:^now at|\.(?:idle|iowait)_sleeptime *:) (\d+)", text, re.MULTILINE)
+        if len(times) < 3:
             raise Error("this kernel does not show its exact idle time, so instructions cannot "
                         "be counted; use METRICS=rate")
-        return int(times[0]) - int(times[1])
+        return int(times[0]) - int(times[1]) - int(times[2])
 
     def settle(self) -> None:
         """Gives the guest some seconds to finish what the last turn left behind."""
