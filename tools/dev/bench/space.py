@@ -30,8 +30,10 @@ def _zero(rig: Rig, target: str) -> float:
 
 
 def _discard(rig: Rig, target: str) -> float:
-    return _timed("qemu-io", "-f", "raw", "-d", "unmap", "-c", f"discard 0 {_GIB}",
-                  rig.url(target, _DISK))
+    """This goes by qemu-io's own clock, since its start and login take longer than the discard."""
+    report = run("timeout", "900", "qemu-io", "-f", "raw", "-d", "unmap", "-c",
+                 f"discard -C 0 {_GIB}", rig.url(target, _DISK))
+    return _GIB / float(report.split(",")[3])
 
 
 def _clone(rig: Rig, target: str) -> float:
