@@ -55,10 +55,16 @@ class State(NamedTuple):
 
     def covering(self, path):
         """The registered paths whose keys are for `path` too."""
-        return {other for other in self.keys if self.named(other) in (path, path.any_isid)}
+        if self.has_own_key(path):
+            return {path}
+        return {other for other in self.wide if other.any_isid == path.any_isid}
 
-    def acts_as(self, path):
-        return path if path in self.keys else min(self.covering(path), default=path)
+    def has_own_key(self, path):
+        return path in self.keys and path not in self.wide
+
+    def acts_as(self, path, key=None):
+        return min(self.covering(path), default=path, key=lambda other: (
+            self.keys[other] != key, other not in self.holders, other != path, other))
 
     @property
     def holders(self):
@@ -92,11 +98,12 @@ class Out(NamedTuple):
         return cdb.persistent_reserve_out(*self[1:])
 
     def apply(self, state):
-        """An event for any ISID would reach the sender too, which is then left out of it."""
-        after, answer, told = self._replace(path=state.acts_as(self.path))._apply(state)
+        """An event for any ISID could reach the sender too, which is then left out of it."""
+        after, answer, told = self._replace(path=state.acts_as(self.path, self.key))._apply(state)
+        beyond_sender = (PREEMPTED, ABORTED) if after.has_own_key(self.path) else ()
         return after, answer, {
-            (path if path.any_isid == self.path.any_isid else state.named(path), event)
-            for path, event in told}
+            (state.named(path) if path.any_isid != self.path.any_isid or event in beyond_sender
+             else path, event) for path, event in told}
 
     def _apply(self, state):
         if self.action in (REGISTER, REGISTER_ANYWAY):

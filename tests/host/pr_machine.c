@@ -16,6 +16,7 @@ struct head {
 
 static const struct pr_port *ports;
 static size_t port_count;
+static bool any_isid = true;
 static struct pr_state state, spare;
 static struct pr_answer answer;
 static struct tcmi_arbiter_rule rules[TCMI_ARBITER_RULES_MAX];
@@ -40,8 +41,12 @@ static void serve(int code, void *bytes, size_t size)
 		port_count = size / sizeof(*ports);
 		reply(0, "", 0);
 		return;
+	case 'o':
+		any_isid = false;
+		reply(0, "", 0);
+		break;
 	case 'x':
-		result = pr_execute(&state, ports, port_count, bytes, &answer);
+		result = pr_execute(&state, ports, port_count, any_isid, bytes, &answer);
 		reply(result, &answer, sizeof(answer.head) + answer.length);
 		break;
 	case 'c':

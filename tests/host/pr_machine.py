@@ -44,6 +44,9 @@ class Machine:
         result, size = struct.unpack("iI", self.process.stdout.read(8))
         return result, self.process.stdout.read(size)
 
+    def use_old_driver(self):
+        self.call("o")
+
     def execute(self, path, cdb, parameters=b""):
         """Returns the sense if there is one, else the status."""
         self.changed, answer = self.call("x", struct.pack(

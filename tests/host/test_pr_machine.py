@@ -225,6 +225,39 @@ def test_preempting_a_key_for_any_isid_aborts_any_isid(machine):
                              for event in (PREEMPTED, ABORTED)}
 
 
+def test_a_session_stays_the_holder_when_its_host_registers_with_another_isid(machine):
+    there = A2._replace(isid=9)
+    assert out(machine, A._replace(isid=5), REGISTER, action_key=1, all_ports=True) == GOOD
+    assert out(machine, there, RESERVE, 5, key=1) == GOOD
+    assert out(machine, A._replace(isid=3), REGISTER, action_key=1, all_ports=True) == GOOD
+    assert out(machine, there, RELEASE, 5, key=1) == GOOD
+    assert reservation(machine) is None
+
+
+def test_a_host_that_returns_with_a_new_key_preempts_its_old_one_through_any_port(machine):
+    for isid, key in (1, 1), (2, 2):
+        assert out(machine, A._replace(isid=isid), REGISTER, key=0, action_key=key,
+                   all_ports=True) == GOOD
+    assert out(machine, A2._replace(isid=9), PREEMPT, action_key=1, key=2) == GOOD
+    assert set(keys(machine).values()) == {2}
+
+
+def test_a_session_with_its_own_key_aborts_its_hosts_other_sessions(machine):
+    there = A2._replace(isid=9)
+    assert out(machine, there, REGISTER, action_key=2) == GOOD
+    assert out(machine, A, REGISTER, key=0, action_key=1, all_ports=True) == GOOD
+    assert out(machine, there, PREEMPT_AND_ABORT, action_key=1, key=2) == GOOD
+    assert (A2.any_isid, ABORTED) in told(machine)
+
+
+def test_each_isid_gets_its_own_key_on_the_driver_of_an_earlier_release(machine):
+    there = A2._replace(isid=9)
+    machine.use_old_driver()
+    assert out(machine, A, REGISTER, key=0, action_key=1, all_ports=True) == GOOD
+    assert out(machine, there, REGISTER_ANYWAY, action_key=1) == GOOD
+    assert machine.rules()[1][there] == REGISTERED
+
+
 def test_capabilities_report_the_last_valid_aptpl(machine):
     def capabilities():
         assert machine.execute(A, cdb.persistent_reserve_in(REPORT_CAPABILITIES)) == GOOD

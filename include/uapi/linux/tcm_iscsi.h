@@ -77,7 +77,10 @@ struct tcmi_arbiter_answer {
 #define TCMI_RULE_REGISTRATIONS_PREEMPTED	0x08
 #define TCMI_RULE_RESERVATIONS_RELEASED		0x10
 #define TCMI_RULE_ABORTED			0x20
-/* With this flag, the rule holds for every ISID of its initiator in its portal group. */
+/*
+ * With this flag, the rule holds for every ISID of its initiator in its portal group, except those
+ * that a rule without this flag registers.
+ */
 #define TCMI_RULE_ANY_ISID			0x40
 
 /**

@@ -94,6 +94,8 @@ def test_a_rule_for_any_isid_holds_for_each_session_of_the_host(export, arbiter)
             ([rule(first, REGISTERED | ANY_ISID, tag=2)], WE_RO, [CONFLICT] * 3),
             ([rule(second, REGISTERED | ANY_ISID), rule(second, HOLDER)], WE,
              [CONFLICT, GOOD, CONFLICT]),
+            ([rule(first, REGISTERED | HOLDER | ANY_ISID), rule(second, REGISTERED)], WE,
+             [GOOD, CONFLICT, CONFLICT]),
             ([rule(first, REGISTERED | ANY_ISID), rule(stranger, REGISTERED)], WE_RO, [GOOD] * 3)):
         arbiter.enforce(2, kind, rules)
         assert [write(session) for session in sessions] == expected

@@ -36,7 +36,8 @@ static bool execute(struct disk *disk, struct pr_state *state,
 		ports[i].tpgt = config->gateways[i].number;
 		ports[i].relative = config_relative_port(config, target, &config->gateways[i]);
 	}
-	changed = pr_execute(state, ports, config->gateway_count, command, answer);
+	changed = pr_execute(state, ports, config->gateway_count, !disk->old_driver, command,
+			     answer);
 	free(ports);
 	return changed;
 }

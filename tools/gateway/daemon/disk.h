@@ -35,6 +35,7 @@ typedef _Atomic rados_ioctx_t atomic_ioctx_t;
  * @keeper: what is known of that lock, or NULL on a gateway that stands alone
  * @half_fenced: the writers whose fence a promotion could not make permanent, or NULL
  * @arbiter: the descriptor of the driver's device, or -1 until it serves the backstore
+ * @old_driver: that driver knows neither other gateways' port groups nor keys for any ISID
  * @enforce_lock: held while reservations are given to the driver; it guards setting @arbiter
  * @enforced: 1 more than the version that the driver enforces, or 0
  * @settled: 1 more than a version that is known to hold on every gateway, or 0
@@ -58,6 +59,7 @@ struct disk {
 	struct lock_keeper *keeper;
 	struct writers *_Atomic half_fenced;
 	atomic_int arbiter;
+	bool old_driver;
 	pthread_mutex_t enforce_lock;
 	atomic_ullong enforced;
 	atomic_ullong settled;

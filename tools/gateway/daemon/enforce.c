@@ -31,8 +31,7 @@ static int become_arbiter(struct disk *disk)
 		return 0;
 	fd = open("/dev/" TCMI_ARBITER_DEVICE, O_RDWR | O_NONBLOCK | O_CLOEXEC);
 	if (fd >= 0 && !ioctl(fd, TCMI_ARBITER_SERVE, &disk->store.index)) {
-		/* The driver of an earlier release refuses this, and lists only its own group. */
-		ioctl(fd, TCMI_ARBITER_GROUPS, &(__u32){ 1 });
+		disk->old_driver = ioctl(fd, TCMI_ARBITER_GROUPS, &(__u32){ 1 });
 		disk->arbiter = fd;
 		return 0;
 	}
@@ -40,11 +39,6 @@ static int become_arbiter(struct disk *disk)
 	if (fd >= 0)
 		close(fd);
 	return -1;
-}
-
-static int tell_driver(struct disk *disk, const struct tcmi_arbiter_rules *rules)
-{
-	return TEMP_FAILURE_RETRY(ioctl(disk->arbiter, TCMI_ARBITER_ENFORCE, rules));
 }
 
 static int install(struct disk *disk, const struct pr_state *state)
@@ -57,14 +51,11 @@ static int install(struct disk *disk, const struct pr_state *state)
 		.count = pr_rules(state, array),
 		.type = state->type,
 	};
-	int err = tell_driver(disk, &rules);
+	int err;
 
-	/* The driver of an earlier release knows only single ISIDs. */
-	if (err && errno == EINVAL) {
-		for (size_t i = 0; i < rules.count; i++)
-			array[i].flags &= ~TCMI_RULE_ANY_ISID;
-		err = tell_driver(disk, &rules);
-	}
+	for (size_t i = 0; i < rules.count && disk->old_driver; i++)
+		array[i].flags &= ~TCMI_RULE_ANY_ISID;
+	err = TEMP_FAILURE_RETRY(ioctl(disk->arbiter, TCMI_ARBITER_ENFORCE, &rules));
 	if (err)
 		log_error("%s: the driver does not take its reservations: %m", disk->name);
 	else

@@ -70,20 +70,30 @@ static bool differs_only_in_isid(const struct tcmi_arbiter_path *a,
 	return a->tpgt == b->tpgt && !strcmp(a->initiator, b->initiator);
 }
 
-/* A sender that has no key of its own acts as the lowest I_T nexus whose key is for any ISID. */
-static struct tcmi_arbiter_path acts_as(struct pr_state *state,
-					const struct tcmi_arbiter_path *sender)
+/* Orders the keys for any ISID that cover @sender, whose command gives the key @given. */
+static int rank(const struct pr_key *key, const struct tcmi_arbiter_path *sender, uint64_t given)
 {
-	const struct tcmi_arbiter_path *found = NULL;
-	const struct pr_key *key;
+	return 4 * (key->key == given) + 2 * key->holder + pr_same_path(&key->path, sender);
+}
 
-	if (pr_find_key(state, sender))
+/* A sender without a key for its ISID alone acts as an I_T nexus whose key is for any ISID. */
+static struct tcmi_arbiter_path acts_as(struct pr_state *state,
+					const struct tcmi_arbiter_path *sender, uint64_t given)
+{
+	const struct pr_key *key, *best = pr_find_key(state, sender);
+	int lead;
+
+	if (best && !best->any_isid)
 		return *sender;
-	for (key = state->keys; key < state->keys + state->key_count; key++)
-		if (key->any_isid && differs_only_in_isid(&key->path, sender) &&
-		    (!found || memcmp(key->path.isid, found->isid, sizeof(found->isid)) < 0))
-			found = &key->path;
-	return *(found ?: sender);
+	for (key = state->keys; key < state->keys + state->key_count; key++) {
+		if (!key->any_isid || !differs_only_in_isid(&key->path, sender))
+			continue;
+		lead = best ? rank(key, sender, given) - rank(best, sender, given) : 1;
+		if (lead > 0 ||
+		    (!lead && memcmp(key->path.isid, best->path.isid, sizeof(sender->isid)) < 0))
+			best = key;
+	}
+	return best ? best->path : *sender;
 }
 
 /*
@@ -258,6 +268,7 @@ static enum outcome preempt(struct pr_state *state, const struct request *reques
 	bool held_by_all = pr_type_is_held_by_all(state->type);
 	bool everybody = !request->action_key;
 	bool found = everybody, takes_over = everybody;
+	const struct tcmi_arbiter_path *spared = request->path;
 	uint8_t old_type = state->type;
 	struct pr_key *key;
 
@@ -274,6 +285,10 @@ static enum outcome preempt(struct pr_state *state, const struct request *reques
 	/* Where only registrations are removed, scope and type are ignored. */
 	if (takes_over && !pr_type_exists(request->type))
 		return INVALID_FIELD_IN_CDB;
+	/* No notice for any ISID reaches a sender that keeps a key for its ISID alone. */
+	key = pr_find_key(state, request->path);
+	if (!key->any_isid && (takes_over || key->key != request->action_key))
+		spared = NULL;
 
 	for (key = state->keys; key < state->keys + state->key_count; key++) {
 		if (!everybody && key->key != request->action_key)
@@ -287,9 +302,9 @@ static enum outcome preempt(struct pr_state *state, const struct request *reques
 			continue;
 		}
 		key->key = 0;
-		notify(state, key, request->path, TCMI_RULE_REGISTRATIONS_PREEMPTED);
+		notify(state, key, spared, TCMI_RULE_REGISTRATIONS_PREEMPTED);
 		if (request->action == PREEMPT_AND_ABORT)
-			notify(state, key, request->path, TCMI_RULE_ABORTED);
+			notify(state, key, spared, TCMI_RULE_ABORTED);
 	}
 	if (takes_over)
 		set_reservation(state, request->path, request->type);
@@ -302,9 +317,12 @@ static enum outcome preempt(struct pr_state *state, const struct request *reques
 
 /* SPC-4 6.16 */
 static enum outcome reserve_out(struct pr_state *state, const struct pr_port *ports,
-				size_t port_count, const struct tcmi_arbiter_command *command)
+				size_t port_count, bool any_isid,
+				const struct tcmi_arbiter_command *command)
 {
-	const struct tcmi_arbiter_path sender = acts_as(state, &command->path);
+	uint64_t key = big_endian(command->parameters, 8);
+	const struct tcmi_arbiter_path sender = any_isid ? acts_as(state, &command->path, key) :
+							   command->path;
 	uint32_t length = big_endian(command->cdb + 5, 4);
 	const struct request request = {
 		.path = &sender,
@@ -313,7 +331,7 @@ static enum outcome reserve_out(struct pr_state *state, const struct pr_port *po
 		.action = command->cdb[1] & 0x1f,
 		.type = command->cdb[2],
 		.flags = command->parameters[20],
-		.key = big_endian(command->parameters, 8),
+		.key = key,
 		.action_key = big_endian(command->parameters + 8, 8),
 	};
 	const struct pr_key *own;
@@ -360,7 +378,8 @@ static enum outcome reserve_in(const struct pr_state *state, const struct pr_por
 }
 
 bool pr_execute(struct pr_state *state, const struct pr_port *ports, size_t port_count,
-		const struct tcmi_arbiter_command *command, struct pr_answer *answer)
+		bool any_isid, const struct tcmi_arbiter_command *command,
+		struct pr_answer *answer)
 {
 	enum outcome outcome = INVALID_OPERATION_CODE;
 
@@ -369,7 +388,7 @@ bool pr_execute(struct pr_state *state, const struct pr_port *ports, size_t port
 	if (command->cdb[0] == PERSISTENT_RESERVE_IN)
 		outcome = reserve_in(state, ports, port_count, command->cdb, answer);
 	else if (command->cdb[0] == PERSISTENT_RESERVE_OUT)
-		outcome = reserve_out(state, ports, port_count, command);
+		outcome = reserve_out(state, ports, port_count, any_isid, command);
 
 	if (outcome == CHANGED) {
 		state->version++;

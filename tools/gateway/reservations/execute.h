@@ -5,9 +5,13 @@
 
 #include "reservations/state.h"
 
-/* These two return true if they have changed @state. */
+/*
+ * These two return true if they have changed @state. Without @any_isid, the sender's driver honours
+ * each key only for the ISID that is recorded with it.
+ */
 bool pr_execute(struct pr_state *state, const struct pr_port *ports, size_t port_count,
-		const struct tcmi_arbiter_command *command, struct pr_answer *answer);
+		bool any_isid, const struct tcmi_arbiter_command *command,
+		struct pr_answer *answer);
 /* Performs CLEAR for an administrator, so every registrant gets the unit attention. */
 bool pr_clear(struct pr_state *state);
 /* Fills in the driver's rules, one for each key and notice, and returns their number. */

@@ -64,6 +64,8 @@ static void expire(struct work_struct *work)
 			continue;
 		queue->behind = true;
 		give_up(request);
+		/* A reader that waits already shows that the arbiter has caught up. */
+		wake_up_all(&queue->readable);
 	}
 	set_expiry(queue);
 	spin_unlock(&queues_lock);

@@ -114,7 +114,7 @@ u32 tcmi_rules_for(const struct tcmi_rules *rules, const struct tcmi_nexus_name 
 {
 	u32 flags = flags_of(rb_find(name, &rules->tree, compare_exactly));
 
-	if (rules->flags & TCMI_RULE_ANY_ISID)
+	if ((rules->flags & TCMI_RULE_ANY_ISID) && !(flags & TCMI_RULE_REGISTERED))
 		flags |= flags_of(rb_find(name, &rules->tree, compare_without_isid));
 	return flags;
 }
