@@ -130,6 +130,47 @@ def test_a_killed_rollback_is_not_served_until_it_is_repeated(machines):
         assert read_patiently(session) == OLD and not export.problem()
 
 
+def test_another_gateway_repeats_a_rollback_whose_gateway_has_gone(machines):
+    export = Export(machines, 2 << 30)
+    first, second = export.gateways
+    second.command("apply")
+    with export.session() as session:
+        session.write(0, OLD)
+        export.rbd("snap", "create", f"{export.spec}@old")
+        export.rbd("resize", "--size", "3G", export.spec)
+        read_patiently(session)
+        session.write(0, NEW)
+    command = first.guest.start("tcm-iscsi-gateway", "rollback", export.name, "old")
+    while not program_has_lock(export):
+        assert command.running, command.output()
+    command.kill(signal.SIGKILL)
+    address = first.ceph_address(export.image)
+    with first.daemon_stopped():
+        second.command("rollback", export.name, "old")
+        assert address in export.ceph.run("ceph", "osd", "blocklist", "ls")
+        export.gateway = second
+        with export.session() as session:
+            assert read_patiently(session) == OLD and not export.problem()
+
+
+def test_a_rollback_by_rbd_that_dies_with_the_lock_is_recorded(machines):
+    export = Export(machines, SIZE)
+    first = export.gateway
+    with changed_since_a_snapshot(export):
+        first.command("demote", export.name)
+    export.rbd("snap", "create", f"{export.spec}@frees-the-lock")
+    with stopped_midway(export, "snap", "rollback", f"{export.spec}@old"):
+        pass
+    wait(lambda: "half done" in export.problem(), "the daemon to notice")
+    first.command("stop")
+    first.kill_daemon()
+    (lock,) = export.ceph.json("rbd", "lock", "ls", export.spec)
+    export.rbd("lock", "rm", export.spec, lock["id"], lock["locker"])
+    first.command("apply")
+    refusal = first.command("promote", export.name, check=False)
+    assert refusal.status == 1 and "half done" in refusal.stderr
+
+
 def test_hosts_go_on_when_a_sparsify_is_killed(machines):
     export = Export(machines, 100 << 30)
     with export.session() as session:

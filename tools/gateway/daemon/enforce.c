@@ -8,7 +8,6 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "daemon/barrier.h"
 #include "daemon/enforce.h"
 #include "daemon/log.h"
 #include "daemon/notify.h"
@@ -176,10 +175,7 @@ int enforce_everywhere(struct disk *disk, const struct pr_state *state, double d
 	for (i = 0; i < silent.count; i++) {
 		warnx("%s: fencing %s, which does not take new reservations", disk->name,
 		      silent.others[i].address);
-		if (writers_fence(disk, silent.others[i].address, deadline) ||
-		    disk_check(disk, barrier_pass(disk->io, disk->header),
-			       "bring the blocklist to its OSDs") ||
-		    writers_mark(disk, silent.others[i].address, deadline))
+		if (writers_shut_out(disk, silent.others[i].address, deadline))
 			return -1;
 	}
 	disk->settled = version + 1;

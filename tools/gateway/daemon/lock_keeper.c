@@ -5,8 +5,8 @@
  * from when a program asks for the lock until this gateway has it back.
  *
  * A rollback never asks: it begins only if the lock is free, and the active gateway does not leave
- * it so. If a program gets the lock without asking, and loses it without having reported success,
- * the image is recorded as half done.
+ * it so. If a program gets the lock without asking, and dies with it or loses it without having
+ * reported success, the image is recorded as half done.
  */
 #include <err.h>
 #include <semaphore.h>
@@ -58,6 +58,7 @@ enum activity { UNKNOWN, WHAT_IT_ASKED_FOR, FINISHED };
  * @program: the program that has it, or 0
  * @activity: what that one does
  * @program_since: since when it has the lock
+ * @last: the last program that has lost it, or 0
  * @suspect: a program that has lost the lock with its activity unknown, or 0
  * @suspect_until: when that is to be recorded in Ceph
  * @half_done: Ceph has such a record
@@ -80,6 +81,7 @@ struct lock_keeper {
 	uint64_t program;
 	enum activity activity;
 	double program_since;
+	uint64_t last;
 	uint64_t suspect;
 	double suspect_until;
 	bool half_done;
@@ -153,6 +155,7 @@ static void set_program(struct lock_keeper *keeper, uint64_t program)
 		keeper->suspect_until = keeper->suspect ? 0 : monotonic_time() + SUSPECT_SECONDS;
 		keeper->suspect = keeper->program;
 	}
+	keeper->last = keeper->program ?: keeper->last;
 	keeper->program = program;
 	keeper->program_since = monotonic_time();
 	keeper->activity = asker ? WHAT_IT_ASKED_FOR : UNKNOWN;
@@ -286,22 +289,37 @@ static int refresh(struct lock_keeper *keeper, struct lock_holder *holder, doubl
 	return 0;
 }
 
+/* Tells whether a program has died with the lock, which it had @asked for or had found free. */
+static bool holder_has_died(struct lock_keeper *keeper, const struct lock_holder *holder,
+			    bool asked)
+{
+	struct disk *disk = keeper->disk;
+	struct lock_holder now;
+	bool possible;
+
+	pthread_mutex_lock(&keeper->mutex);
+	possible = keeper->program && keeper->program == holder->client && !keeper->half_done &&
+		   (keeper->activity == WHAT_IT_ASKED_FOR) == asked &&
+		   monotonic_time() > keeper->program_since + BRIEF_SECONDS;
+	pthread_mutex_unlock(&keeper->mutex);
+	/* One that has just ended well is gone too, but has released the lock before. */
+	return possible && image_lock_holder_is_gone(disk, holder->client) &&
+	       !image_lock_read(disk->io, disk->header, &now, 0) && now.client == holder->client;
+}
+
 /* A standby takes the lock when it maps the image, and a program may have died with it. */
 static bool should_take(struct lock_keeper *keeper, const struct lock_holder *holder)
 {
 	struct disk *disk = keeper->disk;
-	bool wanted, may_be_dead;
+	bool wanted;
 
 	if (!strcmp(holder->address, disk_address(disk)) || !is_serving(disk))
 		return false;
 	pthread_mutex_lock(&keeper->mutex);
 	wanted = !hosts_must_wait(keeper) &&
 		 (holder->kind != HELD_BY_NOBODY || monotonic_time() > keeper->passing_until);
-	may_be_dead = keeper->program && keeper->program == holder->client &&
-		      keeper->activity == WHAT_IT_ASKED_FOR && !keeper->half_done &&
-		      monotonic_time() > keeper->program_since + BRIEF_SECONDS;
 	pthread_mutex_unlock(&keeper->mutex);
-	return wanted || (may_be_dead && image_lock_holder_is_gone(disk, holder->client));
+	return wanted || holder_has_died(keeper, holder, true);
 }
 
 /* Returns the seconds until the next look, if no event comes first. */
@@ -316,6 +334,8 @@ static double look(struct lock_keeper *keeper)
 	err = !disk->io || refresh(keeper, &holder, 0);
 	if (!err && should_take(keeper, &holder))
 		err = image_lock_take(disk) || refresh(keeper, &holder, 0);
+	else if (!err && holder_has_died(keeper, &holder, false))
+		err = rollback_object_report(disk, holder.client) || refresh(keeper, &holder, 0);
 	pthread_mutex_lock(&keeper->mutex);
 	unsettled = hosts_must_wait(keeper);
 	if (!keeper->promoting && !is_serving(disk))
@@ -465,13 +485,13 @@ const char *lock_keeper_obstacle(struct disk *disk)
 	return text;
 }
 
-uint64_t lock_keeper_suspect(struct disk *disk)
+uint64_t lock_keeper_last_program(struct disk *disk, bool only_suspect)
 {
 	struct lock_keeper *keeper = disk->keeper;
-	uint64_t suspect;
+	uint64_t client;
 
 	pthread_mutex_lock(&keeper->mutex);
-	suspect = keeper->suspect;
+	client = only_suspect ? keeper->suspect : keeper->last;
 	pthread_mutex_unlock(&keeper->mutex);
-	return suspect;
+	return client;
 }

@@ -173,6 +173,26 @@ static int take_over(struct disk *disk, const struct writers *writers, double de
 	return 0;
 }
 
+/* If this fails, the gateway stays listed, and the next promotion fences it. */
+static int demote(struct disk *disk, double deadline)
+{
+	return set_active(disk, false) ?:
+	       drain_commands(disk, sooner(deadline, DEMOTE_SECONDS)) ?:
+	       disk_connect(disk, deadline) ?: writers_remove(disk, disk_address(disk), deadline);
+}
+
+/* A rollback that begins meanwhile either finds this gateway in the list, or is found here. */
+static int enter(struct disk *disk, double deadline)
+{
+	if (writers_enter(disk, deadline))
+		return -1;
+	if (!config_is_cluster(disk->config) || !lock_keeper_check(disk, deadline))
+		return 0;
+	if (!store_is_active(&disk->store))
+		demote(disk, deadline);
+	return -1;
+}
+
 static int promote(struct disk *disk, double deadline)
 {
 	bool shared = config_is_cluster(disk->config);
@@ -183,7 +203,7 @@ static int promote(struct disk *disk, double deadline)
 	if (may_go_on(disk, NULL, deadline) || check_data_pool(disk, deadline) ||
 	    (shared && (identity_check(disk, deadline) || lock_keeper_check(disk, deadline))))
 		return -1;
-	if (may_go_on(disk, NULL, deadline) || writers_enter(disk, deadline) ||
+	if (may_go_on(disk, NULL, deadline) || enter(disk, deadline) ||
 	    (shared && enforce_latest(disk, deadline)) || list_writers(disk, &writers, deadline))
 		return -1;
 	if (!shared || !has_live_writer(&writers, NULL))
@@ -193,14 +213,6 @@ static int promote(struct disk *disk, double deadline)
 	      take_over(disk, &writers, deadline);
 	notify_end(&notify);
 	return err;
-}
-
-/* If this fails, the gateway stays listed, and the next promotion fences it. */
-static int demote(struct disk *disk, double deadline)
-{
-	return set_active(disk, false) ?:
-	       drain_commands(disk, sooner(deadline, DEMOTE_SECONDS)) ?:
-	       disk_connect(disk, deadline) ?: writers_remove(disk, disk_address(disk), deadline);
 }
 
 int role_promote(struct disk *disk, double deadline)

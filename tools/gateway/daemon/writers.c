@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/barrier.h"
 #include "daemon/writers.h"
 #include "lib/text.h"
 
@@ -116,11 +117,6 @@ int writers_remove(struct disk *disk, const char *address, double deadline)
 	return change(disk, address, NULL, deadline);
 }
 
-int writers_mark(struct disk *disk, const char *address, double deadline)
-{
-	return change(disk, address, MARK, deadline);
-}
-
 int writers_fence(struct disk *disk, const char *address, double deadline)
 {
 	rados_t cluster = rados_ioctx_get_cluster(disk->io);
@@ -134,4 +130,12 @@ int writers_fence(struct disk *disk, const char *address, double deadline)
 		      rados_stat(disk->io, disk->header, &size, &time);
 	} while (ceph_retries(err, deadline));
 	return disk_check(disk, err, "blocklist another gateway");
+}
+
+int writers_shut_out(struct disk *disk, const char *address, double deadline)
+{
+	return writers_fence(disk, address, deadline) ?:
+	       disk_check(disk, barrier_pass(disk->io, disk->header),
+			  "bring the blocklist to its OSDs") ?:
+	       change(disk, address, MARK, deadline);
 }

@@ -33,6 +33,7 @@ int writers_enter(struct disk *disk, double deadline);
 int writers_remove(struct disk *disk, const char *address, double deadline);
 /* Blocklists @address. It stays in the list until the next promotion removes it. */
 int writers_fence(struct disk *disk, const char *address, double deadline);
-int writers_mark(struct disk *disk, const char *address, double deadline);
+/* Also waits until all of the image's OSDs refuse @address, and then marks it as fenced. */
+int writers_shut_out(struct disk *disk, const char *address, double deadline);
 
 #endif
