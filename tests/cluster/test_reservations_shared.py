@@ -168,6 +168,12 @@ def test_all_ports_registers_a_host_on_the_other_gateway_too(disk):
     assert not disk.has(write)
 
 
+def test_a_host_with_a_key_on_one_port_unregisters_on_all(disk):
+    link = disk.registered(0, disk.active, KEY)
+    assert link.out(REGISTER, key=KEY, all_ports=True) == GOOD
+    assert disk.link(1, disk.standby).report(READ_KEYS).content == []
+
+
 def test_preempt_and_abort_through_the_standby_ends_a_write_that_awaits_data(disk):
     victim, fencer = disk.registered(0, disk.active, KEY), disk.registered(1, disk.standby, 0xF)
     bystander = disk.registered(2, disk.active, OTHER_KEY)
