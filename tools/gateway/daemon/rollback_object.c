@@ -10,7 +10,7 @@
 #include "lib/text.h"
 
 #define HALF_DONE	"half done"
-#define CLIENT		"client"
+#define CLIENT		"client.%" PRIu64
 
 static char *object_of(const struct disk *disk)
 {
@@ -32,7 +32,7 @@ int rollback_object_read(struct disk *disk, double deadline)
 
 int rollback_object_write(struct disk *disk, bool half_done, uint64_t client, double deadline)
 {
-	char *object = object_of(disk), *number = format("%" PRIu64, client);
+	char *object = object_of(disk), *name = format(CLIENT, client);
 	rados_write_op_t op;
 	int err;
 
@@ -40,11 +40,11 @@ int rollback_object_write(struct disk *disk, bool half_done, uint64_t client, do
 		op = must(rados_create_write_op());
 		rados_write_op_write_full(op, HALF_DONE, half_done ? strlen(HALF_DONE) : 0);
 		if (client)
-			rados_write_op_setxattr(op, CLIENT, number, strlen(number));
+			rados_write_op_setxattr(op, name, "1", 1);
 		err = rados_write_op_operate(op, disk->io, object, NULL, 0);
 		rados_release_write_op(op);
 	} while (ceph_retries(err, deadline));
-	free(number);
+	free(name);
 	free(object);
 	if (!err)
 		image_lock_wake_watchers(disk);
@@ -53,13 +53,12 @@ int rollback_object_write(struct disk *disk, bool half_done, uint64_t client, do
 
 int rollback_object_report(struct disk *disk, uint64_t client)
 {
-	char *object = object_of(disk), known[24] = "";
-	int err = rados_getxattr(disk->io, object, CLIENT, known, sizeof(known) - 1);
+	char *object = object_of(disk), *name = format(CLIENT, client), value;
+	int err = rados_getxattr(disk->io, object, name, &value, sizeof(value));
 
+	free(name);
 	free(object);
-	if (err != -ENOENT && err != -ENODATA && disk_check(disk, err, "look for a rollback"))
-		return -1;
-	if (strtoull(known, NULL, 10) == client)
-		return 0;
+	if (err != -ENOENT && err != -ENODATA)
+		return disk_check(disk, err, "look for a rollback");
 	return rollback_object_write(disk, true, client, 0);
 }
