@@ -165,7 +165,7 @@ def test_a_rollback_by_rbd_that_dies_with_the_lock_is_recorded(machines):
     first.command("stop")
     first.kill_daemon()
     (lock,) = export.ceph.json("rbd", "lock", "ls", export.spec)
-    export.rbd("lock", "rm", export.spec, lock["id"], lock["locker"])
+    export.ceph.run("rbd", "lock", "rm", export.spec, lock["id"], lock["locker"])
     first.command("apply")
     refusal = first.command("promote", export.name, check=False)
     assert refusal.status == 1 and "half done" in refusal.stderr
