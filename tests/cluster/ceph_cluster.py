@@ -2,6 +2,7 @@
 """Ceph, a quorum server, two gateways and a client, as Documentation/cluster.rst sets them up."""
 
 import dataclasses
+import pprint
 import re
 import tempfile
 import time
@@ -154,6 +155,8 @@ class Cluster:
         live = self.live
         active = {image: self.preferred(image) if self.preferred(image).up else live[0]
                   for image in self.images}
+        for gateway in live:
+            gateway.correct_clock()
         self.await_roles(active, live)
         wait(self._is_calm, "Pacemaker to come to rest")
         self.await_roles(active, live)
@@ -191,3 +194,7 @@ class Cluster:
                         f"grep -E '{pattern}' {path} | tail -n 80").stdout
             with suppress(Error):
                 yield f"{gateway.name}: kernel", "\n".join(gateway.guest.log()[-40:])
+        for client in self.clients:
+            with suppress(Error):
+                yield f"{client.name}: paths", pprint.pformat(client.paths(self.images))
+                yield f"{client.name}: kernel", "\n".join(client.guest.log()[-60:])

@@ -6,6 +6,7 @@ import functools
 import json
 import re
 import socket
+import time
 from contextlib import contextmanager
 
 import admin_command
@@ -52,7 +53,7 @@ class Gateway:
     # The machine
 
     def boot(self):
-        self.guest, self.frozen = Guest(self.machine), False
+        self.guest, self.frozen, self.clock_is_late = Guest(self.machine), False, False
         self.guest.write("/proc/sys/kernel/hostname", self.name)
         self.guest.sh(INSTALL)
         if self.backend != STOCK:
@@ -91,7 +92,13 @@ class Gateway:
 
     def thaw(self):
         self._tell_qemu("cont")
-        self.frozen = False
+        self.frozen, self.clock_is_late = False, True
+
+    def correct_clock(self):
+        """As NTP would. Pacemaker forgets a failure late if its nodes' clocks differ."""
+        if self.clock_is_late:
+            self.guest.run("date", f"--set=@{time.time()}")
+        self.clock_is_late = False
 
     def reach_ceph(self, reachable):
         self.guest.run("ip", "route", "del" if reachable else "add", "blackhole", CEPH)
