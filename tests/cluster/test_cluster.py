@@ -188,6 +188,13 @@ def test_adding_an_image_and_a_host_and_growing_an_image_disturb_no_io(cluster):
         assert [gateway.role(added) for gateway in cluster.gateways] == [None, None]
         cluster.settle()
 
+    # Until the host has taken the new size, multipathd would refuse any further path.
+    folder = client.device(A).replace("/dev/", "/sys/block/")
+    client.guest.run("iscsiadm", "-m", "session", "--rescan", timeout=TIMEOUT)
+    client.guest.run("multipathd", "resize", "map", client.guest.read(f"{folder}/dm/name").strip())
+    assert int(client.guest.read(f"{folder}/size")) * 512 == IMAGE_SIZE + 4 * MIB
+    cluster.settle()
+
 
 def test_a_front_portal_redirects_open_iscsi_to_a_gateway(cluster):
     cluster.settle()
