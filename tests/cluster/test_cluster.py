@@ -151,6 +151,8 @@ def test_adding_an_image_and_a_host_and_growing_an_image_disturb_no_io(cluster):
     client, added = cluster.client, Image("d", 3, "gw2")
     host, chap = "iqn.2026-01.org.example:newcomer", Chap("newcomer", "p$Q`7#xWv2 Lr9Ks")
     before = [addresses(cluster, gateway) for gateway in cluster.gateways]
+    # After a login, udev reads each standby path, which the kernel logs as an error.
+    client.guest.run("udevadm", "settle", timeout=TIMEOUT)
     client.guest.mark_log()
     with cluster.verifying("An image and a host are added, and a grows"):
         cluster.ceph.create_image(added.name, MIB)
