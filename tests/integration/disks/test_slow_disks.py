@@ -34,7 +34,10 @@ def session(lio, disk):
         yield session
 
 
-def test_reads_writes_and_flushes_of_one_session_all_reach_the_disk(guest, disk, session):
+def test_reads_writes_and_flushes_of_one_session_all_reach_the_disk(guest, lio):
+    """Without a cache in the disk, a flush beside unanswered writes may have nothing to do."""
+    disk = Freezable(lio, "fileio", cache=True)
+    session = connect(lio.export(disk.store), timeout=20 * guest.slowness)
     disk.freeze()
     commands = [session.start_write(n * APART, block("w", 8)) for n in range(15)]
     commands += [session.submit(cdb.synchronize_cache())]
