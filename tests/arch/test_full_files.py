@@ -137,7 +137,7 @@ def test_the_files_of_a_session_have_as_many_whole_connections_as_fit(guest, exp
 
     assert fields(info.removesuffix("\n")).items() >= {
         "initiator": name, "alias": alias, "target": shown(export.name), "acl": name}.items()
-    assert re.search(r"\nlogin_time=\d+\n\Z", info)
+    assert re.search(r"\nlogin_time=\d+\ntarget_respelt=0\n\Z", info)
 
     assert connections.endswith("\n") and FILE_MAX - 640 < len(connections) <= FILE_MAX
     for record in records(connections):
