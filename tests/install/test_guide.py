@@ -84,10 +84,10 @@ def test_the_guide_works_as_it_is_printed(rig, tmp_path):
         await_disks(2, 1)
         assert run(mount).count("active ready running") == 2
 
-        trim, sizes, *snapshot, export = blocks("thin-disks")
+        trim, sizes, *snapshot, export, rescan = blocks("thin-disks")
         run(trim)
         assert re.search(r" 10G .*\n\d+M\s", run(sizes))
-        run("".join(snapshot) + "echo tuesday >/mnt/data/day\n" + export)
+        run("".join(snapshot) + "echo tuesday >/mnt/data/day\n" + export + rescan)
         await_disks(4, 2)
         assert run("debugfs -R 'cat day' /srv/monday.img") == "monday\n"
 
