@@ -47,6 +47,13 @@ def stopped_midway(export, *arguments):
             process.kill()
 
 
+def kill_a_rollback_midway(export):
+    command = export.gateway.guest.start("tcm-iscsi-gateway", "rollback", export.name, "old")
+    while not program_has_lock(export):
+        assert command.running, command.output()
+    command.kill(signal.SIGKILL)
+
+
 def is_busy(session):
     session.command(cdb.test_unit_ready()).good()
     return session.start_read(0, 1).wait().status == Status.BUSY
@@ -120,10 +127,7 @@ def test_a_killed_rollback_is_not_served_until_it_is_repeated(machines):
             assert refusal.status == 1 and reason in refusal.stderr
             assert not is_busy(session)
 
-        command = first.guest.start("tcm-iscsi-gateway", "rollback", export.name, "old")
-        while not program_has_lock(export):
-            assert command.running, command.output()
-        command.kill(signal.SIGKILL)
+        kill_a_rollback_midway(export)
         assert is_busy(session) and "half done" in export.problem()
         assert second.command("promote", export.name, check=False).status == 1
         first.command("rollback", export.name, "old")
@@ -140,14 +144,11 @@ def test_another_gateway_repeats_a_rollback_whose_gateway_has_gone(machines):
         export.rbd("resize", "--size", "3G", export.spec)
         read_patiently(session)
         session.write(0, NEW)
-    command = first.guest.start("tcm-iscsi-gateway", "rollback", export.name, "old")
-    while not program_has_lock(export):
-        assert command.running, command.output()
-    command.kill(signal.SIGKILL)
+    kill_a_rollback_midway(export)
     address = first.ceph_address(export.image)
     with first.daemon_stopped():
         second.command("rollback", export.name, "old")
-        assert address in export.ceph.run("ceph", "osd", "blocklist", "ls")
+        assert address in export.ceph.blocklist()
         export.gateway = second
         with export.session() as session:
             assert read_patiently(session) == OLD and not export.problem()
