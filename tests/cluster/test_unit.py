@@ -8,6 +8,7 @@ import pytest
 import cluster_file
 from ceph_cluster import wait
 from cluster_file import Image
+from container_systemd import Systemd
 from gateways import AGENT
 from vm.lio import MIB
 
@@ -15,21 +16,10 @@ pytestmark = pytest.mark.needs("systemd")
 
 IMAGE = Image("unit", 0, "gw2")
 UNIT = "tcm-iscsi-gateway.service"
-# A target that wants nothing, so that it starts little of its own.
 PREPARE = f"""
 mkdir -p /etc/systemd/system
-cd /etc/systemd/system
-echo '[Unit]\nDescription=Nothing\nDefaultDependencies=no' >nothing.target
-cp nothing.target sysinit.target
-sed s,@PREFIX@,/usr, /src/tools/gateway/{UNIT} >{UNIT}
+sed s,@PREFIX@,/usr, /src/tools/gateway/{UNIT} >/etc/systemd/system/{UNIT}
 modprobe --all tcm_iscsi target_core_iblock rbd
-"""
-# Its sandbox moves the root, which an initramfs cannot be.
-BOOT = """
-mount --rbind / /mnt
-cd /mnt
-mount --move . /
-exec chroot . env container=other /usr/lib/systemd/systemd --unit=nothing.target
 """
 
 
@@ -45,16 +35,8 @@ def gateway(machines):
 
 
 def test_systemd_starts_and_restarts_the_daemon_which_can_repair_from_there(machines, gateway):
-    guest = gateway.guest
-    guest.sh(PREPARE)
-    parent = guest.start("unshare", "--pid", "--kill-child", "--mount-proc", "sh", "-ec", BOOT)
-    init = wait(lambda: guest.read(f"/proc/{parent.pid}/task/{parent.pid}/children").strip(),
-                "systemd")
-
-    def inside(*argv, check=True):
-        assert parent.running, parent.output()
-        return guest.run("nsenter", "--target", init, "--pid", "--mount", "--root", *argv,
-                         check=check, timeout=180).stdout
+    gateway.guest.sh(PREPARE)
+    inside = Systemd(gateway.guest).run
 
     def pid():
         return int(inside("systemctl", "show", "--value", "--property=MainPID", UNIT))
@@ -63,8 +45,6 @@ def test_systemd_starts_and_restarts_the_daemon_which_can_repair_from_there(mach
         report = inside("tcm-iscsi-gateway", "--json", "status", check=False)
         return json.loads(report)["images"][0]
 
-    wait(lambda: inside("systemctl", "is-active", "nothing.target", check=False) == "active\n",
-         "systemd's start")
     inside("tcm-iscsi-gateway", "apply")
     inside("tcm-iscsi-gateway", "promote", IMAGE.name)
     first = pid()
