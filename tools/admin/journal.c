@@ -21,7 +21,10 @@ bool journal_exists(void)
 	return tree_has(PLAN_FILE);
 }
 
-/* Records the stage, and also which port numbers are automatic, as the move finds that out. */
+/*
+ * Records the stage, and also which port numbers are automatic, as the move finds that out. The
+ * tunables come last, where a release that does not know them stops reading.
+ */
 int journal_advance(struct move *move, enum stage stage)
 {
 	FILE *file = tree_draft(STAGE_FILE);
@@ -32,6 +35,7 @@ int journal_advance(struct move *move, enum stage stage)
 	fields_put_number(file, stage);
 	for_each_step_in(step, &move->plan, PORT_NUMBERS)
 		fields_put_number(file, step->flags & STEP_AUTOMATIC);
+	fields_put_text(file, move->tunables);
 	if (tree_publish(file, STAGE_FILE))
 		return -1;
 	move->stage = stage;
@@ -99,6 +103,7 @@ int journal_read(struct move *move)
 	move->stage = fields_number(&fields);
 	for_each_step_in(step, &move->plan, PORT_NUMBERS)
 		step->flags |= fields_number(&fields);
+	move->tunables = fields_copy(&fields);
 	fields_close(&fields);
 	return 0;
 }
@@ -107,6 +112,13 @@ void journal_remove(void)
 {
 	if (!portal_states_forget() && !tree_discard(PLAN_FILE))
 		tree_discard(STAGE_FILE);
+}
+
+void move_free(struct move *move)
+{
+	plan_free(&move->plan);
+	free(move->script);
+	free(move->tunables);
 }
 
 static const char prologue[] =

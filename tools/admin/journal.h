@@ -18,6 +18,7 @@ struct move {
 	int policy;			/* our name_policy */
 	unsigned int max_logins;
 	bool force;
+	char *tunables;			/* our further parameters, as words for modprobe */
 	char *script;			/* the path of the plan as a script */
 	struct plan plan;
 	enum stage stage;
@@ -28,6 +29,7 @@ int journal_write(struct move *move);
 int journal_advance(struct move *move, enum stage stage);
 int journal_read(struct move *move);
 void journal_remove(void);
+void move_free(struct move *move);
 
 /* The plan is also saved as a shell script, which outlasts this command and a boot. */
 char *script_name(const struct driver *driver);

@@ -96,8 +96,9 @@ static int change_module(const struct move *move, enum way way)
 	if (driver_serving() == driver && !(reload && way == ONWARD) && (!copy || image_is_kept()))
 		return 0;
 	if (driver == &our_driver && move->from == driver)
-		parameters = format("name_policy=%s max_logins=%u",
-				    tcmi_name_policy_word(move->policy), move->max_logins);
+		parameters = format("name_policy=%s max_logins=%u %s",
+				    tcmi_name_policy_word(move->policy), move->max_logins,
+				    move->tunables);
 	err = module_unload(our_driver.module) ?: module_unload(in_tree_driver.module);
 	err = err ?: copy ? image_load_copy(parameters) : driver_load(driver, parameters);
 	free(parameters);

@@ -24,6 +24,7 @@
 
 /* A command that is still in flight after this long would hold the switch up. */
 #define STUCK_SECONDS	5
+#define PARAMETERS_DIR	"sys/module/tcm_iscsi/parameters"
 
 static const struct {
 	const char *word;
@@ -139,8 +140,7 @@ static bool resume(struct request *req, enum outcome *outcome)
 	}
 	if (conclude(req, *outcome) == BROKEN || (*outcome == SWITCHED && same))
 		return true;
-	plan_free(&move->plan);
-	free(move->script);
+	move_free(move);
 	*move = (struct move){};
 	return false;
 }
@@ -200,6 +200,17 @@ static void check_way_back(const struct request *req)
 		warnx("the loaded module's file is gone, so a failure cannot go back to it");
 }
 
+/* These parameters can change while the module is loaded. An earlier release may lack them. */
+static char *read_tunables(void)
+{
+	long stats = tree_read_number(PARAMETERS_DIR, "max_lun_stats");
+	long histograms = tree_read_number(PARAMETERS_DIR, "max_lun_histograms");
+
+	if (stats < 0 || histograms < 0)
+		return must(strdup(""));
+	return format("max_lun_stats=%ld max_lun_histograms=%ld", stats, histograms);
+}
+
 static enum outcome attempt(struct request *req)
 {
 	struct move *move = &req->move;
@@ -212,8 +223,8 @@ static enum outcome attempt(struct request *req)
 		return outcome;
 	*move = (struct move){
 		driver_serving(), req->to, iscsi_name_policy("."),
-		MAX(tree_read_number("sys/module/tcm_iscsi/parameters", "max_logins"), 0),
-		req->opts->force
+		MAX(tree_read_number(PARAMETERS_DIR, "max_logins"), 0), req->opts->force,
+		read_tunables()
 	};
 	if (!can_begin(req))
 		return FAILED;
@@ -286,9 +297,8 @@ static int run_request(struct request *req)
 	if (req->saved && !req->opts->json)
 		printf("The former configuration is in %s\n", req->saved);
 	free(req->saved);
-	free(req->move.script);
 	losses_free(&req->losses);
-	plan_free(&req->move.plan);
+	move_free(&req->move);
 	return outcomes[outcome].status;
 }
 

@@ -172,7 +172,6 @@ def lacking_a_symbol(module):
 
 @on_stock_kernels
 def test_reload_keeps_our_own_settings_and_goes_back_to_the_loaded_module(admin, guest, lio):
-    lio.load(OURS, name_policy="bytes", max_logins=77)
     cluster = Cluster(lio)
     cluster.tpg.set("attrib", allowed_sources="192.0.2.0/24", max_iops=9000,
                     discovery_extra_credentials="a:b")
@@ -192,12 +191,35 @@ def test_reload_keeps_our_own_settings_and_goes_back_to_the_loaded_module(admin,
         guest.write(module, whole.replace(loaded, other))
         assert admin("reload")["outcome"] == "switched"
         assert guest.read_bytes(note) == other and settings(lio) == before
-        assert guest.read(f"/sys/module/{OURS}/parameters/name_policy") == "bytes"
-        assert guest.read(f"/sys/module/{OURS}/parameters/max_logins") == "77"
     finally:
         guest.write(module, whole)
     cluster.assert_is_as_before()
     assert not admin.leftovers()
+
+
+@on_stock_kernels
+@pytest.mark.parametrize("way", ["reload", "killed_reload", "failed_switch"])
+def test_every_module_parameter_stays(admin, guest, lio, way):
+    def parameters():
+        return {name: guest.read(f"{folder}/{name}") for name in guest.listdir(folder)}
+
+    folder = f"/sys/module/{OURS}/parameters"
+    defaults = parameters()
+    lio.load(OURS, name_policy="bytes", max_logins=77, max_lun_stats=5000)
+    guest.write(f"{folder}/max_lun_histograms", "0")
+    lio.export()
+    before = parameters()
+    assert [name for name in before if before[name] == defaults[name]] == ["fabric"]
+    if way == "failed_switch":
+        result = admin.run("switch", "in-tree", fault="fail", at="mkdir .*/np/0.*:3260")
+        assert '"rolled-back"' in result.stdout, result.stderr
+    else:
+        if way == "killed_reload":
+            # The first load is the rehearsal's.
+            admin.run("reload", fault=signal.SIGKILL, at=f"^load {OURS}", skip=1)
+            assert not guest.exists(folder)
+        assert admin("reload")["outcome"] == "switched"
+    assert parameters() == before
 
 
 @on_stock_kernels
