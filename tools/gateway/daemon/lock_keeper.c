@@ -485,13 +485,22 @@ const char *lock_keeper_obstacle(struct disk *disk)
 	return text;
 }
 
-uint64_t lock_keeper_last_program(struct disk *disk, bool only_suspect)
+static uint64_t read_client(struct lock_keeper *keeper, const uint64_t *field)
 {
-	struct lock_keeper *keeper = disk->keeper;
 	uint64_t client;
 
 	pthread_mutex_lock(&keeper->mutex);
-	client = only_suspect ? keeper->suspect : keeper->last;
+	client = *field;
 	pthread_mutex_unlock(&keeper->mutex);
 	return client;
+}
+
+uint64_t lock_keeper_last_program(struct disk *disk)
+{
+	return read_client(disk->keeper, &disk->keeper->last);
+}
+
+uint64_t lock_keeper_suspect(struct disk *disk)
+{
+	return read_client(disk->keeper, &disk->keeper->suspect);
 }

@@ -23,10 +23,9 @@ void lock_keeper_end_promotion(struct disk *disk, bool taken);
 
 /* Returns why the image cannot be served, or NULL. It does not ask Ceph. */
 const char *lock_keeper_obstacle(struct disk *disk);
-/*
- * Returns the Ceph client of the last program that has lost the lock, or 0. With @only_suspect, it
- * must be one whose rollback may just have been interrupted.
- */
-uint64_t lock_keeper_last_program(struct disk *disk, bool only_suspect);
+/* Returns the Ceph client of the last program that has lost the lock, or 0. */
+uint64_t lock_keeper_last_program(struct disk *disk);
+/* Returns the Ceph client whose rollback may just have been interrupted, or 0. */
+uint64_t lock_keeper_suspect(struct disk *disk);
 
 #endif

@@ -58,8 +58,7 @@ static int await_lock(struct disk *disk, bool free_it, struct lock_holder *holde
 static int record(struct disk *disk, bool half_done, const struct lock_holder *holder,
 		  double deadline)
 {
-	uint64_t last = holder->kind == HELD_BY_PROGRAM ? holder->client :
-							  lock_keeper_last_program(disk, true);
+	uint64_t last = holder->kind == HELD_BY_PROGRAM ? holder->client : lock_keeper_suspect(disk);
 
 	return rollback_object_write(disk, half_done, last, deadline);
 }
@@ -96,7 +95,7 @@ int rollback_begin(struct disk *disk, double deadline)
 int rollback_end(struct disk *disk, double deadline)
 {
 	if (disk_connect(disk, deadline) ||
-	    rollback_object_write(disk, false, lock_keeper_last_program(disk, false), deadline))
+	    rollback_object_write(disk, false, lock_keeper_last_program(disk), deadline))
 		return -1;
 	warnx("%s: the rollback has ended", disk->name);
 	lock_keeper_look(disk);
