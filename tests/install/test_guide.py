@@ -134,7 +134,8 @@ def test_the_guide_works_as_it_is_printed(server):
     assert [store["size"] for store in saved["storage_objects"]] == [20 * GIB]
 
     restrict, add_secret, change, remove_secret = blocks("security")
-    run(restrict + add_secret + change)
+    run(restrict)
+    run(add_secret + change)
     await_disks(2, 1)
     assert sorted(sessions("chap_account")) == ["extra1", "main"]
     run(change.replace("192.0.2.100", "198.51.100.100"))
@@ -145,7 +146,7 @@ def test_the_guide_works_as_it_is_printed(server):
     run("".join(blocks("rate-limits")))
     assert sessions("limits") == [LIMITS] * 2
 
-    drain, undo = blocks("upgrading")[0].strip().splitlines()
+    drain, undo = blocks("upgrading")
     run(f"umount /mnt/data\n{drain}")
     assert not sessions("session")
     run(undo)
