@@ -23,16 +23,16 @@ def tree(tmp_path_factory):
     return tree
 
 
-def build(tree, *variables):
+def build(tree, *variables, goal=SMALL_OBJECT):
     """Returns whether anything was compiled, and what was printed apart from make's own lines."""
     toolchain = kernels.toolchain(kernels.DEFAULT)
     make = ["make", "-s", "-k", "-j2", "-C", kernels.headers(kernels.DEFAULT), f"M={tree}",
-            *variables, SMALL_OBJECT]
-    (tree / SMALL_OBJECT).unlink(missing_ok=True)
+            *variables, goal]
+    (tree / goal).unlink(missing_ok=True)
     output = run(*(toolchain.command(*make) if toolchain else make), env=make_environment(),
                  merge=True, check=False)
-    return (tree / SMALL_OBJECT).exists(), [line for line in output.splitlines()
-                                            if not line.startswith("make")]
+    return (tree / goal).exists(), [line for line in output.splitlines()
+                                    if not line.startswith("make")]
 
 
 def answers(tree):
@@ -52,6 +52,14 @@ def test_answers_follow_the_headers_and_not_the_version(tree):
     (tree / "backport.h").write_text("enum { TARGET_DIRECT_COMPL = 1 };\n")
     assert build(tree, f"KCFLAGS=-include {tree}/backport.h") == (True, [])
     assert answers(tree) == stock | {"COMPLETION_TYPE": "1"}
+
+
+def test_tcm_disk_builds_where_bdev_io_min_is_signed(tree):
+    """RHEL 9.5 and 9.6 declare it so."""
+    (tree / "signed.h").write_text(
+        "#include <linux/blkdev.h>\n#define bdev_io_min(bdev) ((int)bdev_io_min(bdev))\n")
+    assert build(tree, f"KCFLAGS=-include {tree}/signed.h",
+                 goal="drivers/target/tcm_disk/main.o") == (True, [])
 
 
 def test_probe_that_fails_for_another_reason_stops_the_build(tree):

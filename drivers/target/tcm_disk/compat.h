@@ -34,8 +34,15 @@
 #define tcmd_emulate_rsoc(attrib)	((void)(attrib), true)
 #endif
 
-/* No header shows these ways of the stock iblock, which saved configurations and tools expect. */
-#define TCMD_IBLOCK_COUNTS_BLOCKS	(LINUX_VERSION_CODE >= KERNEL_VERSION(6, 2, 0))
+/*
+ * No header shows these ways of the stock iblock, which saved configurations and tools expect. The
+ * first came in 6.2 together with emulate_rsoc, and RHEL 9 has both under its older number.
+ */
+#ifdef DA_EMULATE_RSOC
+#define TCMD_IBLOCK_COUNTS_BLOCKS	true
+#else
+#define TCMD_IBLOCK_COUNTS_BLOCKS	false
+#endif
 #define TCMD_IBLOCK_SHOWS_EXCLUSIVE	(LINUX_VERSION_CODE >= KERNEL_VERSION(6, 18, 0))
 
 /* The service actions of MAINTENANCE IN that the core executes. */

@@ -12,7 +12,7 @@
 
 #define UNMAP_DESCRIPTORS_MAX	256
 /* libiscsi's conformance suite takes a higher limit for a fault. */
-#define UNMAP_BLOCKS_MAX	SZ_1M
+#define UNMAP_BLOCKS_MAX	((u32)SZ_1M)
 /* This many threads may wait for one disk, on each CPU. */
 #define WORKERS_MAX		64
 #define LONG_WORKERS_MAX	8

@@ -69,7 +69,7 @@ static unsigned int get_blocks_per_physical_block_exponent(struct se_device *dev
 
 static unsigned int get_io_min(struct se_device *dev)
 {
-	return max(bdev_io_min(tcmd_disk(dev)->bdev), dev->dev_attrib.block_size);
+	return max_t(u32, bdev_io_min(tcmd_disk(dev)->bdev), dev->dev_attrib.block_size);
 }
 
 static unsigned int get_io_opt(struct se_device *dev)
