@@ -143,6 +143,15 @@ def test_each_installed_kernel_needs_the_modules_that_are_chosen(tree):
     tree.run("check")
 
 
+@pytest.mark.needs("kmod")
+@pytest.mark.parametrize("release, advice", [("5.10.0-28-amd64", "remove that kernel"),
+                                             ("5.14.0-570.12.1.el9_6.x86_64", "headers"),
+                                             ("6.1.0-60-amd64", "headers")])
+def test_only_a_kernel_that_cannot_have_the_modules_is_to_be_removed(tree, release, advice):
+    tree.put(f"lib/modules/{release}/kernel")
+    assert advice in the_problem(tree)[1]
+
+
 def state(tree):
     return (tree.root / "srv/a disk").stat().st_size, (tree.root / STORE / "control").read_text()
 

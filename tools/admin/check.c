@@ -36,15 +36,21 @@ static void check_boot(void)
 			format("tcm-iscsi switch tcm_iscsi"));
 }
 
+/* RHEL 9's kernels are numbered 5.14, but are much newer than that. */
+static bool is_too_old(const char *release)
+{
+	return strverscmp(release, OLDEST_KERNEL) < 0 && !strstr(release, ".el9");
+}
+
 static void check_module(const char *name, const char *release)
 {
 	if (module_is_built(name, release))
 		return;
 	problem("kernel", format("%s is not built for the kernel %s.", name, shown(release)),
-		strverscmp(release, OLDEST_KERNEL) < 0 ?
+		is_too_old(release) ?
 		format("remove that kernel, which is older than " OLDEST_KERNEL) :
 		format("install that kernel's headers, then run %s again",
-		       "\"dpkg-reconfigure tcm-iscsi-dkms\" or \"make install\""));
+		       "\"dpkg-reconfigure tcm-iscsi-dkms\", \"dnf reinstall\" or \"make install\""));
 }
 
 /* Headers, and what a removed kernel leaves behind, have no folder "kernel". */
