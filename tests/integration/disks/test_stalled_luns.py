@@ -102,6 +102,36 @@ def test_many_hosts_that_wait_for_stalled_luns_leave_memory_for_a_healthy_one(sm
         assert {read.wait().status for read in reads[:32]} == {Status.GOOD}
 
 
+@pytest.mark.long
+@pytest.mark.kernels("6.1", "6.12", "new")
+def test_stalled_luns_and_hosts_that_send_no_data_leave_memory_for_a_newcomer(small):
+    """There are as many of those hosts as a quarter of memory has MiB."""
+    disks = [Freezable(small) for _ in range(4)]
+    export = small.export(small.iblock(small.null_blk(memory_backed=0)))
+    for lun, disk in enumerate(disks, 1):
+        export.tpg.lun(disk.store, lun)
+    export.tpg.acl(OTHER).set("attrib", dataout_timeout=60, nopin_timeout=0)
+    memory = int(small.guest.read("/proc/meminfo").split()[1]) * 1024
+    devices = [disk.device for disk in disks]
+    with ExitStack() as stack:
+        def log_in(isid, luns=(0,)):
+            return stack.enter_context(connect(export, OTHER, isid=isid, luns=luns, timeout=60))
+
+        waiting = log_in(0, range(5))
+        silent = [log_in(1 + number) for number in range(memory // 4 // MIB)]
+        small.guest.run("dmsetup", "suspend", "--nolockfs", *devices)
+        stack.callback(small.guest.run, "dmsetup", "resume", *devices)
+        for lun in [1, 2, 3, 4] * 2:
+            waiting.start_read(0, 8 * MIB // 512, lun=lun)
+        waiting.idle(1)
+        for session in silent:
+            for number, size in enumerate((8 * MIB, MIB, MIB // 4)):
+                session.start_write(number << 14, bytes(size), unsolicited=0, auto=False)
+            session.nop()
+        newcomer = log_in(1 + len(silent))
+        assert newcomer.start_write(0, pattern(MIB // 4)).wait().status == Status.GOOD
+
+
 @pytest.fixture(scope="module")
 def server(rig):
     with Guest(dataclasses.replace(rig.machine, index=1, memory=512)) as guest:

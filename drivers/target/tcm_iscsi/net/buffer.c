@@ -10,6 +10,8 @@
 #define SPARE_PAGES	(SZ_4M / PAGE_SIZE)
 /* A session may still take this many pages once all pools hold a quarter of memory. */
 #define RESERVED_PAGES	(SZ_1M / PAGE_SIZE)
+/* The reserve shrinks to this for the last sixteenth before the half, so that more get a share. */
+#define LAST_PAGES	(SZ_256K / PAGE_SIZE)
 
 /* This counts the pages of all pools, in use or spare. Reusing a page does not touch it. */
 static struct percpu_counter all_pages;
@@ -182,7 +184,7 @@ bool tcmi_pools_may_stall_more(void)
  */
 static bool pool_may_grant(const struct tcmi_pool *pool, unsigned int pages)
 {
-	unsigned long used, total = totalram_pages();
+	unsigned long used, reserve, total = totalram_pages();
 
 	if (pages <= pool->count)
 		return true;
@@ -194,7 +196,8 @@ static bool pool_may_grant(const struct tcmi_pool *pool, unsigned int pages)
 	mutex_unlock(&spare_pools_lock);
 	if (used < total / 4 + min_t(unsigned long, atomic_long_read(&stalled_pages), total / 8))
 		return true;
-	return used < total / 2 && pool->in_use + pages <= RESERVED_PAGES + pool->stalled;
+	reserve = used < total / 2 - total / 16 ? RESERVED_PAGES : LAST_PAGES;
+	return used < total / 2 && pool->in_use + pages <= reserve + pool->stalled;
 }
 
 static void buffer_free_table(struct tcmi_buffer *buf)
