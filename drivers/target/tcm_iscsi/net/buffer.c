@@ -13,7 +13,7 @@
 /* The reserve shrinks to this for the last sixteenth before the half, so that more get a share. */
 #define LAST_PAGES	(SZ_256K / PAGE_SIZE)
 
-/* This counts the pages of all pools, in use or spare. Reusing a page does not touch it. */
+/* This counts the pages of all pools: claimed, in use or spare. Reuse does not touch it. */
 static struct percpu_counter all_pages;
 /* This is the sum of the stalled pages of all pools. */
 static atomic_long_t stalled_pages;
@@ -54,14 +54,17 @@ static __always_inline struct page *pool_reuse(struct tcmi_pool *pool)
 	return pool_take_oldest(pool);
 }
 
-static struct page *pool_allocate(struct tcmi_pool *pool, bool must_not_grow)
+/* The page comes out of those that pool_claim() has counted, as long as any are left. */
+static struct page *pool_allocate(struct tcmi_pool *pool, bool must_not_grow, unsigned int *claimed)
 {
 	struct page *page;
 
 	if (must_not_grow && pool->count)
 		page_discard(pool_take_oldest(pool));
 	page = alloc_page(GFP_KERNEL | __GFP_ZERO | __GFP_NOWARN | __GFP_RETRY_MAYFAIL);
-	if (page)
+	if (page && *claimed)
+		--*claimed;
+	else if (page)
 		percpu_counter_inc(&all_pages);
 	return page;
 }
@@ -182,22 +185,38 @@ bool tcmi_pools_may_stall_more(void)
  * The spare pages of other pools are taken from them before they can stand in the way. Stalled
  * pages count against neither the quarter nor a session's reserve, but nothing passes the half.
  */
-static bool pool_may_grant(const struct tcmi_pool *pool, unsigned int pages)
+static bool pool_has_room(const struct tcmi_pool *pool, unsigned int pages)
 {
-	unsigned long used, reserve, total = totalram_pages();
+	unsigned long used = percpu_counter_read_positive(&all_pages), total = totalram_pages();
+	unsigned long reserve;
 
-	if (pages <= pool->count)
-		return true;
-	used = percpu_counter_read_positive(&all_pages);
-	if (likely(used < total / 4))
-		return true;
-	mutex_lock(&spare_pools_lock);
-	used -= min(used, reclaim(used - total / 4 + pages));
-	mutex_unlock(&spare_pools_lock);
+	lockdep_assert_held(&spare_pools_lock);
+	if (used >= total / 4)
+		used -= min(used, reclaim(used - total / 4 + pages));
 	if (used < total / 4 + min_t(unsigned long, atomic_long_read(&stalled_pages), total / 8))
 		return true;
 	reserve = used < total / 2 - total / 16 ? RESERVED_PAGES : LAST_PAGES;
 	return used < total / 2 && pool->in_use + pages <= reserve + pool->stalled;
+}
+
+/*
+ * Counts @pages before they are allocated, if there is room. Allocating sleeps, and any number of
+ * other sessions would meanwhile find the same room.
+ */
+static bool pool_claim(const struct tcmi_pool *pool, unsigned int pages)
+{
+	bool granted;
+
+	if (likely(percpu_counter_read_positive(&all_pages) < totalram_pages() / 4)) {
+		percpu_counter_add(&all_pages, pages);
+		return true;
+	}
+	mutex_lock(&spare_pools_lock);
+	granted = pool_has_room(pool, pages);
+	if (granted)
+		percpu_counter_add(&all_pages, pages);
+	mutex_unlock(&spare_pools_lock);
+	return granted;
 }
 
 static void buffer_free_table(struct tcmi_buffer *buf)
@@ -212,14 +231,11 @@ static void buffer_append(struct tcmi_buffer *buf, struct tcmi_pool *pool, struc
 	pool->in_use++;
 }
 
-static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, unsigned int pages)
+static int buffer_grow_table(struct tcmi_buffer *buf, unsigned int pages)
 {
 	struct scatterlist *sg = &buf->single;
 	unsigned int i;
-	bool tight;
 
-	if (!pool_may_grant(pool, pages - buf->pages))
-		return -ENOMEM;
 	if (pages > 1) {
 		sg = kvmalloc_array(pages, sizeof(*sg), GFP_KERNEL | __GFP_NOWARN);
 		if (!sg)
@@ -233,16 +249,30 @@ static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool,
 	if (buf->sg)
 		buffer_free_table(buf);
 	buf->sg = sg;
-
-	tight = percpu_counter_read_positive(&all_pages) >= totalram_pages() / 4;
-	while (buf->pages < pages) {
-		struct page *page = pool_reuse(pool) ?: pool_allocate(pool, tight);
-
-		if (!page)
-			return -ENOMEM;
-		buffer_append(buf, pool, page);
-	}
 	return 0;
+}
+
+static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, unsigned int pages)
+{
+	unsigned int lacking = pages - buf->pages, claimed = lacking > pool->count ? lacking : 0;
+	bool tight;
+	int err;
+
+	if (claimed && !pool_claim(pool, claimed))
+		return -ENOMEM;
+	err = buffer_grow_table(buf, pages);
+	tight = percpu_counter_read_positive(&all_pages) >= totalram_pages() / 4;
+	while (!err && buf->pages < pages) {
+		struct page *page = pool_reuse(pool) ?: pool_allocate(pool, tight, &claimed);
+
+		if (page)
+			buffer_append(buf, pool, page);
+		else
+			err = -ENOMEM;
+	}
+	if (claimed)
+		percpu_counter_sub(&all_pages, claimed);
+	return err;
 }
 
 /* Makes room for @size bytes. The contents of @buf are kept, even if this fails. */
