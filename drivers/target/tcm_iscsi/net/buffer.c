@@ -54,12 +54,17 @@ static __always_inline struct page *pool_reuse(struct tcmi_pool *pool)
 	return pool_take_oldest(pool);
 }
 
+static bool below_a_quarter(void)
+{
+	return percpu_counter_read_positive(&all_pages) < totalram_pages() / 4;
+}
+
 /* The page comes out of those that pool_claim() has counted, as long as any are left. */
-static struct page *pool_allocate(struct tcmi_pool *pool, bool must_not_grow, unsigned int *claimed)
+static struct page *pool_allocate(struct tcmi_pool *pool, unsigned int *claimed)
 {
 	struct page *page;
 
-	if (must_not_grow && pool->count)
+	if (pool->count && !below_a_quarter())
 		page_discard(pool_take_oldest(pool));
 	page = alloc_page(GFP_KERNEL | __GFP_ZERO | __GFP_NOWARN | __GFP_RETRY_MAYFAIL);
 	if (page && *claimed)
@@ -178,7 +183,7 @@ void tcmi_pool_set_stalled(struct tcmi_pool *pool, unsigned int pages)
 /* What lies beyond the first quarter of memory is kept for backends that make progress. */
 bool tcmi_pools_may_stall_more(void)
 {
-	return percpu_counter_read_positive(&all_pages) < totalram_pages() / 4;
+	return below_a_quarter();
 }
 
 /*
@@ -187,7 +192,7 @@ bool tcmi_pools_may_stall_more(void)
  */
 static bool pool_has_room(const struct tcmi_pool *pool, unsigned int pages)
 {
-	unsigned long used = percpu_counter_read_positive(&all_pages), total = totalram_pages();
+	unsigned long used = percpu_counter_sum_positive(&all_pages), total = totalram_pages();
 	unsigned long reserve;
 
 	lockdep_assert_held(&spare_pools_lock);
@@ -195,7 +200,8 @@ static bool pool_has_room(const struct tcmi_pool *pool, unsigned int pages)
 		used -= min(used, reclaim(used - total / 4 + pages));
 	if (used < total / 4 + min_t(unsigned long, atomic_long_read(&stalled_pages), total / 8))
 		return true;
-	reserve = used < total / 2 - total / 16 ? RESERVED_PAGES : LAST_PAGES;
+	/* A ping or a text request that gets no page would lose its connection. */
+	reserve = pages == 1 || used < total / 2 - total / 16 ? RESERVED_PAGES : LAST_PAGES;
 	return used < total / 2 && pool->in_use + pages <= reserve + pool->stalled;
 }
 
@@ -207,7 +213,7 @@ static bool pool_claim(const struct tcmi_pool *pool, unsigned int pages)
 {
 	bool granted;
 
-	if (likely(percpu_counter_read_positive(&all_pages) < totalram_pages() / 4)) {
+	if (likely(below_a_quarter())) {
 		percpu_counter_add(&all_pages, pages);
 		return true;
 	}
@@ -255,15 +261,13 @@ static int buffer_grow_table(struct tcmi_buffer *buf, unsigned int pages)
 static noinline int buffer_grow(struct tcmi_buffer *buf, struct tcmi_pool *pool, unsigned int pages)
 {
 	unsigned int lacking = pages - buf->pages, claimed = lacking > pool->count ? lacking : 0;
-	bool tight;
 	int err;
 
 	if (claimed && !pool_claim(pool, claimed))
 		return -ENOMEM;
 	err = buffer_grow_table(buf, pages);
-	tight = percpu_counter_read_positive(&all_pages) >= totalram_pages() / 4;
 	while (!err && buf->pages < pages) {
-		struct page *page = pool_reuse(pool) ?: pool_allocate(pool, tight, &claimed);
+		struct page *page = pool_reuse(pool) ?: pool_allocate(pool, &claimed);
 
 		if (page)
 			buffer_append(buf, pool, page);
