@@ -58,7 +58,8 @@ static int await_lock(struct disk *disk, bool free_it, struct lock_holder *holde
 static int record(struct disk *disk, bool half_done, const struct lock_holder *holder,
 		  double deadline)
 {
-	uint64_t last = holder->kind == HELD_BY_PROGRAM ? holder->client : lock_keeper_suspect(disk);
+	uint64_t last = holder->kind == HELD_BY_PROGRAM ? holder->client :
+							  lock_keeper_suspect(disk);
 
 	return rollback_object_write(disk, half_done, last, deadline);
 }
