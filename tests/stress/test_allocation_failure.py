@@ -84,7 +84,9 @@ def test_configuration_fails_cleanly(guest, lio):
 
 def work(export, number, seen):
     data = pattern(512 << number % 9, number)
-    with client(export, initiator="iqn.2026-01.org.example:h\u00f4te", isid=number % 2,
+    # The core leaves a LUN out of a generated ACL for good if it cannot allocate the mapping.
+    name = f"iqn.2026-01.org.example:h\u00f4te{number // 20}"
+    with client(export, initiator=name, isid=number % 2,
                 chap=Chap("user", "a secret of 20 bytes"), timeout=PATIENCE) as session:
         session.login(DIGESTS, ErrorRecoveryLevel=number % 3, DefaultTime2Retain=0)
         for _ in range(4):
