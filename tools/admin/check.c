@@ -49,9 +49,9 @@ static void check_module(const char *name, const char *release)
 	problem("kernel", format("%s is not built for the kernel %s.", name, shown(release)),
 		is_too_old(release) ?
 		format("remove that kernel, which is older than " OLDEST_KERNEL) :
-		format("install that kernel's headers, then run %s again",
-		       "\"dpkg-reconfigure tcm-iscsi-dkms\", \"dnf reinstall\" or "
-		       "\"make install\""));
+		format("install that kernel's headers, then run %s, %s again",
+		       "\"dpkg-reconfigure tcm-iscsi-dkms\"",
+		       "\"dnf reinstall\" or \"make install\""));
 }
 
 /* Headers, and what a removed kernel leaves behind, have no folder "kernel". */
