@@ -172,6 +172,7 @@ def lacking_a_symbol(module):
 
 @on_stock_kernels
 def test_reload_keeps_our_own_settings_and_goes_back_to_the_loaded_module(admin, guest, lio):
+    lio.load(OURS, name_policy="bytes", max_logins=77)
     cluster = Cluster(lio)
     cluster.tpg.set("attrib", allowed_sources="192.0.2.0/24", max_iops=9000,
                     discovery_extra_credentials="a:b")
@@ -191,6 +192,8 @@ def test_reload_keeps_our_own_settings_and_goes_back_to_the_loaded_module(admin,
         guest.write(module, whole.replace(loaded, other))
         assert admin("reload")["outcome"] == "switched"
         assert guest.read_bytes(note) == other and settings(lio) == before
+        assert guest.read(f"/sys/module/{OURS}/parameters/name_policy") == "bytes"
+        assert guest.read(f"/sys/module/{OURS}/parameters/max_logins") == "77"
     finally:
         guest.write(module, whole)
     cluster.assert_is_as_before()
