@@ -3,7 +3,7 @@
 MODELS := tests/integration/disks/test_disk_model.py tests/integration/reservations/test_fencing_model.py
 
 .PHONY: stress
-stress: python ## Run the fuzzers and the stress tests in full, for about three hours; takes K= and SEED=
+stress: python ## Run the fuzzers and the stress tests in full, for about four hours; takes K= and SEED=
 	@$(NEED) python3-pytest
 	@test -n '$(K)' || $(MAKE) fuzz FUZZ_SECONDS=900
 	@STRESS=full $(PYTHON) -m pytest tests/stress tests/integration/test_unload.py $(MODELS) \
