@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 """The gateway installs apart from the driver, under all of its names, and leaves nothing."""
 
+import re
 import shutil
 
 import pytest
 
+import manual
 from vm import kbuild
 from vm.host import ROOT, run
 
@@ -54,3 +56,16 @@ def test_the_gateway_installs_and_goes_again(root, way):
     assert refusal.returncode and "is running" in refusal.stdout
     root.must(f"rm {RUNNING}; test -x {prefix}/sbin/tcm-iscsi-gatewayd; {remove}")
     assert not root.leftovers() and not list(root.upper.glob("usr/**/sbin/gateway-*"))
+
+
+def test_apt_finds_all_that_the_guide_installs_on_a_gateway(root):
+    """The root has no network, so apt only makes its plan. The other tests install the files."""
+    run("git", "clone", "-q", ROOT, root.given / "checkout")
+    steps = [line for line in manual.block("(see :doc:`installation`)").splitlines()
+             if not line.startswith("tcm-iscsi ")]
+    (root.given / "apt.conf").write_text('APT::Get::Simulate "true";\n'
+                                         'Dir::State::status "/dev/null";\n')
+    plan = root.must("\n".join([CLONE, "cp /mnt/in/apt.conf /etc/apt/apt.conf.d/plan", *steps]))
+    assert set(re.findall(r"^Inst (\S+)", plan, re.MULTILINE)) >= {
+        "tcm-iscsi-dkms", "tcm-iscsi-gateway", "dkms", "ceph-common", "corosync-qdevice",
+        "pacemaker-cli-utils"}
