@@ -81,7 +81,7 @@ void tcmi_nexus_detach(struct tcmi_nexus *nexus)
 	/* This pairs with the wait for an ACL's sessions, since wake_up_var() takes no lock. */
 	smp_mb();
 	wake_up_var(&acl->sessions);
-	tcmi_remove_session(nexus->se_sess);
+	tcmi_core_session_remove(nexus->se_sess);
 	tcmi_nexus_state_leave(nexus->state);
 	mutex_unlock(&nexus->tpg->attach_lock);
 }

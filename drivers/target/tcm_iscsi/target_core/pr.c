@@ -5,13 +5,13 @@
 #include <scsi/scsi_proto.h>
 
 #include "compat.h"
+#include "target_core/holder.h"
 #include "target_core/pr.h"
 
+#define PR_OUT_REGISTER		0x00
 #define PR_OUT_PREEMPT		0x04
 #define PR_OUT_AND_ABORT	0x05
 #define PR_OUT_MOVE		0x07
-
-#define ALL_REGISTRANTS		7	/* and the one type above */
 
 /* These are offsets in the parameter list. */
 #define PR_OUT_ACTION_KEY	8
@@ -47,8 +47,9 @@ static bool belongs_to(const struct t10_pr_registration *reg, const struct se_no
 #define for_each_registration(reg, dev) \
 	list_for_each_entry(reg, &(dev)->t10_pr.registration_list, pr_reg_list)
 
-static struct t10_pr_registration *find(struct se_device *dev, const struct se_node_acl *acl,
-					const char *isid)
+/* This is the one that the core takes for the I_T nexus in a PERSISTENT RESERVE OUT. */
+struct t10_pr_registration *
+tcmi_core_find_registration(struct se_device *dev, const struct se_node_acl *acl, const char *isid)
 {
 	struct t10_pr_registration *reg;
 
@@ -72,7 +73,7 @@ struct tcmi_access tcmi_core_access(struct tcmi_core_cmd *cmd, const char *isid)
 
 	spin_lock(&dev->dev_reservation_lock);
 	spin_lock(&dev->t10_pr.registration_lock);
-	own = find(dev, se_sess->se_node_acl, isid);
+	own = tcmi_core_find_registration(dev, se_sess->se_node_acl, isid);
 	holder = dev->dev_pr_res_holder;
 	cmd->se_cmd.pr_res_key = own ? own->pr_res_key : 0;
 	access.registered = own;
@@ -96,7 +97,7 @@ bool tcmi_core_is_registered(const struct tcmi_mapped_lun *lun, const char *isid
 	if (list_empty(&dev->t10_pr.registration_list))
 		return false;
 	spin_lock(&dev->t10_pr.registration_lock);
-	found = find(dev, lun->acl, isid);
+	found = tcmi_core_find_registration(dev, lun->acl, isid);
 	spin_unlock(&dev->t10_pr.registration_lock);
 	return found;
 }
@@ -125,12 +126,17 @@ bool tcmi_victims_include(const struct tcmi_victims *victims, const struct se_no
 	return false;
 }
 
+static u64 action_key(const struct se_cmd *se_cmd)
+{
+	return get_unaligned_be64(sg_virt(se_cmd->t_data_sg) + PR_OUT_ACTION_KEY);
+}
+
 /* Returns the number of victims, of which it stores up to @victims->count. */
 static unsigned int list_victims(struct se_cmd *se_cmd, const char *isid,
 				 struct tcmi_victims *victims, bool *other_fabric)
 {
-	u64 key = get_unaligned_be64(sg_virt(se_cmd->t_data_sg) + PR_OUT_ACTION_KEY);
 	struct se_device *dev = se_cmd->se_dev;
+	u64 key = action_key(se_cmd);
 	struct t10_pr_registration *reg;
 	unsigned int count = 0;
 
@@ -220,10 +226,11 @@ static struct t10_pr_registration *own_victim(struct se_cmd *se_cmd, const char 
 
 	spin_lock(&dev->dev_reservation_lock);
 	spin_lock(&dev->t10_pr.registration_lock);
-	own = find(dev, se_cmd->se_sess->se_node_acl, isid);
+	own = tcmi_core_find_registration(dev, se_cmd->se_sess->se_node_acl, isid);
 	holder = dev->dev_pr_res_holder;
 	if (own && holder &&
-	    (holder->pr_res_key == own->pr_res_key || holder->pr_res_type >= ALL_REGISTRANTS))
+	    (holder->pr_res_key == own->pr_res_key ||
+	     holder->pr_res_type >= TCMI_PR_ALL_REGISTRANTS))
 		own = NULL;
 	spin_unlock(&dev->t10_pr.registration_lock);
 	spin_unlock(&dev->dev_reservation_lock);
@@ -250,6 +257,26 @@ static sense_reason_t run_preempt(struct tcmi_core_cmd *cmd, const char *isid)
 	if (!failure && atomic_read(&own->pr_res_holders) < 0)
 		kfree(own);
 	return failure;
+}
+
+/* The core needs help with each command that removes several registrations in the wrong order. */
+static sense_reason_t run_pr_out(struct tcmi_core_cmd *cmd, const char *isid)
+{
+	const struct se_cmd *se_cmd = &cmd->se_cmd;
+
+	if (tcmi_core_preempts_own_key(cmd))
+		return run_preempt(cmd, isid);
+	if (se_cmd->data_length < PR_OUT_ACTION_KEY + sizeof(u64) || action_key(se_cmd))
+		return tcmi_core_run(cmd);
+	switch (se_cmd->t_task_cdb[1] & 0x1f) {
+	case PR_OUT_REGISTER:
+		return tcmi_core_run_unregister(cmd, isid);
+	case PR_OUT_PREEMPT:
+	case PR_OUT_AND_ABORT:
+		return tcmi_core_run_preempt_all(cmd, isid);
+	default:
+		return tcmi_core_run(cmd);
+	}
 }
 
 static void wake_remover(struct kref *kref)
@@ -349,8 +376,7 @@ sense_reason_t tcmi_core_run_pr_out(struct tcmi_core_cmd *cmd, const char *isid,
 			failure = TCM_LUN_BUSY;
 	}
 	if (!failure)
-		failure = tcmi_core_preempts_own_key(cmd) ? run_preempt(cmd, isid) :
-							    tcmi_core_run(cmd);
+		failure = run_pr_out(cmd, isid);
 	unpin_mappings(&pins);
 	return failure;
 }
