@@ -70,20 +70,21 @@ def test_its_maker_may_unregister_from_all_target_ports(lio, others, kind):
     assert (write(other), write(stranger)) == (GOOD, CONFLICT if others else GOOD)
 
 
-@pytest.mark.parametrize("others", [[], [OTHER_KEY]], ids=["alone", "with another host"])
-def test_its_maker_may_go_with_a_generated_acl(guest, lio, others):
+@pytest.mark.parametrize("others, kind, stays", [([], WE_AR, False), ([OTHER_KEY], WE_AR, True),
+                                                 ([OTHER_KEY], WE, False)])
+def test_its_maker_may_go_with_a_generated_acl(guest, lio, others, kind, stays):
     """A TPG that has too many generated ACLs drops them in the same way."""
     export = lio.export()
     maker, other, stranger = paths(export, 2), connect(export, OTHER), connect(export, STRANGER)
     register(maker, KEY)
     for key in others:
         register([other], key)
-    assert reserve_out(maker[0], RESERVE, WE_AR, KEY) == GOOD
+    assert reserve_out(maker[0], RESERVE, kind, KEY) == GOOD
     export.tpg.set("attrib", generate_node_acls=0, cache_dynamic_acls=0)
 
     for session in maker:
         session.logout()
     eventually(guest, lambda: INITIATOR + "," not in export.store["pr/res_pr_registered_i_pts"])
     told([other, stranger])
-    assert state(other) == (others, (0, WE_AR) if others else None)
-    assert (write(other), write(stranger)) == (GOOD, CONFLICT if others else GOOD)
+    assert state(other) == (others, (0, kind) if stays else None)
+    assert (write(other), write(stranger)) == (GOOD, CONFLICT if stays else GOOD)

@@ -42,7 +42,7 @@ void tcmi_core_session_remove(struct se_session *se_sess)
 	kref_get(&acl->acl_kref);
 	tcmi_remove_session(se_sess);
 	if (acl->dynamic_stop)
-		tcmi_core_prepare_acl_removal(acl);
+		tcmi_core_remove_registrations(acl);
 	target_put_nacl(acl);
 }
 

@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/delay.h>
+#include <linux/slab.h>
+
+#include "compat.h"
 #include "target_core/holder.h"
 #include "target_core/pr.h"
 
@@ -24,11 +28,25 @@ static void unlock_holder(struct se_device *dev)
 	spin_unlock(&dev->dev_reservation_lock);
 }
 
+static void hand_over(struct se_device *dev, struct t10_pr_registration *successor)
+{
+	struct t10_pr_registration *holder = dev->dev_pr_res_holder;
+
+	swap(successor->pr_res_holder, holder->pr_res_holder);
+	swap(successor->pr_res_type, holder->pr_res_type);
+	swap(successor->pr_res_scope, holder->pr_res_scope);
+	dev->dev_pr_res_holder = successor;
+}
+
+/* Returns the sender's registration, unless the core will refuse the key that it has given. */
 static struct t10_pr_registration *sender_of(struct tcmi_core_cmd *cmd, const char *isid)
 {
 	struct se_cmd *se_cmd = &cmd->se_cmd;
+	u64 key = get_unaligned_be64(sg_virt(se_cmd->t_data_sg));
+	struct t10_pr_registration *reg;
 
-	return tcmi_core_find_registration(se_cmd->se_dev, se_cmd->se_sess->se_node_acl, isid);
+	reg = tcmi_core_find_registration(se_cmd->se_dev, se_cmd->se_sess->se_node_acl, isid);
+	return reg && reg->pr_res_key == key ? reg : NULL;
 }
 
 /* For a PREEMPT of the key 0, the core frees all but the sender before it releases the holder. */
@@ -37,37 +55,10 @@ sense_reason_t tcmi_core_run_preempt_all(struct tcmi_core_cmd *cmd, const char *
 	struct se_device *dev = cmd->se_cmd.se_dev;
 	struct t10_pr_registration *holder = lock_holder(dev), *sender = sender_of(cmd, isid);
 
-	if (holder && sender) {
-		swap(sender->pr_res_holder, holder->pr_res_holder);
-		swap(sender->pr_res_type, holder->pr_res_type);
-		swap(sender->pr_res_scope, holder->pr_res_scope);
-		dev->dev_pr_res_holder = sender;
-	}
+	if (holder && sender)
+		hand_over(dev, sender);
 	unlock_holder(dev);
 	return tcmi_core_run(cmd);
-}
-
-/*
- * When the holder goes, the core makes the first of the other registrations the holder, even if it
- * is about to free that one too. So this puts one first that stays. If none does, it changes to the
- * type for registrants only, which grants the same access and ends with its holder.
- */
-static void choose_successor(struct se_device *dev, struct t10_pr_registration *holder,
-			     bool (*goes_with)(const struct t10_pr_registration *reg,
-					       const struct t10_pr_registration *holder))
-{
-	struct list_head *registrations = &dev->t10_pr.registration_list;
-	struct t10_pr_registration *reg;
-
-	list_for_each_entry(reg, registrations, pr_reg_list) {
-		if (goes_with(reg, holder))
-			continue;
-		list_move(&reg->pr_reg_list, registrations);
-		/* The core takes the first registration that fits the sender for the sender's. */
-		list_move(&holder->pr_reg_list, registrations);
-		return;
-	}
-	holder->pr_res_type -= TO_REGISTRANTS_ONLY;
 }
 
 static bool registered_together(const struct t10_pr_registration *reg,
@@ -75,6 +66,27 @@ static bool registered_together(const struct t10_pr_registration *reg,
 {
 	return reg->pr_reg_all_tg_pt && reg->pr_res_key == holder->pr_res_key &&
 	       !strcmp(reg->pr_reg_nacl->initiatorname, holder->pr_reg_nacl->initiatorname);
+}
+
+/*
+ * When the holder goes, the core makes the first of the other registrations the holder, even if it
+ * is about to free that one too. So this puts one first that stays. If none does, it changes to the
+ * type for registrants only, which grants the same access and ends with its holder.
+ */
+static void choose_successor(struct se_device *dev, struct t10_pr_registration *holder)
+{
+	struct list_head *registrations = &dev->t10_pr.registration_list;
+	struct t10_pr_registration *reg;
+
+	list_for_each_entry(reg, registrations, pr_reg_list) {
+		if (registered_together(reg, holder))
+			continue;
+		list_move(&reg->pr_reg_list, registrations);
+		/* The core takes the first registration that fits the sender for the sender's. */
+		list_move(&holder->pr_reg_list, registrations);
+		return;
+	}
+	holder->pr_res_type -= TO_REGISTRANTS_ONLY;
 }
 
 /* A REGISTER that removes a key for all target ports removes a registration for each of them. */
@@ -87,7 +99,7 @@ sense_reason_t tcmi_core_run_unregister(struct tcmi_core_cmd *cmd, const char *i
 
 	if (holder && holder->pr_reg_all_tg_pt && holder == sender_of(cmd, isid)) {
 		type = holder->pr_res_type;
-		choose_successor(dev, holder, registered_together);
+		choose_successor(dev, holder);
 	}
 	unlock_holder(dev);
 
@@ -101,23 +113,34 @@ sense_reason_t tcmi_core_run_unregister(struct tcmi_core_cmd *cmd, const char *i
 	return failure;
 }
 
-static bool same_acl(const struct t10_pr_registration *reg,
-		     const struct t10_pr_registration *holder)
+static void remove_registrations(const struct tcmi_mapped_lun *lun, void *unused)
 {
-	return reg->pr_reg_nacl == holder->pr_reg_nacl;
+	struct se_device *dev = lun->dev;
+	struct list_head *registrations = &dev->t10_pr.registration_list;
+	struct t10_pr_registration *reg, *next, *holder = lock_holder(dev);
+	LIST_HEAD(removed);
+
+	list_for_each_entry_safe(reg, next, registrations, pr_reg_list)
+		if (reg->pr_reg_nacl == lun->acl)
+			list_move(&reg->pr_reg_list, &removed);
+	if (holder && holder->pr_reg_nacl == lun->acl && !list_empty(registrations))
+		hand_over(dev, list_first_entry(registrations, typeof(*reg), pr_reg_list));
+	else if (dev->dev_pr_res_holder && dev->dev_pr_res_holder->pr_reg_nacl == lun->acl)
+		dev->dev_pr_res_holder = NULL;
+	unlock_holder(dev);
+
+	list_for_each_entry_safe(reg, next, &removed, pr_reg_list) {
+		while (atomic_read_acquire(&reg->pr_res_holders) > 0)
+			msleep(20);
+		kfree(reg);
+	}
 }
 
-static void prepare_unmapping(const struct tcmi_mapped_lun *lun, void *unused)
+/*
+ * The core is about to free @acl. It would remove the holder first, and could pick another path of
+ * the same ACL as the successor. This removes all of them in one step.
+ */
+void tcmi_core_remove_registrations(struct se_node_acl *acl)
 {
-	struct t10_pr_registration *holder = lock_holder(lun->dev);
-
-	if (holder && holder->pr_reg_nacl == lun->acl)
-		choose_successor(lun->dev, holder, same_acl);
-	unlock_holder(lun->dev);
-}
-
-/* The core is about to free @acl, and with it the registrations of all its paths. */
-void tcmi_core_prepare_acl_removal(struct se_node_acl *acl)
-{
-	tcmi_core_visit_luns(acl, TCMI_ALL_LUNS, prepare_unmapping, NULL);
+	tcmi_core_visit_luns(acl, TCMI_ALL_LUNS, remove_registrations, NULL);
 }
