@@ -231,6 +231,8 @@ static noinline sense_reason_t execute_alone(struct tcmi_cmd *cmd)
 		failure = tcmi_core_skip(&cmd->core);
 	else if (!failure && cmd->info->direction == TCMI_DATA_OUT)
 		failure = change_state(cmd);
+	else if (!failure && cmd->cdb[0] == PERSISTENT_RESERVE_IN)
+		failure = tcmi_core_run_pr_in(&cmd->core);
 	else if (!failure)
 		failure = tcmi_core_run(&cmd->core);
 	mutex_unlock(&lu->state_lock);

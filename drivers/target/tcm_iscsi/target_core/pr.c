@@ -6,6 +6,7 @@
 
 #include "compat.h"
 #include "target_core/holder.h"
+#include "target_core/move.h"
 #include "target_core/pr.h"
 
 #define PR_OUT_REGISTER		0x00
@@ -17,6 +18,11 @@
 #define PR_OUT_ACTION_KEY	8
 #define PR_OUT_FLAGS		20
 #define PR_OUT_SPEC_I_PT	BIT(3)
+
+/* REPORT CAPABILITIES, and its SIP_C bit; SPC-4 6.15.4. */
+#define PR_IN_CAPABILITIES	0x02
+#define CAPABILITIES_FLAGS	2
+#define CAPABLE_OF_SPEC_I_PT	BIT(3)
 
 /* How long a command waits for the PERSISTENT RESERVE OUT of another fabric. */
 #define OTHER_FABRIC_WAIT	(5 * HZ)
@@ -32,16 +38,11 @@ static const char *isid_of(const struct t10_pr_registration *reg)
  * all I_T nexuses of an ACL. Its list of registrations has the whole ISID.
  * Test: test_persistent_reservations_follow_the_table.
  */
-static bool covers(const struct se_node_acl *reg_acl, const char *reg_isid,
-		   const struct se_node_acl *acl, const char *isid)
-{
-	return reg_acl == acl && (!*reg_isid || !strcmp(reg_isid, isid));
-}
-
 static bool belongs_to(const struct t10_pr_registration *reg, const struct se_node_acl *acl,
 		       const char *isid)
 {
-	return covers(reg->pr_reg_nacl, isid_of(reg), acl, isid);
+	return reg->pr_reg_nacl == acl &&
+	       (!reg->isid_present_at_reg || !strcmp(reg->pr_reg_isid, isid));
 }
 
 #define for_each_registration(reg, dev) \
@@ -121,9 +122,15 @@ bool tcmi_victims_include(const struct tcmi_victims *victims, const struct se_no
 	unsigned int i;
 
 	for (i = 0; i < victims->count; i++)
-		if (covers(victims->all[i].acl, victims->all[i].isid, acl, isid))
+		if (victims->all[i].acl == acl &&
+		    (!*victims->all[i].isid || !strcmp(victims->all[i].isid, isid)))
 			return true;
 	return false;
+}
+
+static u8 action_of(const struct se_cmd *se_cmd)
+{
+	return se_cmd->t_task_cdb[1] & 0x1f;
 }
 
 static u64 action_key(const struct se_cmd *se_cmd)
@@ -206,7 +213,7 @@ static struct tcmi_victims *prepare_abort(struct se_cmd *se_cmd, const char *isi
 bool tcmi_core_preempts_own_key(const struct tcmi_core_cmd *cmd)
 {
 	const struct se_cmd *se_cmd = &cmd->se_cmd;
-	u8 action = se_cmd->t_task_cdb[1] & 0x1f;
+	u8 action = action_of(se_cmd);
 	const u8 *list;
 
 	if (se_cmd->t_task_cdb[0] != PERSISTENT_RESERVE_OUT ||
@@ -259,16 +266,18 @@ static sense_reason_t run_preempt(struct tcmi_core_cmd *cmd, const char *isid)
 	return failure;
 }
 
-/* The core needs help with each command that removes several registrations in the wrong order. */
+/* Picks out the commands that the core would get wrong without help. */
 static sense_reason_t run_pr_out(struct tcmi_core_cmd *cmd, const char *isid)
 {
 	const struct se_cmd *se_cmd = &cmd->se_cmd;
 
+	if (action_of(se_cmd) == PR_OUT_MOVE)
+		return tcmi_core_run_move(cmd);
 	if (tcmi_core_preempts_own_key(cmd))
 		return run_preempt(cmd, isid);
 	if (se_cmd->data_length < PR_OUT_ACTION_KEY + sizeof(u64) || action_key(se_cmd))
 		return tcmi_core_run(cmd);
-	switch (se_cmd->t_task_cdb[1] & 0x1f) {
+	switch (action_of(se_cmd)) {
 	case PR_OUT_REGISTER:
 		return tcmi_core_run_unregister(cmd, isid);
 	case PR_OUT_PREEMPT:
@@ -294,12 +303,15 @@ static void unpin_mappings(struct xarray *pins)
 	xa_destroy(pins);
 }
 
-/* The core looks those up under a mutex that the removal of a LUN holds while it waits. */
-static bool names_other_initiators(const struct se_cmd *se_cmd)
+/*
+ * With SPEC_I_PT the core leaks references to mappings, both when it succeeds and when it fails.
+ * They can then never be removed, and the end of a generated ACL would wait for ever.
+ * Test: test_registering_other_paths_is_neither_offered_nor_done.
+ */
+static bool specifies_initiators(const struct se_cmd *se_cmd)
 {
-	return (se_cmd->t_task_cdb[1] & 0x1f) == PR_OUT_MOVE ||
-	       (se_cmd->data_length > PR_OUT_FLAGS &&
-		(((u8 *)sg_virt(se_cmd->t_data_sg))[PR_OUT_FLAGS] & PR_OUT_SPEC_I_PT));
+	return action_of(se_cmd) != PR_OUT_MOVE && se_cmd->data_length > PR_OUT_FLAGS &&
+	       (((u8 *)sg_virt(se_cmd->t_data_sg))[PR_OUT_FLAGS] & PR_OUT_SPEC_I_PT);
 }
 
 /*
@@ -320,7 +332,8 @@ static sense_reason_t pin_mappings(struct se_cmd *se_cmd, struct xarray *pins)
 	mutex_lock(&acl->lun_entry_mutex);
 	mapped = tcmi_entry_device(tcmi_find_entry(acl, se_cmd->orig_fe_lun)) == se_cmd->se_dev;
 	tcmi_for_each_entry(entry, acl) {
-		if (tcmi_entry_device(entry) != se_cmd->se_dev || names_other_initiators(se_cmd))
+		/* A move looks up its destination under a mutex that the removal of a LUN holds. */
+		if (tcmi_entry_device(entry) != se_cmd->se_dev || action_of(se_cmd) == PR_OUT_MOVE)
 			continue;
 		err = xa_insert(pins, count++, entry, GFP_KERNEL);
 		if (err)
@@ -368,6 +381,8 @@ sense_reason_t tcmi_core_run_pr_out(struct tcmi_core_cmd *cmd, const char *isid,
 	sense_reason_t failure;
 	struct xarray pins;
 
+	if (specifies_initiators(se_cmd))
+		return TCM_INVALID_PARAMETER_LIST;
 	xa_init(&pins);
 	failure = pin_mappings(se_cmd, &pins) ?: wait_for_other_fabrics(se_cmd->se_dev);
 	if (!failure && victims && se_cmd->data_length >= PR_OUT_ACTION_KEY + sizeof(u64)) {
@@ -378,5 +393,17 @@ sense_reason_t tcmi_core_run_pr_out(struct tcmi_core_cmd *cmd, const char *isid,
 	if (!failure)
 		failure = run_pr_out(cmd, isid);
 	unpin_mappings(&pins);
+	return failure;
+}
+
+/* Runs a PERSISTENT RESERVE IN, to which the caller holds a reference, and withdraws SPEC_I_PT. */
+sense_reason_t tcmi_core_run_pr_in(struct tcmi_core_cmd *cmd)
+{
+	struct se_cmd *se_cmd = &cmd->se_cmd;
+	sense_reason_t failure = tcmi_core_run(cmd);
+
+	if (!failure && action_of(se_cmd) == PR_IN_CAPABILITIES &&
+	    se_cmd->data_length > CAPABILITIES_FLAGS)
+		((u8 *)sg_virt(se_cmd->t_data_sg))[CAPABILITIES_FLAGS] &= ~CAPABLE_OF_SPEC_I_PT;
 	return failure;
 }

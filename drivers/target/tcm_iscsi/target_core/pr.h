@@ -48,6 +48,7 @@ bool tcmi_core_is_registered(const struct tcmi_mapped_lun *lun, const char *isid
 void tcmi_core_visit_registrations(const struct tcmi_mapped_lun *lun,
 				   void (*visit)(const char *isid, void *data), void *data);
 
+sense_reason_t tcmi_core_run_pr_in(struct tcmi_core_cmd *cmd);
 sense_reason_t tcmi_core_run_pr_out(struct tcmi_core_cmd *cmd, const char *isid,
 				    struct tcmi_victims **victims);
 bool tcmi_victims_include(const struct tcmi_victims *victims, const struct se_node_acl *acl,
