@@ -128,6 +128,16 @@ static inline void tcmi_call_directly(struct target_core_fabric_ops *ops)
 #endif
 }
 
+/* Returns the relative target port identifier. Older cores give each LUN its own. */
+static inline u16 tcmi_lun_rtpi(const struct se_lun *lun)
+{
+#if TCMI_HAVE_TPG_RTPI
+	return lun->lun_tpg->tpg_rtpi;
+#else
+	return lun->lun_rtpi;
+#endif
+}
+
 /* Older cores count a command in its session until a moment after they release it. */
 static inline void tcmi_remove_session(struct se_session *se_sess)
 {

@@ -16,6 +16,7 @@ GOOD, CONFLICT, INVALID_LIST = Status.GOOD, Status.RESERVATION_CONFLICT, (5, 0x2
 KEY, OTHER_KEY, NEW_KEY = 0x1111, 0x2222, 0x3333
 WE, MOVE, SPEC_I_PT = 1, 7, 8
 READ_RESERVATION, REPORT_CAPABILITIES, READ_FULL_STATUS = 1, 2, 3
+RELATIVE_TARGET_PORT = 4
 ISID = 0x80_0A_BC_DE_F0_01
 PATH = f"{OTHER},i,0x{ISID:012x}"
 
@@ -34,10 +35,10 @@ def send(session, action, parameters):
     return outcome(session.submit(pack(">BBB2xIx", 0x5F, action, WE, len(parameters)), parameters))
 
 
-def move(session, destination, port_offset=0, key=KEY):
-    (port,) = unpack_from(">H", reserve_in(session, READ_FULL_STATUS), 8 + 18)
-    return send(session, MOVE, pack(">QQ2xHI", key, NEW_KEY, port + port_offset, len(destination))
-                + destination)
+def move(session, destination, port=None, key=KEY):
+    """By default, to the target port of the first registration."""
+    port = port or unpack_from(">H", reserve_in(session, READ_FULL_STATUS), 8 + 18)[0]
+    return send(session, MOVE, pack(">QQ2xHI", key, NEW_KEY, port, len(destination)) + destination)
 
 
 def write(session):
@@ -78,9 +79,37 @@ def test_a_move_to_a_path_without_a_key_is_refused(hosts, holder):
     for path in OTHER, PATH + "cdef", PATH[:-1], PATH[:-12] + "\0" * 8, PATH + "0" * 5000:
         assert move(holder, transport_id(path)) == INVALID_LIST, path
     assert move(holder, transport_id(PATH).rstrip(b"\0")) == INVALID_LIST
-    assert move(holder, transport_id(PATH), port_offset=1) == INVALID_LIST
+    assert move(holder, transport_id(PATH), port=0xFFFF) == INVALID_LIST
     assert move(holder, b"") == INVALID_LIST
     assert (write(holder), write(other)) == (GOOD, CONFLICT)
+
+
+def test_a_move_goes_by_the_name_and_the_port_as_the_core_reads_them(lio):
+    """The longer name has a key for any ISID, through ALL_TG_PT, and the shorter has none."""
+    export = lio.export()
+    second = lio.export(export.store, name=f"{export.name}2", port=3261)
+    longer = f"{OTHER}-too"
+    for name in OTHER, longer:
+        export.tpg.acl(name)
+    holder = connect(export)
+    register([holder], KEY)
+    assert reserve_out(holder, RESERVE, WE, KEY) == GOOD
+    register([connect(second, longer)], OTHER_KEY, all_ports=True)
+    named = transport_id(longer)
+    assert move(holder, named[:2] + pack(">H", len(OTHER) + 1) + named[4:]) == INVALID_LIST
+
+    # From Linux 6.4 on, a port gets its number anew whenever its TPG is enabled.
+    holder.logout()
+    for each in export, second:
+        each.tpg["enable"] = 0
+    for each in second, export:
+        each.tpg.enable()
+    holder = connect(export, isid=holder.isid)
+    designators = holder.command(cdb.inquiry(page=0x83), read=255).good().data[4:]
+    while designators[1] & 0x0F != RELATIVE_TARGET_PORT:
+        designators = designators[4 + designators[3]:]
+    assert move(holder, named, port=unpack_from(">H", designators, 6)[0]) == GOOD
+    assert (write(holder), write(connect(export, longer))) == (CONFLICT, GOOD)
 
 
 def test_registering_other_paths_is_neither_offered_nor_done(hosts):

@@ -79,6 +79,15 @@ static_assert(__same_type(((struct class_attribute *)0)->show, &show));
 DECLARED(target_alloc_cmd_counter);
 #endif
 
+#ifdef PROBE_TPG_RTPI
+#include <target/target_core_base.h>
+#if PRESENT
+static_assert(sizeof_field(struct se_portal_group, tpg_rtpi));
+#else
+static_assert(sizeof_field(struct se_lun, lun_rtpi));
+#endif
+#endif
+
 #ifdef PROBE_EXEC_CMD_OPS
 #include <target/target_core_backend.h>
 #if PRESENT

@@ -113,6 +113,19 @@ sense_reason_t tcmi_core_run_unregister(struct tcmi_core_cmd *cmd, const char *i
 	return failure;
 }
 
+/* A command that is using a registration may have seen the holder, or be about to free another. */
+static bool must_wait(struct se_device *dev, const struct se_node_acl *acl)
+{
+	bool has_key = false, in_use = false;
+	struct t10_pr_registration *reg;
+
+	list_for_each_entry(reg, &dev->t10_pr.registration_list, pr_reg_list) {
+		has_key |= reg->pr_reg_nacl == acl;
+		in_use |= atomic_read_acquire(&reg->pr_res_holders);
+	}
+	return has_key && in_use;
+}
+
 static void remove_registrations(const struct tcmi_mapped_lun *lun, void *unused)
 {
 	struct se_device *dev = lun->dev;
@@ -120,6 +133,11 @@ static void remove_registrations(const struct tcmi_mapped_lun *lun, void *unused
 	struct t10_pr_registration *reg, *next, *holder = lock_holder(dev);
 	LIST_HEAD(removed);
 
+	while (must_wait(dev, lun->acl)) {
+		unlock_holder(dev);
+		msleep(20);
+		holder = lock_holder(dev);
+	}
 	list_for_each_entry_safe(reg, next, registrations, pr_reg_list)
 		if (reg->pr_reg_nacl == lun->acl)
 			list_move(&reg->pr_reg_list, &removed);
@@ -129,11 +147,8 @@ static void remove_registrations(const struct tcmi_mapped_lun *lun, void *unused
 		dev->dev_pr_res_holder = NULL;
 	unlock_holder(dev);
 
-	list_for_each_entry_safe(reg, next, &removed, pr_reg_list) {
-		while (atomic_read_acquire(&reg->pr_res_holders) > 0)
-			msleep(20);
+	list_for_each_entry_safe(reg, next, &removed, pr_reg_list)
 		kfree(reg);
-	}
 }
 
 /*

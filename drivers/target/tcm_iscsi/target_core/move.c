@@ -8,6 +8,7 @@
 /* These are offsets in the parameter list; SPC-4 6.16.4 and 7.6.4.6. */
 #define MOVE_TARGET_PORT	18
 #define MOVE_FORMAT		24
+#define MOVE_NAME_LENGTH	26
 #define MOVE_NAME		28
 
 #define FORMAT_WITH_ISID	BIT(6)
@@ -31,14 +32,15 @@ struct destination {
 static bool parse_destination(const struct se_cmd *se_cmd, struct destination *dest)
 {
 	const char *separator;
-	unsigned int i;
+	unsigned int i, length;
 	const u8 *list;
 
 	if (se_cmd->data_length <= MOVE_NAME || se_cmd->data_length > PAGE_SIZE)
 		return false;
 	list = sg_virt(se_cmd->t_data_sg);
+	length = get_unaligned_be16(&list[MOVE_NAME_LENGTH]);
 	if ((list[MOVE_FORMAT] & ~FORMAT_WITH_ISID) != SCSI_PROTOCOL_ISCSI ||
-	    !memchr(&list[MOVE_NAME], 0, se_cmd->data_length - MOVE_NAME))
+	    length > se_cmd->data_length - MOVE_NAME || !memchr(&list[MOVE_NAME], 0, length))
 		return false;
 	dest->port = get_unaligned_be16(&list[MOVE_TARGET_PORT]);
 	dest->name = (const char *)&list[MOVE_NAME];
@@ -56,8 +58,23 @@ static bool parse_destination(const struct se_cmd *se_cmd, struct destination *d
 	return true;
 }
 
+/* The result is only for comparison. A registration has the number too, but it may be outdated. */
+static const struct se_portal_group *tpg_of_port(struct se_device *dev, u16 port)
+{
+	const struct se_portal_group *tpg = NULL;
+	struct se_lun *lun;
+
+	spin_lock(&dev->se_port_lock);
+	list_for_each_entry(lun, &dev->dev_sep_list, lun_dev_link)
+		if (!tpg && tcmi_lun_rtpi(lun) == port)
+			tpg = lun->lun_tpg;
+	spin_unlock(&dev->se_port_lock);
+	return tpg;
+}
+
 static bool is_registered(struct se_device *dev, const struct destination *dest)
 {
+	const struct se_portal_group *tpg = tpg_of_port(dev, dest->port);
 	struct t10_pr_registration *reg;
 	bool found = false;
 
@@ -65,7 +82,7 @@ static bool is_registered(struct se_device *dev, const struct destination *dest)
 	list_for_each_entry(reg, &dev->t10_pr.registration_list, pr_reg_list) {
 		const char *name = reg->pr_reg_nacl->initiatorname;
 
-		found |= reg->tg_pt_sep_rtpi == dest->port && strlen(name) == dest->name_len &&
+		found |= reg->pr_reg_nacl->se_tpg == tpg && strlen(name) == dest->name_len &&
 			 !memcmp(name, dest->name, dest->name_len) &&
 			 (!reg->isid_present_at_reg ||
 			  (*dest->isid && !strcmp(reg->pr_reg_isid, dest->isid)));
