@@ -9,6 +9,7 @@
 #include "scsi/unit_attention.h"
 #include "scsi/writeback.h"
 #include "target_core/configfs.h"
+#include "target_core/holder.h"
 
 /* This is the limit for one initiator name in one TPG. */
 #define SESSIONS_PER_ACL	2048

@@ -4,7 +4,6 @@
 
 #include "compat.h"
 #include "target_core/command.h"
-#include "target_core/holder.h"
 #include "target_core/tmr.h"
 
 static const struct tcmi_core_ops *scsi __read_mostly;
@@ -32,18 +31,6 @@ struct se_session *tcmi_core_session_alloc(struct se_portal_group *tpg, const ch
 		return se_sess;
 	transport_free_session(se_sess);
 	return ERR_PTR(-EACCES);
-}
-
-/* The core frees a generated ACL that is not cached with its last session. */
-void tcmi_core_session_remove(struct se_session *se_sess)
-{
-	struct se_node_acl *acl = se_sess->se_node_acl;
-
-	kref_get(&acl->acl_kref);
-	tcmi_remove_session(se_sess);
-	if (acl->dynamic_stop)
-		tcmi_core_remove_registrations(acl);
-	target_put_nacl(acl);
 }
 
 /*

@@ -82,7 +82,6 @@ void tcmi_core_fill_fabric_ops(struct target_core_fabric_ops *fabric,
 
 struct se_session *tcmi_core_session_alloc(struct se_portal_group *tpg, const char *acl_name,
 					   struct se_node_acl **acl);
-void tcmi_core_session_remove(struct se_session *se_sess);
 
 /* The steps of a command, in their order. */
 bool tcmi_core_parse(struct tcmi_core_cmd *cmd, const struct tcmi_core_args *args);

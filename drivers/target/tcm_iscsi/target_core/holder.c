@@ -4,7 +4,7 @@
 
 #include "compat.h"
 #include "target_core/holder.h"
-#include "target_core/pr.h"
+#include "target_core/registration.h"
 
 /* Each type for registrants only lies this far below its counterpart for all registrants. */
 #define TO_REGISTRANTS_ONLY	2
@@ -49,7 +49,10 @@ static struct t10_pr_registration *sender_of(struct tcmi_core_cmd *cmd, const ch
 	return reg && reg->pr_res_key == key ? reg : NULL;
 }
 
-/* For a PREEMPT of the key 0, the core frees all but the sender before it releases the holder. */
+/*
+ * For a PREEMPT of the key 0, the core frees all but the sender before it releases the holder.
+ * Test: test_any_registrant_may_preempt_all_others.
+ */
 sense_reason_t tcmi_core_run_preempt_all(struct tcmi_core_cmd *cmd, const char *isid)
 {
 	struct se_device *dev = cmd->se_cmd.se_dev;
@@ -89,7 +92,10 @@ static void choose_successor(struct se_device *dev, struct t10_pr_registration *
 	holder->pr_res_type -= TO_REGISTRANTS_ONLY;
 }
 
-/* A REGISTER that removes a key for all target ports removes a registration for each of them. */
+/*
+ * A REGISTER that removes a key for all target ports removes a registration for each of them.
+ * Test: test_its_maker_may_unregister_from_all_target_ports.
+ */
 sense_reason_t tcmi_core_run_unregister(struct tcmi_core_cmd *cmd, const char *isid)
 {
 	struct se_device *dev = cmd->se_cmd.se_dev;
@@ -152,10 +158,17 @@ static void remove_registrations(const struct tcmi_mapped_lun *lun, void *unused
 }
 
 /*
- * The core is about to free @acl. It would remove the holder first, and could pick another path of
- * the same ACL as the successor. This removes all of them in one step.
+ * The core frees a generated ACL that is not cached with its last session. It would remove the
+ * holder first, and could pick another path of that ACL as the successor, so all go in one step.
+ * Test: test_its_maker_may_go_with_a_generated_acl.
  */
-void tcmi_core_remove_registrations(struct se_node_acl *acl)
+void tcmi_core_session_remove(struct se_session *se_sess)
 {
-	tcmi_core_visit_luns(acl, TCMI_ALL_LUNS, remove_registrations, NULL);
+	struct se_node_acl *acl = se_sess->se_node_acl;
+
+	kref_get(&acl->acl_kref);
+	tcmi_remove_session(se_sess);
+	if (acl->dynamic_stop)
+		tcmi_core_visit_luns(acl, TCMI_ALL_LUNS, remove_registrations, NULL);
+	target_put_nacl(acl);
 }

@@ -8,6 +8,7 @@
 #include "target_core/holder.h"
 #include "target_core/move.h"
 #include "target_core/pr.h"
+#include "target_core/registration.h"
 
 #define PR_OUT_REGISTER		0x00
 #define PR_OUT_PREEMPT		0x04
@@ -31,34 +32,6 @@
 static const char *isid_of(const struct t10_pr_registration *reg)
 {
 	return reg->isid_present_at_reg ? reg->pr_reg_isid : "";
-}
-
-/*
- * The core's own check compares only the first eight digits of an ISID, and has one flag for
- * all I_T nexuses of an ACL. Its list of registrations has the whole ISID.
- * Test: test_persistent_reservations_follow_the_table.
- */
-static bool belongs_to(const struct t10_pr_registration *reg, const struct se_node_acl *acl,
-		       const char *isid)
-{
-	return reg->pr_reg_nacl == acl &&
-	       (!reg->isid_present_at_reg || !strcmp(reg->pr_reg_isid, isid));
-}
-
-#define for_each_registration(reg, dev) \
-	list_for_each_entry(reg, &(dev)->t10_pr.registration_list, pr_reg_list)
-
-/* This is the one that the core takes for the I_T nexus in a PERSISTENT RESERVE OUT. */
-struct t10_pr_registration *
-tcmi_core_find_registration(struct se_device *dev, const struct se_node_acl *acl, const char *isid)
-{
-	struct t10_pr_registration *reg;
-
-	lockdep_assert_held(&dev->t10_pr.registration_lock);
-	for_each_registration(reg, dev)
-		if (belongs_to(reg, acl, isid))
-			return reg;
-	return NULL;
 }
 
 /*

@@ -7,8 +7,6 @@
 
 #include "target_core/command.h"
 
-#define TCMI_PR_ALL_REGISTRANTS	7	/* and the one type above */
-
 /**
  * struct tcmi_access - what the reservations of a logical unit mean for one I_T nexus
  * @type: the type of the persistent reservation, or 0 if there is none
@@ -41,8 +39,6 @@ struct tcmi_victims {
 };
 
 /* ISIDs are strings of 12 hexadecimal digits, as in the core's stored reservations. */
-struct t10_pr_registration *
-tcmi_core_find_registration(struct se_device *dev, const struct se_node_acl *acl, const char *isid);
 struct tcmi_access tcmi_core_access(struct tcmi_core_cmd *cmd, const char *isid);
 bool tcmi_core_is_registered(const struct tcmi_mapped_lun *lun, const char *isid);
 void tcmi_core_visit_registrations(const struct tcmi_mapped_lun *lun,
